@@ -1,0 +1,1 @@
+"""Learn board games by self-play on Ray, judged against perfect play."""

@@ -1,0 +1,3 @@
+from rl_c4.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `rl-c4` command."""

@@ -1,0 +1,31 @@
+"""`rl-c4 bench`"""
+
+import json
+
+import click
+
+from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.networks.inference import Inference
+from rl_c4.players.player import load_player
+from rl_c4.search.settings import SelfPlaySearchSettings
+
+
+def run(player: str, seconds: float, games: int, as_json: bool) -> None:
+    loaded = load_player(player)
+    given = loaded.settings.model_dump(
+        include=set(SelfPlaySearchSettings.model_fields), exclude_unset=True
+    )
+    inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
+    speed = self_play_speed(inference, SelfPlaySearchSettings.parse(given), games, seconds)
+    if as_json:
+        click.echo(json.dumps(speed))
+        return
+    click.echo(
+        "Self-play on one core: {games_at_once} games at once, {sims} simulations a move, "
+        "{precision} on {device}\n"
+        "{simulations_per_second:12,.0f} simulations/s\n"
+        "{evaluations_per_second:12,.0f} evaluations/s, {network_time_share:.0%} of the time\n"
+        "{simulations_per_evaluation:12.2f} simulations per evaluation; "
+        "{cache_hit_rate:.0%} of look-ups hit the cache\n"
+        "{games_per_second:12,.0f} games/s".format(**speed)
+    )

@@ -1,0 +1,121 @@
+"""The command line's grammar. Each command imports its work late, so that --help is instant."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rl_c4.errors import UserError, printable
+
+INTERRUPTED = 130
+PLAYER_HELP = """\b
+PLAYER is a run folder, a model file or `untrained`, with optional settings:
+  runs/a                 600 simulations a move
+  runs/a,sims=0          the network alone
+  runs/a,sims=32,c=0.5"""
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+path = click.Path(path_type=Path)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="rl-c4")
+def cli() -> None:
+    """Learn board games by self-play, and check the result against perfect play.
+
+    Start with: rl-c4 train
+    """
+
+
+@cli.command()
+@click.argument("source", metavar="[PRESET or FILE]", required=False)
+@click.option("--out", type=path, metavar="DIR", help="The run's folder.  [default: runs/PRESET]")
+@click.option("--minutes", type=float, help="The whole run's wall-clock budget.  [default: 10]")
+@click.option("--seed", type=int, help="[default: 0]")
+@click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Change a setting.")
+@click.option("--address", help="Join this Ray cluster instead of starting a private one.")
+@as_json
+def train(**options: Any) -> None:
+    """Train by self-play, or resume the run in DIR.
+
+    The default is AlphaZero on Connect 4. `rl-c4 settings` lists the presets and the settings.
+    """
+    from rl_c4.cli.train import run
+
+    run(**options)
+
+
+@cli.command(epilog=PLAYER_HELP)
+@click.argument("player")
+@click.argument("positions", metavar="[POSITION]...", nargs=-1)
+@click.option("--file", type=path, metavar="FILE", help="Read positions, one a line.")
+@as_json
+def analyse(**options: Any) -> None:
+    """Search positions and show the best move.
+
+    A Connect 4 position is the columns played, such as 4453. The default is the empty board.
+    """
+    from rl_c4.cli.analyse import run
+
+    run(**options)
+
+
+@cli.command(epilog=PLAYER_HELP)
+@click.argument("player")
+@click.option("--positions", type=path, metavar="FILE", help="[default: the shipped positions]")
+@as_json
+def evaluate(**options: Any) -> None:
+    """Count mistakes on solved Connect 4 positions."""
+    from rl_c4.cli.evaluate import run
+
+    run(**options)
+
+
+@cli.command(epilog="The search is self-play's: 32 simulations with root noise, unless set.")
+@click.argument("player", default="untrained")
+@click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
+@click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)
+@as_json
+def bench(**options: Any) -> None:
+    """Measure the speed of self-play on one core.
+
+    PLAYER is by default the default network, untrained. Try untrained,cache=0,proofs=false.
+    """
+    from rl_c4.cli.bench import run
+
+    run(**options)
+
+
+@cli.command()
+def settings() -> None:
+    """List the presets and every setting."""
+    from rl_c4.cli.settings import run
+
+    run()
+
+
+def main() -> None:
+    """Runs a command, and turns what a user can cause into one line."""
+    try:
+        cli(standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message(), 2)
+    except UserError as error:
+        _fail(str(error), 1)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("interrupted", INTERRUPTED)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), 1)
+    except MemoryError:
+        _fail("out of memory", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(f"rl-c4: {printable(message)}", err=True)
+    sys.exit(status)

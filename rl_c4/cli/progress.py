@@ -1,0 +1,126 @@
+"""Shows a run's progress: live on a terminal, as plain lines elsewhere."""
+
+import contextlib
+import logging
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+LINE_SECONDS = 10
+
+
+@contextlib.contextmanager
+def noise_to(log: Path, keep: TextIO) -> Iterator[TextIO]:
+    """Sends all that this process and its children print to `log`. Yields the way to `keep`."""
+    streams = (sys.stdout, sys.stderr)
+    with contextlib.ExitStack() as stack:
+        screen = stack.enter_context(
+            os.fdopen(os.dup(keep.fileno()), "w", 1, encoding=keep.encoding, errors="replace")
+        )
+        file = stack.enter_context(log.open("ab"))
+        for stream in streams:
+            stream.flush()
+            stack.callback(_put_back, stream, os.dup(stream.fileno()))
+            os.dup2(file.fileno(), stream.fileno())
+        try:
+            yield screen
+        finally:
+            logging.disable()  # Ray logs from other threads, and as Python exits
+
+
+def _put_back(stream: TextIO, original: int) -> None:
+    try:
+        stream.flush()
+    except OSError:  # the disk is full: drop the noise, or it would reach the screen
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+            stream.flush()
+    os.dup2(original, stream.fileno())
+    os.close(original)
+
+
+def clock(seconds: float) -> str:
+    minutes, seconds = divmod(max(0, round(seconds)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+class Progress:
+    """The latest result, in words. Also a renderable whose clock runs between results."""
+
+    def __init__(self, budget_seconds: float | None) -> None:
+        self._budget_seconds = budget_seconds or math.inf
+        self._results: list[dict[str, Any]] = []
+        self._updated = time.monotonic()
+
+    def update(self, result: dict[str, Any]) -> None:
+        self._results = [*self._results[-5:], result]
+        self._updated = time.monotonic()
+
+    def fields(self) -> dict[str, str]:
+        first, last = self._results[0], self._results[-1]
+        seconds = last["elapsed_seconds"] - first["elapsed_seconds"]
+        speed = last["simulations_per_second"]
+        if seconds > 0:  # runners deliver in bursts, so one iteration's figure jumps about
+            speed = (last["simulations"] - first["simulations"]) / seconds
+        total = min(last["elapsed_seconds"] / last["budget_used"], self._budget_seconds)
+        left = total - last["elapsed_seconds"] - (time.monotonic() - self._updated)
+        fields = {
+            "time left": clock(left),
+            "iteration": str(last["training_iteration"]),
+            "games": f"{last['games']:,}",
+            "simulations/s": f"{speed:,.0f}",
+            "policy loss": f"{last['policy_loss']:.3f}",
+            "value loss": f"{last['value_loss']:.3f}",
+        }
+        if "solver_error" in last:
+            fields["solver error (no search)"] = f"{last['solver_error']:.1%}"
+        return fields
+
+    def __rich__(self) -> Any:
+        if not self._results:
+            return Group(
+                Text("Starting Ray (the first run also compiles)"), ProgressBar(None, width=44)
+            )
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="dim", min_width=30)
+        table.add_column(justify="right", min_width=12)
+        for row in self.fields().items():
+            table.add_row(*row)
+        return Group(table, ProgressBar(1, self._results[-1]["budget_used"], width=44))
+
+
+@contextlib.contextmanager
+def showing(screen: TextIO, budget_seconds: float | None) -> Iterator[Callable[..., None]]:
+    """Yields a function that takes each iteration's result."""
+    progress, console = Progress(budget_seconds), Console(file=screen)
+    if screen.isatty() and not console.is_dumb_terminal:
+        with Live(
+            progress,
+            console=console,
+            refresh_per_second=2,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ):
+            yield progress.update
+        return
+    printed_at = -math.inf
+
+    def print_line(result: dict[str, Any]) -> None:
+        nonlocal printed_at
+        progress.update(result)
+        if result["done"] or time.monotonic() - printed_at >= LINE_SECONDS:
+            printed_at = time.monotonic()
+            print(" | ".join(map(" ".join, progress.fields().items())), file=screen)
+
+    yield print_line

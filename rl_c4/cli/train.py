@@ -1,0 +1,141 @@
+"""`rl-c4 train`"""
+
+import json
+import os
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from rl_c4.cli.evaluate import describe_rate
+from rl_c4.cli.main import INTERRUPTED
+from rl_c4.cli.progress import clock, noise_to, showing
+from rl_c4.errors import TrainingError, printable
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.solver_error import error_rate, find_errors
+from rl_c4.networks.hardware import pick_device
+from rl_c4.networks.model_file import load_model
+from rl_c4.players.player import Player, PlayerSettings
+from rl_c4.settings import parse_assignments
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.budget import Budget
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.request import resolve
+from rl_c4.training.run_folder import RunFolder
+
+JUDGING_SECONDS = 10.0
+CLOSING_SECONDS = 6.0  # the last iteration, the checkpoint and Ray's shutdown
+MAX_RESERVED_SHARE = 0.15
+
+
+def run(
+    source: str | None,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    address: str | None,
+    as_json: bool,
+    **flags: float | None,
+) -> None:
+    changes = parse_assignments(assignments)
+    changes |= {name: value for name, value in flags.items() if value is not None}
+    settings, folder = resolve(source, changes, out)
+    pick_device(settings.device)
+    budget = Budget(settings.minutes, settings.iterations)
+    wanted = JUDGING_SECONDS + CLOSING_SECONDS
+    budget.reserved = min(wanted, MAX_RESERVED_SHARE * budget.seconds) if budget.seconds else wanted
+
+    def say(text: str) -> None:
+        click.echo(printable(text), err=as_json)
+
+    with folder.locked():
+        checkpoint = folder.open(settings)
+        budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
+        if checkpoint and budget.used(checkpoint.iteration) >= 1:
+            say(f"The run in {folder.path} is complete. Raise its budget to go on.")
+        else:
+            say(_announcement(settings, budget, folder, checkpoint))
+            if not _train(settings, budget, folder, checkpoint, address, as_json):
+                say("Stopped and saved. Run the same command to resume.")
+                sys.exit(INTERRUPTED)
+
+    result = _judge(settings, folder, budget.reserved * JUDGING_SECONDS / wanted)
+    if as_json:
+        click.echo(json.dumps({"model": str(folder.model), "solver_error": result}))
+        return
+    say(f"The model is in {folder.model}")
+    if result:
+        say("Moves that throw away a win or a draw, with 95% intervals:")
+    for rate in result:
+        search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
+        say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} solved positions")
+    command = os.environ.get("RL_C4_COMMAND", "rl-c4")
+    say(f"Next: {command} analyse {shlex.quote(str(folder.path))}" + (" 4453" if result else ""))
+
+
+def _announcement(
+    settings: AlphaZeroSettings, budget: Budget, folder: RunFolder, checkpoint: Checkpoint | None
+) -> str:
+    limits = [clock(budget.seconds)] if budget.seconds else []
+    limits += [f"{budget.iterations} iterations"] if budget.iterations else []
+    verb = f"Resuming after iteration {checkpoint.iteration}:" if checkpoint else "Training"
+    return (
+        f"{verb} AlphaZero on {settings.game} for {' or '.join(limits)} in {folder.path}. "
+        "Ctrl-C saves and stops."
+    )
+
+
+def _train(
+    settings: AlphaZeroSettings,
+    budget: Budget,
+    folder: RunFolder,
+    checkpoint: Checkpoint | None,
+    address: str | None,
+    as_json: bool,
+) -> bool:
+    with (
+        noise_to(folder.log, sys.stderr if as_json else sys.stdout) as screen,
+        showing(screen, budget.seconds) as report,
+    ):
+        from rl_c4.training.run import train  # importing Ray is slow, and already noisy
+
+        try:
+            return train(
+                settings,
+                folder,
+                checkpoint,
+                address=address,
+                reserved_seconds=budget.reserved,
+                report=report,
+            )
+        except TrainingError as error:
+            kept = (
+                "the last good checkpoint is kept"
+                if folder.checkpoint.exists()
+                else "no checkpoint"
+            )
+            raise TrainingError(f"{error}; {kept}") from None
+
+
+def _judge(settings: AlphaZeroSettings, folder: RunFolder, seconds: float) -> list[dict[str, Any]]:
+    """The solver error without and with search. A slow network is judged on a random sample."""
+    network = load_model(folder.model)
+    positions = shipped_positions(network.game)
+    if positions is None:
+        return []
+    deadline = time.monotonic() + seconds
+    hardware = settings.model_dump(include={"device", "precision"})
+    alone = Player(network, PlayerSettings(sims=0, **hardware))
+    searching = Player(network, PlayerSettings(**hardware))
+    rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
+
+    waiting = np.random.default_rng(0).permutation(len(positions.states))
+    errors, size = np.zeros(0, np.bool_), 64
+    while len(waiting) and size >= 64:
+        start, rows, waiting = time.monotonic(), waiting[:size], waiting[size:]
+        errors = np.append(errors, find_errors(searching, positions.take(rows)))
+        size = int(len(rows) * (deadline - time.monotonic()) / (time.monotonic() - start))
+    return [*rates, {"sims": searching.settings.sims, **error_rate(errors)}]

@@ -1,0 +1,131 @@
+"""How this package uses Numba: decorators, the disk cache, and calls through an address.
+
+The search reaches a game's rules and its own swappable parts through addresses. It therefore
+compiles once, and its cached machine code serves every game and rule.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Int64Array = NDArray[np.int64]
+Float32Array = NDArray[np.float32]
+UInt8Array = NDArray[np.uint8]
+
+INT64S = numba.int64[::1]
+FLOAT32S = numba.float32[::1]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> Path:
+    """A folder named after all compiled sources, since Numba misses edits to a callee's file."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@inlined" in source:
+            digest.update(source)
+    root = os.environ.get("RL_C4_CACHE") or platformdirs.user_cache_dir("rl-c4")
+    return Path(root) / digest.hexdigest()[:16]
+
+
+_CACHE_FOLDER = _cache_folder()
+
+# Without Numba's runtime (_nrt) a function cannot allocate, and so need not count references:
+# atomic counts on every array passed around would cost more than the search itself.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function that Python calls, or that is called by address. Cached on disk."""
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE_FOLDER)
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def inlined(function: Function) -> Function:
+    """Compiles a helper into the kernels that use it. Python must not call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(function, **options))
+
+
+def address_of(function: Any, signature: Any) -> int:
+    """Compiles a Numba function for `signature` and returns where its code is in this process."""
+    function.compile(signature)
+    compiled = function.overloads[signature.args]
+    if compiled.signature.return_type != signature.return_type:
+        raise TypeError(
+            f"returns {compiled.signature.return_type} instead of {signature.return_type}"
+        )
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def caller(signature: Any) -> Callable[..., Any]:
+    """Makes `call(address, (arguments…))`, for compiled code to call what `address_of` gave."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        convention = context.call_conv
+        function_type = convention.get_function_type(signature.return_type, signature.args)
+        function = builder.inttoptr(values[0], function_type.as_pointer())
+        given = zip(cgutils.unpack_tuple(builder, values[1]), types.args[1], strict=True)
+        arguments = [
+            context.cast(builder, value, have, want)
+            for (value, have), want in zip(given, signature.args, strict=True)
+        ]
+        status, result = convention.call_function(
+            builder, function, signature.return_type, signature.args, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    @intrinsic
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        return signature.return_type(numba.int64, arguments), generate
+
+    return cast(Callable[..., Any], call)
+
+
+@intrinsic
+def _prefetch_line(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> None:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep close, data
+        function_type = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *flags])
+
+    return numba.void(numba.int64), generate
+
+
+@inlined
+def prefetch(array: NDArray[Any]) -> None:
+    """Asks the processor to start fetching a contiguous array that will be needed soon."""
+    start = np.int64(array.ctypes.data)
+    for address in range(start & -64, start + array.nbytes, 64):
+        _prefetch_line(address)
+
+
+@inlined
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """`target[:] = source` over their common length; slice assignment would need to allocate."""
+    for index in range(min(len(source), len(target))):
+        target[index] = source[index]
+
+
+@inlined
+def fill(target: NDArray[Any], value: float) -> None:
+    for index in range(len(target)):
+        target[index] = value

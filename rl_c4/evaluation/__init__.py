@@ -1,0 +1,1 @@
+"""Measures players: against solved positions, and for speed."""

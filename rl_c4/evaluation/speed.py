@@ -1,0 +1,60 @@
+"""The speed of self-play on one core."""
+
+import time
+from typing import Any
+
+import torch
+
+from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.networks.inference import Inference
+from rl_c4.randomness import new_streams
+from rl_c4.search.self_play import SelfPlay
+from rl_c4.search.settings import SearchSettings, SelfPlaySettings
+
+# Training clears the cache with every new set of weights, so a fair benchmark must as well.
+POSITIONS_PER_CLEARING = 10_000
+SLICE = 250
+
+
+def self_play_speed(
+    inference: Inference, search: SearchSettings, games: int, seconds: float
+) -> dict[str, Any]:
+    """Plays for `seconds`, after a warm-up that compiles and lets the games drift apart."""
+    torch.set_num_threads(1)
+    network_seconds = 0.0
+
+    def timed(states: Int64Array) -> Float32Array:
+        nonlocal network_seconds
+        start = time.perf_counter()
+        outputs = inference(states)
+        network_seconds += time.perf_counter() - start
+        return outputs
+
+    self_play = SelfPlay(inference.game, timed, search, SelfPlaySettings(), new_streams(games, 0))
+
+    def play_for(seconds: float) -> float:
+        start, positions = time.perf_counter(), POSITIONS_PER_CLEARING
+        while time.perf_counter() - start < seconds:
+            if positions >= POSITIONS_PER_CLEARING:
+                self_play.search.clear_cache()
+                positions = 0
+            positions += len(self_play.play(SLICE).states)
+        return time.perf_counter() - start
+
+    self_play.play(1)
+    play_for(seconds / 4)
+    before, network_seconds = self_play.counts(), 0.0
+    elapsed = play_for(seconds)
+    counts = {name: count - before[name] for name, count in self_play.counts().items()}
+    rated = ("simulations", "evaluations", "positions", "games")
+    return {
+        **{f"{name}_per_second": counts[name] / elapsed for name in rated},
+        "simulations_per_evaluation": counts["simulations"] / max(counts["evaluations"], 1),
+        "cache_hit_rate": counts["cache_hits"] / (counts["cache_hits"] + counts["evaluations"]),
+        "network_time_share": network_seconds / elapsed,
+        "seconds": elapsed,
+        "games_at_once": games,
+        "sims": search.sims,
+        "device": inference.device.type,
+        "precision": str(inference.dtype).removeprefix("torch."),
+    }

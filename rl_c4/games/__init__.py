@@ -1,0 +1,1 @@
+"""Rules, notation, network inputs and symmetries: one file a game."""

@@ -1,0 +1,142 @@
+"""What a game is: a few compiled functions on integer arrays, and a notation."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, address_of, kernel
+from rl_c4.games import rules
+from rl_c4.randomness import Stream, new_streams
+
+MAX_PLAYERS = 4
+NOBODY = -1
+
+
+@kernel
+def _move_is_index(constants: Int64Array, state: Int64Array, move: int) -> int:
+    return move
+
+
+@kernel
+def _no_symmetry(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
+    pass
+
+
+@kernel
+def _no_foresight(
+    constants: Int64Array, state: Int64Array, moves: Int64Array, winners: Int64Array
+) -> None:
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Game:
+    """The rules of a game. `rl_c4.games.conformance.check_game` tests them.
+
+    A state is `state_size` int64s and a move is one int64. The functions from `start` to
+    `foresee` are Numba functions, and each receives `constants` first.
+    """
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """What this variant was made with. Stored in its models."""
+    players: int
+    zero_sum: bool = False
+    """Two players whose values are always opposite."""
+    state_size: int
+    max_moves: int
+    """The most legal moves in any state."""
+    max_plies: int
+    """Self-play abandons a game after this many moves and trusts the search's value."""
+    policy_size: int
+    feature_size: int
+    planes: tuple[int, int, int]
+    """(channels, rows, columns) of the board planes with which the features begin."""
+    constants: Int64Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Tables and parameters that never change during play."""
+    symmetries: Int64Array | None = None
+    """[symmetry, policy index]: where each index goes under `transform`. Row 0 is the identity."""
+
+    start: Callable[[Int64Array, Int64Array, Stream], None]
+    """(state, stream): turns a zeroed state into the first one."""
+    player: Callable[[Int64Array, Int64Array], int]
+    """(state): whose turn it is, from 0."""
+    moves: Callable[[Int64Array, Int64Array, Int64Array], int]
+    """(state, moves): writes the legal moves of an unfinished game and returns their number."""
+    play: Callable[[Int64Array, Int64Array, int, Stream], bool]
+    """(state, move, stream): changes the state in place. True if chance had a say."""
+    result: Callable[[Int64Array, Int64Array, Float32Array], bool]
+    """(state, values): if the game is over, writes each player's value in [-1, 1]; True if so."""
+    encode: Callable[[Int64Array, Int64Array, UInt8Array], None]
+    """(state, features): writes the network's inputs, from the mover's side, over zeros."""
+    policy_index: Callable[[Int64Array, Int64Array, int], int] = _move_is_index
+    """(state, move): the network output that rates this move."""
+    transform: Callable[[Int64Array, Int64Array, int], None] = _no_symmetry
+    """(state, symmetry): mirrors or rotates the state in place."""
+    foresee: Callable[[Int64Array, Int64Array, Int64Array, Int64Array], None] = _no_foresight
+    """(state, moves, winners): where a glance shows who wins after a move, writes that player
+    over `NOBODY`. The winner's value must be 1 and all others' -1. It only speeds up proofs."""
+
+    parse: Callable[[str], Int64Array]
+    """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
+    move_name: Callable[[int], str]
+    draw: Callable[[Int64Array], str]
+
+    @cached_property
+    def rules(self) -> rules.Rules:
+        """The game as compiled code sees it."""
+        identity = np.arange(self.policy_size)[None]
+        symmetries = identity if self.symmetries is None else self.symmetries
+        return rules.Rules(
+            constants=self.constants,
+            symmetries=np.array(symmetries, np.int64, order="C"),
+            **{
+                name: address_of(getattr(self, name), signature)
+                for name, signature in rules.SIGNATURES.items()
+            },
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out the addresses, which mean nothing in another process."""
+        return {key: value for key, value in vars(self).items() if key != "rules"}
+
+    def first_state(self, stream: Stream | None = None) -> Int64Array:
+        state = np.zeros(self.state_size, np.int64)
+        self.start(self.constants, state, new_streams(1, 0)[0] if stream is None else stream)
+        return state
+
+    def mover(self, state: Int64Array) -> int:
+        return self.player(self.constants, state)
+
+    def legal_moves(self, state: Int64Array) -> list[int]:
+        moves = np.zeros(self.max_moves, np.int64)
+        return [int(move) for move in moves[: self.moves(self.constants, state, moves)]]
+
+    def after(self, state: Int64Array, move: int, stream: Stream) -> Int64Array:
+        """A new state: one outcome of playing `move`."""
+        state = state.copy()
+        self.play(self.constants, state, move, stream)
+        return state
+
+    def final_values(self, state: Int64Array) -> Float32Array | None:
+        """[player] if the game is over."""
+        values = np.zeros(self.players, np.float32)
+        return values if self.result(self.constants, state, values) else None
+
+    def features(self, states: Int64Array) -> UInt8Array:
+        """[state, feature]: the network's inputs."""
+        features = np.zeros((len(states), self.feature_size), np.uint8)
+        rules.encode_all(self.rules, np.require(states, np.int64, ["C", "W"]), features)
+        return features
+
+    def transformed(
+        self, states: Int64Array, policies: Float32Array, symmetries: Int64Array
+    ) -> tuple[Int64Array, Float32Array]:
+        """Copies of [row, …] states and their policies, each row under its own symmetry."""
+        states, moved = np.array(states, order="C"), np.empty_like(policies)
+        rules.transform_all(self.rules, states, symmetries)
+        np.put_along_axis(moved, self.rules.symmetries[symmetries], policies, axis=1)
+        return states, moved

@@ -1,0 +1,43 @@
+"""Positions that users type or keep in files."""
+
+from pathlib import Path
+
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import InputError, quote
+from rl_c4.files import read_lines
+from rl_c4.games.game import Game
+
+MAX_POSITIONS = 100_000
+HEADINGS = ("position", "positions", "moves")
+
+
+def parse_position(game: Game, text: str, where: str = "") -> Int64Array:
+    """The state for `text`, which must leave a move to make. `where` starts any complaint."""
+    try:
+        state = game.parse(text)
+        if game.final_values(state) is not None:
+            raise InputError("the game is over after its last move")
+    except InputError as error:
+        raise InputError(f"{where}{game.name} position {quote(text)}: {error}") from None
+    return state
+
+
+def check_count(path: Path, count: int) -> None:
+    if count == 0:
+        raise InputError(f"{path} holds no positions")
+    if count > MAX_POSITIONS:
+        raise InputError(f"{path} holds {count:,} positions, and the limit is {MAX_POSITIONS:,}")
+
+
+def read_positions(game: Game, path: Path) -> list[tuple[str, Int64Array]]:
+    """One position a line, as (text, state). Skips blank lines, `#` comments and a heading."""
+    texts: dict[int, str] = {}
+    for number, line in enumerate(read_lines(path), start=1):
+        text = line.partition("#")[0].strip(" \t\xa0\u200b,;\"'")
+        if text and (texts or text.lower() not in HEADINGS):
+            texts[number] = text
+    check_count(path, len(texts))
+    return [
+        (text, parse_position(game, text, f"{path}, line {number}: "))
+        for number, text in texts.items()
+    ]

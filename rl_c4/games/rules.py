@@ -1,0 +1,59 @@
+"""Calls into any game from compiled code. `Game` documents each function."""
+
+from typing import NamedTuple
+
+from numba import boolean, int64, uint8, void
+
+from rl_c4.compiled import FLOAT32S, INT64S, Int64Array, UInt8Array, caller, kernel
+from rl_c4.randomness import STREAM
+
+SIGNATURES = {  # each begins with the constants and the state
+    "start": void(INT64S, INT64S, STREAM),
+    "player": int64(INT64S, INT64S),
+    "moves": int64(INT64S, INT64S, INT64S),
+    "play": boolean(INT64S, INT64S, int64, STREAM),
+    "result": boolean(INT64S, INT64S, FLOAT32S),
+    "encode": void(INT64S, INT64S, uint8[::1]),
+    "policy_index": int64(INT64S, INT64S, int64),
+    "transform": void(INT64S, INT64S, int64),
+    "foresee": void(INT64S, INT64S, INT64S, INT64S),
+}
+
+
+class Rules(NamedTuple):
+    """A game's tables, and the address of each of its functions in this process."""
+
+    constants: Int64Array
+    symmetries: Int64Array  # [symmetry, policy index]
+    start: int
+    player: int
+    moves: int
+    play: int
+    result: int
+    encode: int
+    policy_index: int
+    transform: int
+    foresee: int
+
+
+call_start = caller(SIGNATURES["start"])
+call_player = caller(SIGNATURES["player"])
+call_moves = caller(SIGNATURES["moves"])
+call_play = caller(SIGNATURES["play"])
+call_result = caller(SIGNATURES["result"])
+call_encode = caller(SIGNATURES["encode"])
+call_policy_index = caller(SIGNATURES["policy_index"])
+call_transform = caller(SIGNATURES["transform"])
+call_foresee = caller(SIGNATURES["foresee"])
+
+
+@kernel
+def encode_all(rules: Rules, states: Int64Array, features: UInt8Array) -> None:
+    for row in range(len(states)):
+        call_encode(rules.encode, (rules.constants, states[row], features[row]))
+
+
+@kernel
+def transform_all(rules: Rules, states: Int64Array, symmetries: Int64Array) -> None:
+    for row in range(len(states)):
+        call_transform(rules.transform, (rules.constants, states[row], symmetries[row]))

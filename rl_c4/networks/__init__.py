@@ -1,0 +1,1 @@
+"""Torch modules, fast inference and the model file."""

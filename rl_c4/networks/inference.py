@@ -1,0 +1,45 @@
+"""Batched evaluation of game states, as the search asks for it."""
+
+import copy
+
+import numpy as np
+import torch
+
+from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.networks.hardware import Device, Precision, pick_device, pick_dtype
+from rl_c4.networks.network import Mlp, Network
+from rl_c4.networks.packed import PackedMlp
+
+# Torch builds and keeps a kernel for every batch size it meets; rounding up keeps them few.
+BATCH_STEP = 16
+
+
+class Inference:
+    """A frozen copy of a network, on the best device and in its fastest safe precision."""
+
+    def __init__(
+        self, network: Network, device: Device = "auto", precision: Precision = "auto"
+    ) -> None:
+        self.game = network.game
+        self.device = pick_device(device)
+        self.dtype = pick_dtype(self.device, precision)
+        self._network = copy.deepcopy(network, {id(self.game): self.game})
+        self._network.to(self.device, self.dtype).eval().requires_grad_(False)
+        self._body = self._network.body
+        self.load(network)
+
+    def load(self, network: Network) -> None:
+        """Takes the current weights of a network of the same architecture."""
+        self._body.load_state_dict(network.body.state_dict())
+        on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
+        if on_onednn and isinstance(self._body, Mlp) and PackedMlp.available():
+            self._network.body = PackedMlp(self._body)
+
+    def __call__(self, states: Int64Array) -> Float32Array:
+        """An `Evaluator`: [row, policy logits then values]."""
+        count = len(states)
+        padded = np.concatenate([states, states[:1].repeat(-count % BATCH_STEP, axis=0)])
+        with torch.inference_mode():
+            features = torch.from_numpy(self.game.features(padded)).to(self.device)
+            logits, values = self._network(features.to(self.dtype))
+            return torch.cat([logits, values.tanh()], dim=1)[:count].cpu().numpy()

@@ -1,0 +1,125 @@
+"""The networks: features in; policy logits and value logits out."""
+
+import math
+from typing import Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from rl_c4.errors import InputError
+from rl_c4.games.game import Game
+from rl_c4.settings import Settings
+
+MAX_PARAMETERS = 200_000_000
+
+
+class NetworkSettings(Settings):
+    kind: Literal["mlp", "resnet"] = "mlp"
+    """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional."""
+    blocks: int = Field(default=2, ge=0, le=64)
+    """Residual blocks, of two layers each."""
+    width: int = Field(default=256, ge=1, le=4096)
+    """Units in a layer, or filters in a convolution."""
+
+
+class Mlp(nn.Module):
+    """A residual MLP. It has no normalisation layers, which leaves it all matrix products."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        width = settings.width
+        self.stem = nn.Linear(game.feature_size, width)
+        self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
+        self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
+        self.head = nn.Linear(width, game.policy_size + game.players)
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.stem(features).relu_()
+        for first, second in zip(self.first, self.second, strict=True):
+            hidden = second(first(hidden).relu_()).add_(hidden).relu_()
+        return self.head(hidden)
+
+
+def _convolution(inputs: int, outputs: int, size: int) -> nn.Sequential:
+    layer = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm2d(outputs))
+
+
+class ResNet(nn.Module):
+    """AlphaZero's tower on the board planes. Any other features shift its first layer."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        width, (channels, rows, columns) = settings.width, game.planes
+        self.planes = game.planes
+        others = game.feature_size - math.prod(game.planes)
+        self.stem = _convolution(channels, width, 3)
+        self.others = nn.Linear(others, width, bias=False) if others else None
+        self.blocks = nn.ModuleList(
+            nn.Sequential(_convolution(width, width, 3), nn.ReLU(), _convolution(width, width, 3))
+            for _ in range(settings.blocks)
+        )
+        self.policy = nn.Sequential(
+            _convolution(width, 32, 1),
+            nn.ReLU(),
+            nn.Flatten(),
+            nn.Linear(32 * rows * columns, game.policy_size),
+        )
+        self.value = nn.Sequential(
+            _convolution(width, 3, 1),
+            nn.ReLU(),
+            nn.Flatten(),
+            nn.Linear(3 * rows * columns, width),
+            nn.ReLU(),
+            nn.Linear(width, game.players),
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        split = math.prod(self.planes)
+        planes = features[:, :split].reshape(-1, *self.planes)
+        hidden = self.stem(planes.contiguous(memory_format=torch.channels_last))
+        if self.others is not None:
+            hidden = hidden + self.others(features[:, split:])[:, :, None, None]
+        hidden = hidden.relu()
+        for block in self.blocks:
+            hidden = (hidden + block(hidden)).relu_()
+        return torch.cat([self.policy(hidden), self.value(hidden)], dim=1)
+
+
+_KINDS = {"mlp": Mlp, "resnet": ResNet}
+
+
+class Network(nn.Module):
+    """A network for one game."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        self.game, self.settings = game, settings
+        self.body = _KINDS[settings.kind](game, settings)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Policy logits [row, policy index], and values before tanh [row, player from mover]."""
+        outputs = self.body(features).float()
+        logits, values = outputs.split([self.game.policy_size, self.game.players], dim=1)
+        if self.game.zero_sum:
+            values = (values - values.flip(1)) / 2
+        return logits, values
+
+
+def check_size(game: Game, settings: NetworkSettings) -> None:
+    """Refuses a network that is too large, without allocating it."""
+    with torch.device("meta"):
+        parameters = sum(weight.numel() for weight in Network(game, settings).parameters())
+    if parameters > MAX_PARAMETERS:
+        raise InputError(
+            f"the network would have {parameters:,} parameters, and the limit is "
+            f"{MAX_PARAMETERS:,}: lower network.width or network.blocks"
+        )
+
+
+def untrained(game: Game, settings: NetworkSettings, seed: int = 0) -> Network:
+    """The same random network for the same seed."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        return Network(game, settings)

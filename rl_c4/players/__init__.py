@@ -1,0 +1,1 @@
+"""Turns a player's name into something that picks moves."""

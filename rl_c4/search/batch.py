@@ -1,0 +1,201 @@
+"""Many searches at once. Each runs until it needs the network, and all ask together."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.compiled import Float32Array, Int64Array, inlined, kernel, prefetch
+from rl_c4.errors import InputError
+from rl_c4.games.game import Game
+from rl_c4.games.rules import Rules
+from rl_c4.search import cache as caching
+from rl_c4.search.cache import Cache, new_cache
+from rl_c4.search.parts import PartAddresses, Parts, call_choose
+from rl_c4.search.settings import SearchSettings
+from rl_c4.search.simulation import Context, absorb, add_node, back_up, descend, expand
+from rl_c4.search.tree import (
+    CONSTANTS,
+    FINISHED,
+    NONE,
+    ROOT,
+    SEARCHING,
+    WAITING,
+    Forest,
+    Records,
+    Scratch,
+    Tree,
+    new_forest,
+    new_scratch,
+    tree_bytes,
+)
+
+MAX_FOREST_BYTES = 2 * 2**30
+
+Evaluator = Callable[[Int64Array], Float32Array]
+"""[row, state] → [row, a logit for each policy index, then a value for each player].
+The values start with the mover's and go on in seat order."""
+
+SIMULATIONS, EVALUATIONS, CACHE_HITS = range(3)
+
+
+class Batch(NamedTuple):
+    """All that the compiled search reads and writes."""
+
+    rules: Rules
+    parts: PartAddresses
+    constants: Records  # [1]
+    scratch: Scratch
+    forest: Forest
+    cache: Cache
+    requests: Int64Array  # [row, state]: what the waiting trees ask, in their order
+    weights: NDArray[np.float64]  # [tree, root move]: the verdict of a finished search
+    counts: Int64Array  # [SIMULATIONS, EVALUATIONS, CACHE_HITS]
+
+
+@numba.njit(inline="always")  # a real call cannot return a record inside a tuple
+def tree_at(forest: Forest, index: int) -> Tree:
+    return Tree(
+        forest.heads[index],
+        forest.nodes[index],
+        forest.states[index],
+        forest.edges[index],
+        forest.streams[index],
+    )
+
+
+@inlined
+def plant(tree: Tree) -> None:
+    """Starts a search from the unfinished position in `tree.states[ROOT]`."""
+    tree.head.status, tree.head.node_count, tree.head.edge_count = SEARCHING, 0, 0
+    add_node(tree, NONE, NONE, NONE)
+
+
+@kernel
+def _plant_all(forest: Forest, trees: Int64Array) -> None:
+    for index in trees:
+        plant(tree_at(forest, index))
+
+
+@inlined
+def _warm_up(tree: Tree) -> None:
+    """The network has pushed every tree out of the processor's cache since its last turn."""
+    if tree.head.status == WAITING:
+        prefetch(tree.nodes[: min(tree.head.node_count + 1, 16)])
+        prefetch(tree.edges[: min(tree.head.edge_count, 8)])
+        prefetch(tree.edges[max(tree.head.edge_count - 8, 0) : tree.head.edge_count + 8])
+        prefetch(tree.states[tree.head.leaf])
+
+
+@kernel
+def _advance(batch: Batch, outputs: Float32Array) -> int:
+    """Answers the waiting trees, then runs every tree until it waits again or is finished.
+
+    Returns the number of new requests.
+    """
+    context = Context(batch.rules, batch.parts, batch.constants[0], batch.scratch)
+    caching.store(batch.cache, batch.requests, outputs)
+    answered = asked = 0
+    for index in range(len(batch.forest.heads)):
+        if index + 1 < len(batch.forest.heads):
+            _warm_up(tree_at(batch.forest, index + 1))
+        tree = tree_at(batch.forest, index)
+        root, head = tree.nodes[ROOT], tree.head
+        answers, row = outputs, NONE  # where the output for the tree's leaf is, if at hand
+        if head.status == WAITING:
+            head.status, row = SEARCHING, answered
+            answered += 1
+        while head.status == SEARCHING:
+            if row != NONE:
+                absorb(context, tree, answers[row])
+                node, edge, row = head.leaf, NONE, NONE
+            elif root.visits > context.constants.sims or (root.proven and root.visits > 0):
+                arguments = (context.constants, root, tree.edges[: root.edge_count])
+                call_choose(batch.parts.choose, (*arguments, batch.weights[index]))
+                head.status = FINISHED
+                break
+            else:
+                node, edge = descend(context, tree)
+                if tree.nodes[node].visits == 0:
+                    expand(context, tree, node)
+                    if node == ROOT or not tree.nodes[node].proven:  # a root always gets priors
+                        head.leaf, request = node, batch.requests[asked]
+                        head.symmetry = caching.canonicalise(
+                            batch.rules, tree.states[node], request, batch.scratch.state
+                        )
+                        answers, row = batch.cache.outputs, caching.look_up(batch.cache, request)
+                        if row == NONE:
+                            head.status = WAITING
+                            asked += 1
+                        batch.counts[EVALUATIONS if row == NONE else CACHE_HITS] += 1
+                        continue
+            batch.counts[SIMULATIONS] += root.visits > 0
+            back_up(context, tree, node, edge)
+    return asked
+
+
+def check_size(game: Game, sims: int, trees: int) -> None:
+    """Refuses a forest that would take too much memory."""
+    size = trees * tree_bytes(game, sims)
+    if size > MAX_FOREST_BYTES:
+        raise InputError(
+            f"{trees:,} games at once with {sims:,} simulations need {size / 2**30:.1f} GiB of "
+            f"trees, and the limit is {MAX_FOREST_BYTES // 2**30} GiB: lower one of them"
+        )
+
+
+class Search:
+    """A forest with one tree for each random stream, and the evaluator that serves it."""
+
+    def __init__(
+        self,
+        game: Game,
+        evaluator: Evaluator,
+        settings: SearchSettings,
+        streams: NDArray[np.uint64],
+        parts: Parts | None = None,
+    ) -> None:
+        check_size(game, settings.sims, len(streams))
+        constants = np.zeros(1, CONSTANTS)
+        for name in CONSTANTS.names or ():
+            constants[name] = getattr(settings, name)
+        constants["proofs"] &= settings.sims > 0  # "no search" must not look one move ahead
+        self.batch = Batch(
+            rules=game.rules,
+            parts=(parts or Parts()).addresses(),
+            constants=constants,
+            scratch=new_scratch(game),
+            forest=new_forest(game, settings.sims, streams),
+            cache=new_cache(game, settings.cache),
+            requests=np.zeros((len(streams), game.state_size), np.int64),
+            weights=np.zeros((len(streams), game.max_moves)),
+            counts=np.zeros(3, np.int64),
+        )
+        self._evaluator = evaluator
+        self._no_outputs = np.zeros((0, game.policy_size + game.players), np.float32)
+        self._waiting = 0
+
+    def plant(self, trees: Int64Array, states: Int64Array) -> None:
+        """Starts searching these unfinished `states` in these idle or finished `trees`."""
+        self.batch.forest.states[trees, ROOT] = states
+        _plant_all(self.batch.forest, trees)
+
+    def step(self) -> None:
+        """One batch of evaluations, and all the search that it makes possible."""
+        outputs = self._no_outputs
+        if self._waiting:
+            outputs = self._evaluator(self.batch.requests[: self._waiting])
+            if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
+                raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
+        self._waiting = _advance(self.batch, outputs)
+
+    def clear_cache(self) -> None:
+        """Call this whenever the evaluator's weights change."""
+        self.batch.cache.generation[0] += 1
+
+    def counts(self) -> dict[str, int]:
+        """Totals since this search was made."""
+        names = ("simulations", "evaluations", "cache_hits")
+        return dict(zip(names, self.batch.counts.tolist(), strict=True))

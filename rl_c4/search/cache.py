@@ -1,0 +1,84 @@
+"""A table of network outputs, shared by all trees and by all symmetric images of a position.
+
+The network is always asked about one canonical image, so a hit returns just what a miss would
+have: the cache changes the speed of a search and never its result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_c4.compiled import Float32Array, Int64Array, copy, inlined, prefetch
+from rl_c4.games.game import Game
+from rl_c4.games.rules import Rules, call_transform
+from rl_c4.randomness import scramble
+
+
+class Cache(NamedTuple):
+    """Each state has one possible entry, and the newest state to claim it keeps it."""
+
+    keys: Int64Array  # [entry, state then generation]
+    outputs: Float32Array  # [entry, policy logits then values]
+    generation: Int64Array  # [1]: entries of another generation are empty
+
+
+def new_cache(game: Game, entries: int) -> Cache:
+    return Cache(
+        keys=np.zeros((entries, game.state_size + 1), np.int64),
+        outputs=np.zeros((entries, game.policy_size + game.players), np.float32),
+        generation=np.ones(1, np.int64),
+    )
+
+
+@inlined
+def compare(first: Int64Array, second: Int64Array) -> int:
+    """-1, 0 or 1, in dictionary order over the length of `first`."""
+    for index in range(len(first)):
+        if first[index] != second[index]:
+            return -1 if first[index] < second[index] else 1
+    return 0
+
+
+@inlined
+def canonicalise(rules: Rules, state: Int64Array, least: Int64Array, image: Int64Array) -> int:
+    """Writes the least image of `state` to `least` and returns the symmetry that gives it."""
+    copy(state, least)
+    chosen = 0
+    for symmetry in range(1, len(rules.symmetries)):
+        copy(state, image)
+        call_transform(rules.transform, (rules.constants, image, symmetry))
+        if compare(image, least) < 0:
+            copy(image, least)
+            chosen = symmetry
+    return chosen
+
+
+@inlined
+def _entry(cache: Cache, state: Int64Array) -> int:
+    digest = np.uint64(0)
+    for word in state:
+        digest = scramble(digest + np.uint64(word) + np.uint64(1))
+    return int((digest >> np.uint64(32)) * np.uint64(len(cache.keys)) >> np.uint64(32))
+
+
+@inlined
+def look_up(cache: Cache, state: Int64Array) -> int:
+    """The entry that holds `state`, or -1."""
+    if len(cache.keys) == 0:
+        return -1
+    entry = np.int64(_entry(cache, state))
+    key = cache.keys[entry]
+    prefetch(cache.outputs[entry])
+    return int(entry) if key[-1] == cache.generation[0] and compare(state, key) == 0 else -1
+
+
+@inlined
+def store(cache: Cache, states: Int64Array, outputs: Float32Array) -> None:
+    """Remembers each row of `outputs` for the same row of `states`."""
+    if len(cache.keys) == 0:
+        return
+    for row in range(len(outputs)):
+        entry = _entry(cache, states[row])
+        copy(states[row], cache.keys[entry])
+        cache.keys[entry, -1] = cache.generation[0]
+        copy(outputs[row], cache.outputs[entry])

@@ -1,0 +1,178 @@
+"""One simulation in one tree: descend, expand, take the network's opinion, back up."""
+
+import math
+from typing import NamedTuple
+
+from rl_c4.compiled import Float32Array, copy, fill, inlined
+from rl_c4.games.rules import (
+    Rules,
+    call_moves,
+    call_play,
+    call_player,
+    call_policy_index,
+    call_result,
+)
+from rl_c4.randomness import below, gamma
+from rl_c4.search import proofs
+from rl_c4.search.cache import compare
+from rl_c4.search.parts import PartAddresses, call_back_up, call_evaluate, call_select
+from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree
+
+
+class Context(NamedTuple):
+    """What all trees of a search share."""
+
+    rules: Rules
+    parts: PartAddresses
+    constants: Record
+    scratch: Scratch
+
+
+@inlined
+def descend(context: Context, tree: Tree) -> tuple[int, int]:
+    """Follows the selection rule from the root. Returns where it stopped, as (node, edge).
+
+    The edge is `NONE` at a new or proven node, and otherwise a proven edge of the node.
+    """
+    index = ROOT
+    while tree.nodes[index].visits > 0 and not tree.nodes[index].proven:
+        node = tree.nodes[index]
+        edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
+        arguments = (context.constants, node, edges, tree.stream)
+        edge = node.first_edge + call_select(context.parts.select, arguments)
+        if tree.edges[edge].proven:
+            return index, edge
+        index = _outcome(context, tree, index, edge)
+    return index, NONE
+
+
+@inlined
+def _outcome(context: Context, tree: Tree, parent: int, edge_index: int) -> int:
+    """The node that a move leads to this time. Chance keeps few children (Sparse UCT)."""
+    rules, edge = context.rules, tree.edges[edge_index]
+    if edge.child != NONE and not edge.chance:
+        return edge.child
+    state = tree.states[tree.head.node_count]
+    copy(tree.states[parent], state)
+    edge.chance = call_play(rules.play, (rules.constants, state, edge.move, tree.stream))
+
+    outcomes, draws, child = 0, 0, edge.child
+    while child != NONE:
+        if compare(state, tree.states[child]) == 0:
+            tree.nodes[child].draws += 1
+            return child
+        outcomes += 1
+        draws += tree.nodes[child].draws
+        child = tree.nodes[child].sibling
+    if outcomes < context.constants.outcomes:
+        edge.child = add_node(tree, parent, edge_index, edge.child)
+        return edge.child
+
+    # No room for another: revisit a kept outcome, as often as chance has given it.
+    child, remaining = edge.child, below(tree.stream, draws)
+    while remaining >= tree.nodes[child].draws:
+        remaining -= tree.nodes[child].draws
+        child = tree.nodes[child].sibling
+    return child
+
+
+@inlined
+def add_node(tree: Tree, parent: int, parent_edge: int, sibling: int) -> int:
+    """Takes the next free node, whose state is already written."""
+    index = tree.head.node_count
+    tree.head.node_count += 1
+    node = tree.nodes[index]
+    node.parent, node.parent_edge, node.sibling = parent, parent_edge, sibling
+    node.first_edge, node.edge_count = tree.head.edge_count, 0
+    node.visits, node.draws, node.proven = 0, 1, False
+    return index
+
+
+@inlined
+def expand(context: Context, tree: Tree, index: int) -> None:
+    """Gives a new node its edges, or its exact value if the rules alone tell it."""
+    rules, scratch = context.rules, context.scratch
+    node, state = tree.nodes[index], tree.states[index]
+    if call_result(rules.result, (rules.constants, state, scratch.values)):
+        node.proven = True
+        copy(scratch.values, node.value)
+        return
+    node.player = call_player(rules.player, (rules.constants, state))
+    count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
+    node.edge_count = count
+    tree.head.edge_count += count
+    edges = tree.edges[node.first_edge : node.first_edge + count]
+    for offset in range(count):
+        edge = edges[offset]
+        edge.move, edge.visits, edge.child = scratch.moves[offset], 0, NONE
+        edge.chance = edge.proven = False
+        fill(edge.value, 0)
+    if context.constants.proofs:
+        proofs.foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
+        proofs.mark_winners(edges, scratch.winners)
+        proofs.prove_node(node, edges)
+
+
+@inlined
+def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
+    """Gives the waiting leaf its priors and values, from the network's `output`.
+
+    That is a logit for each policy index, then a value for each player starting with the mover.
+    """
+    rules, values = context.rules, context.scratch.values
+    node, state = tree.nodes[tree.head.leaf], tree.states[tree.head.leaf]
+    edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
+    weights = context.scratch.weights[: len(edges)]
+
+    largest = -math.inf
+    for offset in range(len(edges)):
+        move = edges[offset].move
+        policy_index = call_policy_index(rules.policy_index, (rules.constants, state, move))
+        weights[offset] = output[rules.symmetries[tree.head.symmetry, policy_index]]
+        largest = max(largest, weights[offset])
+    total = 0.0
+    for offset in range(len(edges)):
+        weights[offset] = math.exp(weights[offset] - largest)
+        total += weights[offset]
+    for offset in range(len(edges)):
+        edges[offset].prior = weights[offset] / total
+
+    if tree.head.leaf == ROOT and context.constants.noise > 0:
+        total = 0.0
+        for offset in range(len(edges)):
+            # With a small α every draw can underflow to zero.
+            weights[offset] = gamma(tree.stream, context.constants.noise_alpha) + 1e-300
+            total += weights[offset]
+        for offset in range(len(edges)):
+            edge = edges[offset]
+            edge.prior += context.constants.noise * (weights[offset] / total - edge.prior)
+
+    if not node.proven:
+        first_value = len(output) - len(values)
+        for offset in range(len(values)):
+            values[(node.player + offset) % len(values)] = output[first_value + offset]
+        arguments = (context.constants, rules, state, values, tree.stream)
+        call_evaluate(context.parts.evaluate, arguments)
+        copy(values, node.value)
+
+
+@inlined
+def back_up(context: Context, tree: Tree, index: int, edge_index: int) -> None:
+    """Carries the value of a node, or of one of its edges, to the root, proving what it can."""
+    values, node = context.scratch.values, tree.nodes[index]
+    if edge_index == NONE:
+        node.visits += 1
+        copy(node.value, values)
+    else:
+        copy(tree.edges[edge_index].value, values)
+        call_back_up(
+            context.parts.back_up, (context.constants, node, tree.edges[edge_index], values)
+        )
+    while node.parent != NONE:
+        child, edge, node = node, tree.edges[node.parent_edge], tree.nodes[node.parent]
+        call_back_up(context.parts.back_up, (context.constants, node, edge, values))
+        if child.proven and context.constants.proofs:
+            proofs.prove_edge(edge, child)
+            proofs.prove_node(node, tree.edges[node.first_edge : node.first_edge + node.edge_count])
+            if node.proven:
+                copy(node.value, values)

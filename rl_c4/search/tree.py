@@ -1,0 +1,134 @@
+"""How search trees lie in memory.
+
+Nodes and edges are records, so a simulation reads few cache lines, and a selection rule takes
+one node and its edges whatever fields they gain. Values are [player], by absolute seat.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.games.game import MAX_PLAYERS, Game
+
+NONE = -1
+ROOT = 0
+IDLE, SEARCHING, WAITING, FINISHED = range(4)  # WAITING is for the network
+
+Record = Any  # one element of an array of one of the types below
+Records = NDArray[Any]
+
+NODE = np.dtype(
+    [
+        ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
+        ("visits", np.int32),  # its own evaluation included
+        ("first_edge", np.int32),
+        ("edge_count", np.int32),
+        ("parent", np.int32),
+        ("parent_edge", np.int32),
+        ("sibling", np.int32),  # the next outcome of the same move
+        ("draws", np.int32),  # how often chance gave this outcome
+        ("player", np.int8),
+        ("proven", np.bool_),
+    ],
+    align=True,
+)
+
+EDGE = np.dtype(
+    [
+        ("move", np.int64),
+        ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
+        ("prior", np.float32),
+        ("visits", np.int32),
+        ("child", np.int32),  # the first outcome
+        ("chance", np.bool_),
+        ("proven", np.bool_),
+    ],
+    align=True,
+)
+
+HEAD = np.dtype(
+    [
+        ("status", np.int32),
+        ("node_count", np.int32),
+        ("edge_count", np.int32),
+        ("leaf", np.int32),  # the node that waits for the network
+        ("symmetry", np.int32),  # under which the network sees it
+    ],
+    align=True,
+)
+
+CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
+    [
+        ("sims", np.int64),
+        ("c", np.float64),
+        ("fpu", np.float64),
+        ("noise", np.float64),
+        ("noise_alpha", np.float64),
+        ("outcomes", np.int64),
+        ("proofs", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Forest(NamedTuple):
+    """Many independent trees."""
+
+    heads: Records  # [tree]
+    nodes: Records  # [tree, node]
+    states: Int64Array  # [tree, node, state]
+    edges: Records  # [tree, edge]: a pool, in which each node owns one run
+    streams: NDArray[np.uint64]  # [tree, 1]
+
+
+class Tree(NamedTuple):
+    """One row of a `Forest`."""
+
+    head: Record
+    nodes: Records
+    states: Int64Array
+    edges: Records
+    stream: NDArray[np.uint64]
+
+
+class Scratch(NamedTuple):
+    """Working space, since kernels cannot allocate. Nothing in it outlives a simulation."""
+
+    moves: Int64Array  # [move]
+    winners: Int64Array  # [move]
+    weights: NDArray[np.float64]  # [move]
+    values: Float32Array  # [player]
+    state: Int64Array
+
+
+def _node_capacity(sims: int) -> int:
+    """The root, a node for each simulation, and a spare in which an outcome is sampled."""
+    return sims + 2
+
+
+def tree_bytes(game: Game, sims: int) -> int:
+    node = NODE.itemsize + 8 * game.state_size + EDGE.itemsize * game.max_moves
+    return _node_capacity(sims) * node
+
+
+def new_forest(game: Game, sims: int, streams: NDArray[np.uint64]) -> Forest:
+    trees, nodes = len(streams), _node_capacity(sims)
+    return Forest(
+        heads=np.zeros(trees, HEAD),
+        nodes=np.zeros((trees, nodes), NODE),
+        states=np.zeros((trees, nodes, game.state_size), np.int64),
+        edges=np.zeros((trees, nodes * game.max_moves), EDGE),
+        streams=streams,
+    )
+
+
+def new_scratch(game: Game) -> Scratch:
+    return Scratch(
+        moves=np.zeros(game.max_moves, np.int64),
+        winners=np.zeros(game.max_moves, np.int64),
+        weights=np.zeros(game.max_moves),
+        values=np.zeros(game.players, np.float32),
+        state=np.zeros(game.state_size, np.int64),
+    )

@@ -1,0 +1,142 @@
+"""Validated settings: the base class, one-line complaints, and YAML in and out."""
+
+import difflib
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import pydantic
+from ruamel.yaml import YAML, YAMLError
+
+from rl_c4.errors import InputError, quote
+from rl_c4.files import read_lines
+
+MAX_YAML_BYTES = 2**20
+
+
+class Settings(pydantic.BaseModel):
+    """An immutable group of settings, each documented by the string below it."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
+        """Validates `values`, or raises an `InputError` about the first bad one."""
+        try:
+            return cls.model_validate(values)
+        except pydantic.ValidationError as errors:
+            error = errors.errors()[0]
+            key = prefix + ".".join(map(str, error["loc"]))
+            if error["type"] == "extra_forbidden":
+                valid = [prefix + name for name, _ in cls.describe()]
+                raise InputError(unknown("setting", key, valid)) from None
+            if "error" in error.get("ctx", {}) and not error["loc"]:
+                raise InputError(str(error["ctx"]["error"])) from None
+            reason = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            if error["type"] == "model_type":
+                reason = "must be a group of settings"
+            raise InputError(f"{key}={quote(error['input'])}: {reason}") from None
+
+    @classmethod
+    def describe(cls) -> Iterator[tuple[str, str]]:
+        """Every dotted key with its documentation."""
+        for name, field in cls.model_fields.items():
+            if isinstance(field.annotation, type) and issubclass(field.annotation, Settings):
+                yield from ((f"{name}.{key}", text) for key, text in field.annotation.describe())
+            else:
+                yield name, " ".join((field.description or "").split())
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _refuse_boolean_numbers(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise ValueError("cannot be true or false")
+        return value
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> str:
+    """A complaint about `name` that offers the nearest valid one."""
+
+    def likeness(candidate: str) -> float:
+        forms = [candidate, candidate.rpartition(".")[2]]
+        return max(difflib.SequenceMatcher(None, name.lower()[:100], f).ratio() for f in forms)
+
+    nearest = max(valid, key=likeness, default=None)
+    hint = f"the nearest valid one is '{nearest}'" if nearest else "there are none to set"
+    return f"unknown {what} {quote(name)}; {hint}"
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, group by group. Keys may be dotted."""
+    merged = dict(base)
+    for dotted, value in changes.items():
+        key, _, rest = str(dotted).partition(".")
+        value = {rest: value} if rest else value
+        if isinstance(value, Mapping):
+            below = merged.get(key)
+            value = merge(below if isinstance(below, Mapping) else {}, value)
+        merged[key] = value
+    return merged
+
+
+def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{inner}": leaf for inner, leaf in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Turns `a.b=1` into `{"a": {"b": 1}}`. Values are YAML."""
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip() or not text.strip():
+            raise InputError(f"expected KEY=VALUE, not {quote(assignment)}")
+        values = merge(values, {key.strip().lower(): _load_yaml(text, quote(assignment))})
+    return values
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """A file of settings."""
+    lines = [line.replace("\xa0", " ").expandtabs(4) for line in read_lines(path, MAX_YAML_BYTES)]
+    values = _load_yaml("\n".join(lines), str(path))
+    if not isinstance(values, dict | None):
+        raise InputError(f"{path} must hold lines of the form 'key: value'")
+    return merge({}, _lower_keys(values or {}))
+
+
+def to_yaml(values: Mapping[str, Any]) -> str:
+    yaml, text = YAML(), io.StringIO()
+    yaml.dump(dict(values), text)
+    return text.getvalue()
+
+
+def _load_yaml(text: str, source: str) -> Any:
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, RecursionError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}" if mark and "\n" in text else ""
+        problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        raise InputError(f"{source}{where}: not valid YAML ({problem})") from None
+
+
+def _lower_keys(values: dict[Any, Any], depth: int = 3) -> dict[str, Any]:
+    """Also bounds the depth, because YAML's aliases can make a group contain itself."""
+    if depth == 0:
+        raise InputError("settings are nested too deeply")
+    return {
+        str(key).lower(): _lower_keys(value, depth - 1) if isinstance(value, dict) else value
+        for key, value in values.items()
+    }

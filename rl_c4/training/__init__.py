@@ -1,0 +1,1 @@
+"""All that touches Ray: the algorithms, their runs and their checkpoints."""

@@ -1,0 +1,1 @@
+"""AlphaZero as an RLlib algorithm."""

@@ -1,0 +1,42 @@
+"""Starts Ray on this machine so that nothing reaches in or out."""
+
+import os
+import secrets
+from unittest import mock
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+
+OBJECT_STORE_BYTES = 2 * 2**30  # a ceiling: pages are only taken as they are used
+
+_ENVIRONMENT = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite the name: use 127.0.0.1, on any system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_AUTH_MODE": "token",
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+    # Without the dashboard there is nobody to read these.
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+}
+
+
+def start_private_ray(cpus: int | None = None) -> None:
+    """Like `ray.init()`, but on loopback only and with no contact to any other host.
+
+    Even with the dashboard and usage statistics off, Ray starts a dashboard process that probes
+    cloud metadata addresses. No setting prevents that, so the process is not started.
+    """
+    os.environ.update(_ENVIRONMENT)
+    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    for name in ("no_proxy", "NO_PROXY"):  # or gRPC would reach Ray through the user's proxy
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1,localhost"]))
+    ray_constants.ENABLE_RAY_CLUSTER = False  # read from the environment when Ray was imported
+    with mock.patch.object(Node, "start_api_server"), mock.patch.object(Node, "start_monitor"):
+        ray.init(
+            address="local",
+            num_cpus=cpus,
+            include_dashboard=False,
+            object_store_memory=min(OBJECT_STORE_BYTES, ray._common.utils.get_system_memory() // 8),
+        )

@@ -1,0 +1,44 @@
+"""Turns a preset or file, changes and a folder into the settings of a run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rl_c4.errors import InputError
+from rl_c4.settings import merge, unknown
+from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
+from rl_c4.training.run_folder import RunFolder, read_config
+
+PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
+DEFAULT_PRESET = "connect4-alphazero"
+
+
+def resolve(
+    source: str | None, changes: Mapping[str, Any], out: Path | None
+) -> tuple[AlphaZeroSettings, RunFolder]:
+    """An existing run fills in what is left open: its budget, or with no `source`, all."""
+    file = _find(source or DEFAULT_PRESET)
+    values = read_config(file)
+    if out is None:
+        fresh = AlphaZeroSettings.parse(merge(values, changes))
+        name = file.stem if source else f"{fresh.game}-{fresh.algorithm}"
+        out = Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else ""))
+    folder = RunFolder(out)
+    stored = folder.stored_settings()
+    if stored is not None and folder.checkpoint.exists():
+        kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
+        values = merge(kept, values) if source else stored
+        if changes.get("game", values.get("game")) != values.get("game"):
+            values = values | {"game_options": {}}  # so that the complaint is about the game
+    return AlphaZeroSettings.parse(merge(values, changes)), folder
+
+
+def _find(source: str) -> Path:
+    path = Path(source).expanduser()
+    if source in PRESETS:
+        return PRESETS[source]
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: to resume it, use --out {path}")
+    if path.exists() or path.suffix or len(path.parts) > 1:
+        return path
+    raise InputError(unknown("preset", source, PRESETS))

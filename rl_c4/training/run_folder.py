@@ -1,0 +1,133 @@
+"""The folder of one run: its settings, progress, checkpoint and model."""
+
+import contextlib
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from rl_c4.errors import InputError, quote
+from rl_c4.files import read_lines, write_text
+from rl_c4.networks.model_file import MODEL_NAME, save_model
+from rl_c4.settings import read_yaml, to_yaml
+from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
+from rl_c4.training.checkpoint import Checkpoint, first_difference
+
+FORMAT_VERSION = 1  # of the folder's layout, config.yaml and progress.csv
+
+COLUMNS = (
+    "training_iteration",
+    "elapsed_seconds",
+    "budget_used",
+    "games",
+    "positions",
+    "simulations",
+    "gradient_steps",
+    "replay_size",
+    "simulations_per_second",
+    "simulations_per_evaluation",
+    "searched_moves_per_game",
+    "lr",
+    "policy_loss",
+    "value_loss",
+    "solver_error",
+)
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """The settings in a preset, a user's file or a run's `config.yaml`."""
+    values = read_yaml(path)
+    version = values.pop("format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format {quote(version)}, and this rl-c4 reads format {FORMAT_VERSION}: "
+            "upgrade rl-c4"
+        )
+    return values
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config = path / "config.yaml"
+        self.progress = path / "progress.csv"
+        self.model = path / MODEL_NAME
+        self.checkpoint = path / "checkpoints" / "latest.safetensors"
+        self.log = path / "ray.log"
+
+    def stored_settings(self) -> dict[str, Any] | None:
+        """None unless this is a run's folder: a `config.yaml` without a version is not ours."""
+        if self.config.is_file() and "format_version" in read_yaml(self.config):
+            return read_config(self.config)
+        return None
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Claims the folder. The system drops the claim however this process ends."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file, not a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        visible = any(not entry.name.startswith(".") for entry in self.path.iterdir())
+        if visible and self.stored_settings() is None:
+            raise InputError(f"{self.path} holds other files and no run: choose another --out")
+        try:
+            claim = filelock.FileLock(self.path / ".lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"another process is training in {self.path}") from None
+        with claim:
+            yield
+
+    def open(self, settings: AlphaZeroSettings) -> Checkpoint | None:
+        """Returns the checkpoint to go on from, if any. Refuses before it changes anything."""
+        checkpoint = Checkpoint.read(self.checkpoint) if self.checkpoint.exists() else None
+        if checkpoint:
+            dumps = [s.model_dump(exclude=set(ADJUSTABLE)) for s in (checkpoint.settings, settings)]
+            if difference := first_difference(*dumps):
+                raise InputError(f"the run in {self.path} has {difference}: choose another --out")
+        elif self.model.exists():
+            raise InputError(f"{self.path} has a model but no checkpoint: choose another --out")
+        rows = self._rows_up_to(checkpoint.iteration if checkpoint else 0)
+
+        values = {"format_version": FORMAT_VERSION, **settings.model_dump(mode="json")}
+        write_text(self.config, to_yaml(values))
+        write_text(self.progress, "".join(map(_csv_line, [COLUMNS, *rows])))
+        if checkpoint:  # the run may have stopped between writing the two
+            save_model(checkpoint.network(), self.model)
+        return checkpoint
+
+    def record(self, result: Mapping[str, Any]) -> None:
+        cells = [result.get(name, "") for name in COLUMNS]
+        line = _csv_line([f"{cell:.6g}" if isinstance(cell, float) else cell for cell in cells])
+        try:
+            with self.progress.open("a", encoding="utf-8", newline="") as file:
+                file.write(line)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.progress)) from error
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint.parent.mkdir(exist_ok=True)
+        checkpoint.write(self.checkpoint)
+        save_model(checkpoint.network(), self.model)
+
+    def _rows_up_to(self, iteration: int) -> list[list[str]]:
+        """Later rows tell of work that was lost, and the very last one may be torn."""
+        if not self.progress.exists():
+            return []
+        lines = read_lines(self.progress, max_bytes=2**30)
+        separator = max(",;\t", key=lines[0].count)  # a spreadsheet may have saved it again
+        header, *rows = csv.reader(lines, delimiter=separator)
+        if tuple(header) != COLUMNS:
+            raise InputError(f"the columns of {self.progress} were changed: move it away to resume")
+        whole = (row for row in rows if len(row) == len(COLUMNS) and row[0].isdecimal())
+        return [
+            [cell.replace(",", ".") for cell in row] for row in whole if int(row[0]) <= iteration
+        ]
+
+
+def _csv_line(cells: Any) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()

@@ -1,0 +1,50 @@
+# Sourced by the other scripts. `refresh_venv [EXTRAS]` makes .venv, or brings it up to date.
+# It prints to standard error only, so that --json output stays clean.
+
+root="$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)"
+venv="$root/.venv"
+
+find_python() {
+  local candidate
+  for candidate in "${PYTHON:-python3}" python3.13 python3.12 python3.11; do
+    if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+      echo "$candidate"
+      return
+    fi
+  done
+  echo "rl-c4: needs Python 3.11 or newer; install it, or set PYTHON to its path" >&2
+  return 1
+}
+
+install_into_venv() {
+  local extras="$1" python pip=("$venv/bin/python" -m pip install --disable-pip-version-check)
+  # A venv holds its own absolute path, so it does not survive a move of the checkout.
+  if [ "$(cat "$venv/.made-for" 2>/dev/null)" != "$root" ] || ! "$venv/bin/python" -c '' 2>/dev/null; then
+    python="$(find_python)" || return 1
+    "$python" -m venv --clear "$venv" >&2 || return 1
+    echo "$root" >"$venv/.made-for"
+  fi
+  echo "rl-c4: installing into $venv, which takes a few minutes the first time" >&2
+  # The tested torch goes in first; a torch that the user put there, say for CUDA, is kept.
+  {
+    { "$venv/bin/python" -m pip show --quiet torch || "${pip[@]}" torch==2.13.0; } &&
+      "${pip[@]}" --editable "$root${extras:+[$extras]}"
+  } >"$venv/install.log" 2>&1 || {
+    tail -n 5 "$venv/install.log" >&2
+    echo "rl-c4: the installation failed; see $venv/install.log" >&2
+    return 1
+  }
+}
+
+refresh_venv() {
+  local extras="${1:-}" stamp="$venv/.installed-${1:-base}" wanted
+  wanted="$root $(cksum <"$root/pyproject.toml")"
+  is_fresh() { [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; }
+  is_fresh && return
+  (
+    if command -v flock >/dev/null; then flock 9; fi # two first runs must not install at once
+    is_fresh && exit
+    install_into_venv "$extras" || exit 1
+    echo "$wanted" | tee "$venv/.installed-base" >"$stamp"
+  ) 9<"$root/pyproject.toml"
+}
