@@ -63,12 +63,11 @@ def inlined(function: Function) -> Function:
 
 def address_of(function: Any, signature: Any) -> int:
     """Compiles a Numba function for `signature` and returns where its code is in this process."""
-    function.compile(signature)
+    function.compile(signature.args)  # the result's type is inferred, as in a call from Python
     compiled = function.overloads[signature.args]
-    if compiled.signature.return_type != signature.return_type:
-        raise TypeError(
-            f"returns {compiled.signature.return_type} instead of {signature.return_type}"
-        )
+    returned = numba.types.unliteral(compiled.signature.return_type)
+    if returned != signature.return_type:
+        raise TypeError(f"returns {returned} instead of {signature.return_type}")
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 

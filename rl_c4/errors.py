@@ -13,6 +13,10 @@ class TrainingError(UserError, RuntimeError):
     """Training cannot go on."""
 
 
+class DivergedError(TrainingError):
+    """The loss or the weights are no longer finite."""
+
+
 def quote(text: object, limit: int = 60) -> str:
     """A user's text, made short and printable for a one-line message."""
     shown = repr(text)

@@ -2,9 +2,11 @@
 
 import codecs
 import contextlib
+import csv
+import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rl_c4.errors import InputError
@@ -66,3 +68,16 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def shown(cell: object) -> object:
+        if isinstance(cell, float):
+            return f"{cell:.6g}"
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"[=+@-]\D", cell) else cell
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(map(shown, cells))
+    return text.getvalue()

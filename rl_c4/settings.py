@@ -36,6 +36,8 @@ class Settings(pydantic.BaseModel):
             if "error" in error.get("ctx", {}) and not error["loc"]:
                 raise InputError(str(error["ctx"]["error"])) from None
             reason = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            if error["type"] == "missing":
+                raise InputError(f"{key} is missing") from None
             if error["type"] == "model_type":
                 reason = "must be a group of settings"
             raise InputError(f"{key}={quote(error['input'])}: {reason}") from None
@@ -96,6 +98,15 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def first_difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    """Names a setting on which two dumps disagree."""
+    stored, wanted = flatten(stored), flatten(wanted)
+    for key in stored | wanted:
+        if stored.get(key) != wanted.get(key):
+            return f"{key}={stored.get(key)}, not {wanted.get(key)}"
+    return None
+
+
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Turns `a.b=1` into `{"a": {"b": 1}}`. Values are YAML."""
     values: dict[str, Any] = {}
@@ -132,7 +143,7 @@ def _load_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source}{where}: not valid YAML ({problem})") from None
 
 
-def _lower_keys(values: dict[Any, Any], depth: int = 3) -> dict[str, Any]:
+def _lower_keys(values: dict[Any, Any], depth: int = 5) -> dict[str, Any]:
     """Also bounds the depth, because YAML's aliases can make a group contain itself."""
     if depth == 0:
         raise InputError("settings are nested too deeply")

@@ -17,6 +17,10 @@ PLAYER is a run folder, a model file or `untrained`, with optional settings:
   runs/a,sims=32,c=0.5"""
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+address = click.option("--address", help="Join this Ray cluster (HOST:PORT or auto).")
+wandb = click.option(
+    "--wandb", is_flag=True, help="Log to Weights & Biases; offline without a key."
+)
 path = click.Path(path_type=Path)
 
 
@@ -31,11 +35,12 @@ def cli() -> None:
 
 @cli.command()
 @click.argument("source", metavar="[PRESET or FILE]", required=False)
-@click.option("--out", type=path, metavar="DIR", help="The run's folder.  [default: runs/PRESET]")
+@click.option("--out", metavar="DIR", help="The run's folder or URI.  [default: runs/PRESET]")
 @click.option("--minutes", type=float, help="The whole run's wall-clock budget.  [default: 10]")
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Change a setting.")
-@click.option("--address", help="Join this Ray cluster instead of starting a private one.")
+@address
+@wandb
 @as_json
 def train(**options: Any) -> None:
     """Train by self-play, or resume the run in DIR.
@@ -43,6 +48,24 @@ def train(**options: Any) -> None:
     The default is AlphaZero on Connect 4. `rl-c4 settings` lists the presets and the settings.
     """
     from rl_c4.cli.train import run
+
+    run(**options)
+
+
+@cli.command()
+@click.argument("file", type=path)
+@click.option("--out", metavar="DIR", help="The experiment's folder or URI.  [default: runs/FILE]")
+@click.option("--minutes", type=float, help="The whole experiment's wall-clock budget.")
+@click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Change the file.")
+@address
+@wandb
+@as_json
+def tune(**options: Any) -> None:
+    """Search hyperparameters with Ray Tune, or resume the experiment in DIR.
+
+    Try tune_configs/quick.yaml. The winner becomes the run folder DIR/best.
+    """
+    from rl_c4.cli.tune import run
 
     run(**options)
 
@@ -73,7 +96,7 @@ def evaluate(**options: Any) -> None:
     run(**options)
 
 
-@cli.command(epilog="The search is self-play's: 32 simulations with root noise, unless set.")
+@cli.command(epilog="The search is self-play's: 24 simulations with root noise, unless set.")
 @click.argument("player", default="untrained")
 @click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
 @click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)

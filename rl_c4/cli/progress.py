@@ -1,13 +1,9 @@
 """Shows a run's progress: live on a terminal, as plain lines elsewhere."""
 
 import contextlib
-import logging
 import math
-import os
-import sys
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TextIO
 
 from rich.console import Console, Group
@@ -17,36 +13,6 @@ from rich.table import Table
 from rich.text import Text
 
 LINE_SECONDS = 10
-
-
-@contextlib.contextmanager
-def noise_to(log: Path, keep: TextIO) -> Iterator[TextIO]:
-    """Sends all that this process and its children print to `log`. Yields the way to `keep`."""
-    streams = (sys.stdout, sys.stderr)
-    with contextlib.ExitStack() as stack:
-        screen = stack.enter_context(
-            os.fdopen(os.dup(keep.fileno()), "w", 1, encoding=keep.encoding, errors="replace")
-        )
-        file = stack.enter_context(log.open("ab"))
-        for stream in streams:
-            stream.flush()
-            stack.callback(_put_back, stream, os.dup(stream.fileno()))
-            os.dup2(file.fileno(), stream.fileno())
-        try:
-            yield screen
-        finally:
-            logging.disable()  # Ray logs from other threads, and as Python exits
-
-
-def _put_back(stream: TextIO, original: int) -> None:
-    try:
-        stream.flush()
-    except OSError:  # the disk is full: drop the noise, or it would reach the screen
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
-            stream.flush()
-    os.dup2(original, stream.fileno())
-    os.close(original)
 
 
 def clock(seconds: float) -> str:
@@ -119,7 +85,7 @@ def showing(screen: TextIO, budget_seconds: float | None) -> Iterator[Callable[.
     def print_line(result: dict[str, Any]) -> None:
         nonlocal printed_at
         progress.update(result)
-        if result["done"] or time.monotonic() - printed_at >= LINE_SECONDS:
+        if result["budget_used"] >= 1 or time.monotonic() - printed_at >= LINE_SECONDS:
             printed_at = time.monotonic()
             print(" | ".join(map(" ".join, progress.fields().items())), file=screen)
 

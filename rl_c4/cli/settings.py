@@ -9,6 +9,7 @@ from rl_c4.players.player import PlayerSettings
 from rl_c4.settings import Settings, flatten
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.request import PRESETS
+from rl_c4.training.tune.experiment import Experiment
 
 
 def run() -> None:
@@ -16,6 +17,7 @@ def run() -> None:
     for name, path in PRESETS.items():
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings())
+    _section("Experiments: rl-c4 tune FILE", Experiment())
     _section("Players: runs/a,KEY=VALUE", PlayerSettings())
 
 

@@ -1,9 +1,7 @@
 """`rl-c4 train`"""
 
 import json
-import os
-import shlex
-import sys
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -12,20 +10,20 @@ import click
 import numpy as np
 
 from rl_c4.cli.evaluate import describe_rate
-from rl_c4.cli.main import INTERRUPTED
-from rl_c4.cli.progress import clock, noise_to, showing
-from rl_c4.errors import TrainingError, printable
+from rl_c4.cli.progress import clock, showing
+from rl_c4.cli.supervision import leave_unfinished, read_changes, say, suggest, supervised
+from rl_c4.errors import TrainingError
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.networks.hardware import pick_device
-from rl_c4.networks.model_file import load_model
+from rl_c4.networks.model_file import MODEL_NAME, load_model
 from rl_c4.players.player import Player, PlayerSettings
-from rl_c4.settings import parse_assignments
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
-from rl_c4.training.request import resolve
+from rl_c4.training.request import default_out, resolve
 from rl_c4.training.run_folder import RunFolder
+from rl_c4.training.storage import open_storage
 
 JUDGING_SECONDS = 10.0
 CLOSING_SECONDS = 6.0  # the last iteration, the checkpoint and Ray's shutdown
@@ -34,46 +32,37 @@ MAX_RESERVED_SHARE = 0.15
 
 def run(
     source: str | None,
-    out: Path | None,
+    out: str | None,
     assignments: tuple[str, ...],
     address: str | None,
+    wandb: bool,
     as_json: bool,
     **flags: float | None,
 ) -> None:
-    changes = parse_assignments(assignments)
-    changes |= {name: value for name, value in flags.items() if value is not None}
-    settings, folder = resolve(source, changes, out)
-    pick_device(settings.device)
-    budget = Budget(settings.minutes, settings.iterations)
-    wanted = JUDGING_SECONDS + CLOSING_SECONDS
-    budget.reserved = min(wanted, MAX_RESERVED_SHARE * budget.seconds) if budget.seconds else wanted
+    changes = read_changes(assignments, flags)
+    with open_storage(out or default_out(source, changes)) as storage:
+        folder = RunFolder(storage)
+        settings = resolve(source, changes, folder)
+        if not address:
+            pick_device(settings.device)
+        budget = Budget(settings.minutes, settings.iterations)
+        wanted = JUDGING_SECONDS + CLOSING_SECONDS
+        budget.reserved = min(wanted, MAX_RESERVED_SHARE * (budget.seconds or math.inf))
+        with storage.claimed("run", ours=folder.stored_settings() is not None):
+            _train(settings, budget, folder, address, wandb, as_json)
+        result = _judge(settings, folder, budget.reserved * JUDGING_SECONDS / wanted)
 
-    def say(text: str) -> None:
-        click.echo(printable(text), err=as_json)
-
-    with folder.locked():
-        checkpoint = folder.open(settings)
-        budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
-        if checkpoint and budget.used(checkpoint.iteration) >= 1:
-            say(f"The run in {folder.path} is complete. Raise its budget to go on.")
-        else:
-            say(_announcement(settings, budget, folder, checkpoint))
-            if not _train(settings, budget, folder, checkpoint, address, as_json):
-                say("Stopped and saved. Run the same command to resume.")
-                sys.exit(INTERRUPTED)
-
-    result = _judge(settings, folder, budget.reserved * JUDGING_SECONDS / wanted)
+    model = f"{folder.name}/{MODEL_NAME}"
     if as_json:
-        click.echo(json.dumps({"model": str(folder.model), "solver_error": result}))
+        click.echo(json.dumps({"model": model, "solver_error": result}))
         return
-    say(f"The model is in {folder.model}")
+    say(f"The model is in {model}")
     if result:
         say("Moves that throw away a win or a draw, with 95% intervals:")
     for rate in result:
         search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
-        say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} solved positions")
-    command = os.environ.get("RL_C4_COMMAND", "rl-c4")
-    say(f"Next: {command} analyse {shlex.quote(str(folder.path))}" + (" 4453" if result else ""))
+        say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} hard solved positions")
+    suggest("analyse", folder.name, *["4453"] * bool(result))
 
 
 def _announcement(
@@ -83,7 +72,7 @@ def _announcement(
     limits += [f"{budget.iterations} iterations"] if budget.iterations else []
     verb = f"Resuming after iteration {checkpoint.iteration}:" if checkpoint else "Training"
     return (
-        f"{verb} AlphaZero on {settings.game} for {' or '.join(limits)} in {folder.path}. "
+        f"{verb} AlphaZero on {settings.game} for {' or '.join(limits)} in {folder.name}. "
         "Ctrl-C saves and stops."
     )
 
@@ -92,18 +81,32 @@ def _train(
     settings: AlphaZeroSettings,
     budget: Budget,
     folder: RunFolder,
-    checkpoint: Checkpoint | None,
     address: str | None,
+    use_wandb: bool,
     as_json: bool,
-) -> bool:
+) -> None:
+    checkpoint = folder.open(settings)
+    budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
+    if checkpoint and budget.used(checkpoint.iteration) >= 1:
+        say(f"The run in {folder.name} is complete. Raise its budget to go on.", as_json)
+        return
+    say(_announcement(settings, budget, folder, checkpoint), as_json)
+    name = Path(folder.storage.uri).name
     with (
-        noise_to(folder.log, sys.stderr if as_json else sys.stdout) as screen,
-        showing(screen, budget.seconds) as report,
+        supervised(folder.storage, use_wandb, as_json) as (screen, wandb),
+        showing(screen, budget.seconds) as show,
     ):
         from rl_c4.training.run import train  # importing Ray is slow, and already noisy
 
+        def report(row: dict[str, Any]) -> None:
+            show(row)
+            if wandb:
+                wandb.log(name, row)
+
+        if wandb:
+            wandb.start(name, settings.model_dump(mode="json"))
         try:
-            return train(
+            finished = train(
                 settings,
                 folder,
                 checkpoint,
@@ -112,12 +115,12 @@ def _train(
                 report=report,
             )
         except TrainingError as error:
-            kept = (
-                "the last good checkpoint is kept"
-                if folder.checkpoint.exists()
-                else "no checkpoint"
-            )
-            raise TrainingError(f"{error}; {kept}") from None
+            kept = "; the last good checkpoint is kept" if folder.checkpoint.exists() else ""
+            raise TrainingError(f"{error}{kept}") from None
+        if wandb:
+            wandb.add_model(name, folder.model)
+    if not finished:
+        leave_unfinished(as_json)
 
 
 def _judge(settings: AlphaZeroSettings, folder: RunFolder, seconds: float) -> list[dict[str, Any]]:

@@ -8,11 +8,11 @@ import torch
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.networks.inference import Inference
 from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import SelfPlay
+from rl_c4.search.self_play import LocalService, SelfPlay
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 
-# Training clears the cache with every new set of weights, so a fair benchmark must as well.
-POSITIONS_PER_CLEARING = 10_000
+# In training every new set of weights empties the cache, so a fair benchmark must as well.
+POSITIONS_PER_CLEARING = 5_000
 SLICE = 250
 
 
@@ -30,15 +30,16 @@ def self_play_speed(
         network_seconds += time.perf_counter() - start
         return outputs
 
-    self_play = SelfPlay(inference.game, timed, search, SelfPlaySettings(), new_streams(games, 0))
+    service = LocalService(timed)
+    self_play = SelfPlay(inference.game, service, search, SelfPlaySettings(), new_streams(games, 0))
 
     def play_for(seconds: float) -> float:
         start, positions = time.perf_counter(), POSITIONS_PER_CLEARING
         while time.perf_counter() - start < seconds:
             if positions >= POSITIONS_PER_CLEARING:
-                self_play.search.clear_cache()
+                service.version += 1
                 positions = 0
-            positions += len(self_play.play(SLICE).states)
+            positions += len(self_play.play(SLICE).versions)
         return time.perf_counter() - start
 
     self_play.play(1)

@@ -25,15 +25,10 @@ class Inference:
         self.dtype = pick_dtype(self.device, precision)
         self._network = copy.deepcopy(network, {id(self.game): self.game})
         self._network.to(self.device, self.dtype).eval().requires_grad_(False)
-        self._body = self._network.body
-        self.load(network)
-
-    def load(self, network: Network) -> None:
-        """Takes the current weights of a network of the same architecture."""
-        self._body.load_state_dict(network.body.state_dict())
+        body = self._network.body
         on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
-        if on_onednn and isinstance(self._body, Mlp) and PackedMlp.available():
-            self._network.body = PackedMlp(self._body)
+        if on_onednn and isinstance(body, Mlp) and PackedMlp.available():
+            self._network.body = PackedMlp(body)
 
     def __call__(self, states: Int64Array) -> Float32Array:
         """An `Evaluator`: [row, policy logits then values]."""

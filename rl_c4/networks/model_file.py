@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
-from rl_c4.networks.network import Network, NetworkSettings, check_size
+from rl_c4.networks.network import Network, NetworkSettings, check_size, from_arrays, to_arrays
 from rl_c4.tensor_file import TensorFormat
 
 MODEL_NAME = "model.safetensors"
@@ -15,13 +14,12 @@ MODEL_FORMAT = TensorFormat("model", version=1, max_bytes=2**30)
 
 
 def save_model(network: Network, path: Path) -> None:
-    weights = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
     header = {
         "game": network.game.name,
         "game_options": dict(network.game.options),
         "architecture": network.settings.model_dump(),
     }
-    MODEL_FORMAT.write(path, weights, header)
+    MODEL_FORMAT.write(path, to_arrays(network.state_dict()), header)
 
 
 def load_model(path: Path) -> Network:
@@ -32,12 +30,11 @@ def load_model(path: Path) -> Network:
         game = make_game(header["game"], header["game_options"])
         settings = NetworkSettings.parse(header["architecture"], prefix="architecture.")
         check_size(game, settings)
-        network = Network(game, settings)
-        network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+        network = from_arrays(game, settings, weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, RuntimeError):
         raise InputError(f"{path} is damaged: its weights do not fit its description") from None
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"{path} is damaged: some weights are not finite")
-    return network.eval()
+    return network

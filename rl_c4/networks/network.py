@@ -1,6 +1,7 @@
 """The networks: features in; policy logits and value logits out."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal
 
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.settings import Settings
+from rl_c4.tensor_file import Arrays
 
 MAX_PARAMETERS = 200_000_000
 
@@ -123,3 +125,18 @@ def untrained(game: Game, settings: NetworkSettings, seed: int = 0) -> Network:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         return Network(game, settings)
+
+
+def from_arrays(game: Game, settings: NetworkSettings, weights: Arrays) -> Network:
+    network = untrained(game, settings)
+    network.load_state_dict(to_tensors(weights))
+    return network.eval()
+
+
+def to_arrays(tensors: Mapping[str, Tensor]) -> Arrays:
+    """Copies, which later training does not change."""
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+
+
+def to_tensors(arrays: Arrays, device: torch.device | None = None) -> dict[str, Tensor]:
+    return {name: torch.tensor(array, device=device) for name, array in arrays.items()}

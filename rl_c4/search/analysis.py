@@ -54,7 +54,7 @@ def analyse(
     """Searches unfinished `states`, each as if it were the only one."""
     count = len(states)
     trees = max(1, min(count, TREES, FOREST_BYTES // tree_bytes(game, settings.sims)))
-    search = Search(game, evaluator, settings, new_streams(trees, seed), parts)
+    search = Search(game, settings, new_streams(trees, seed), parts)
     forest, first_stream = search.batch.forest, new_streams(1, seed)
     shape = (count, game.max_moves)
     analysis = Analysis(np.zeros(count, NODE), np.zeros(shape, EDGE), np.zeros(shape))
@@ -68,7 +68,7 @@ def analyse(
             forest.streams[idle] = first_stream
             search.plant(idle, states[position_in[idle]])
             started += len(idle)
-        search.step()
+        search.step(evaluator)
         done = np.flatnonzero(forest.heads["status"] == FINISHED)
         if len(done):
             analysis.roots[position_in[done]] = forest.nodes[done, ROOT]

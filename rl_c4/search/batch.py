@@ -147,15 +147,15 @@ def check_size(game: Game, sims: int, trees: int) -> None:
 
 
 class Search:
-    """A forest with one tree for each random stream, and the evaluator that serves it."""
+    """A forest with one tree for each random stream. Take its `requests`, `answer` them, repeat."""
 
     def __init__(
         self,
         game: Game,
-        evaluator: Evaluator,
         settings: SearchSettings,
         streams: NDArray[np.uint64],
         parts: Parts | None = None,
+        cache: Cache | None = None,
     ) -> None:
         check_size(game, settings.sims, len(streams))
         constants = np.zeros(1, CONSTANTS)
@@ -168,32 +168,39 @@ class Search:
             constants=constants,
             scratch=new_scratch(game),
             forest=new_forest(game, settings.sims, streams),
-            cache=new_cache(game, settings.cache),
+            cache=cache or new_cache(game, settings.cache),
             requests=np.zeros((len(streams), game.state_size), np.int64),
             weights=np.zeros((len(streams), game.max_moves)),
             counts=np.zeros(3, np.int64),
         )
-        self._evaluator = evaluator
         self._no_outputs = np.zeros((0, game.policy_size + game.players), np.float32)
         self._waiting = 0
+
+    @property
+    def requests(self) -> Int64Array:
+        """[row, state]: what the trees wait to have evaluated. There may be none."""
+        return self.batch.requests[: self._waiting]
 
     def plant(self, trees: Int64Array, states: Int64Array) -> None:
         """Starts searching these unfinished `states` in these idle or finished `trees`."""
         self.batch.forest.states[trees, ROOT] = states
         _plant_all(self.batch.forest, trees)
 
-    def step(self) -> None:
-        """One batch of evaluations, and all the search that it makes possible."""
-        outputs = self._no_outputs
-        if self._waiting:
-            outputs = self._evaluator(self.batch.requests[: self._waiting])
-            if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
-                raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
-        self._waiting = _advance(self.batch, outputs)
+    def answer(self, outputs: Float32Array | None, version: int = 0) -> None:
+        """Takes the outputs for `requests`, or None if there are none, and searches on.
 
-    def clear_cache(self) -> None:
-        """Call this whenever the evaluator's weights change."""
-        self.batch.cache.generation[0] += 1
+        Different weights must have different versions, which keeps the cache from mixing them.
+        """
+        if outputs is None:
+            outputs = self._no_outputs
+        else:
+            self.batch.cache.version[0] = version
+        if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
+            raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
+        self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
+
+    def step(self, evaluator: Evaluator) -> None:
+        self.answer(evaluator(self.requests) if self._waiting else None)
 
     def counts(self) -> dict[str, int]:
         """Totals since this search was made."""

@@ -17,16 +17,16 @@ from rl_c4.randomness import scramble
 class Cache(NamedTuple):
     """Each state has one possible entry, and the newest state to claim it keeps it."""
 
-    keys: Int64Array  # [entry, state then generation]
+    keys: Int64Array  # [entry, state then version + 1]: zeros are empty
     outputs: Float32Array  # [entry, policy logits then values]
-    generation: Int64Array  # [1]: entries of another generation are empty
+    version: Int64Array  # [1]: of the newest answer's weights; other versions' entries never hit
 
 
 def new_cache(game: Game, entries: int) -> Cache:
     return Cache(
         keys=np.zeros((entries, game.state_size + 1), np.int64),
         outputs=np.zeros((entries, game.policy_size + game.players), np.float32),
-        generation=np.ones(1, np.int64),
+        version=np.zeros(1, np.int64),
     )
 
 
@@ -69,7 +69,7 @@ def look_up(cache: Cache, state: Int64Array) -> int:
     entry = np.int64(_entry(cache, state))
     key = cache.keys[entry]
     prefetch(cache.outputs[entry])
-    return int(entry) if key[-1] == cache.generation[0] and compare(state, key) == 0 else -1
+    return int(entry) if key[-1] == cache.version[0] + 1 and compare(state, key) == 0 else -1
 
 
 @inlined
@@ -80,5 +80,5 @@ def store(cache: Cache, states: Int64Array, outputs: Float32Array) -> None:
     for row in range(len(outputs)):
         entry = _entry(cache, states[row])
         copy(states[row], cache.keys[entry])
-        cache.keys[entry, -1] = cache.generation[0]
+        cache.keys[entry, -1] = cache.version[0] + 1
         copy(outputs[row], cache.outputs[entry])

@@ -1,189 +1,63 @@
-"""Self-play: turns finished searches into moves, and finished games into training examples."""
+"""Endless self-play, with a network that may be far away and may change at any time."""
 
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined, kernel
-from rl_c4.games.game import NOBODY, Game
-from rl_c4.games.rules import (
-    Rules,
-    call_moves,
-    call_play,
-    call_policy_index,
-    call_result,
-    call_start,
+from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.games.game import Game
+from rl_c4.search.batch import Evaluator, Search
+from rl_c4.search.cache import new_cache
+from rl_c4.search.moves import (
+    GAMES,
+    POSITIONS,
+    History,
+    Played,
+    new_examples,
+    new_history,
+    new_recipe,
+    play_moves,
 )
-from rl_c4.randomness import Stream, uniform, weighted_index
-from rl_c4.search.batch import Evaluator, Search, plant, tree_at
 from rl_c4.search.parts import Parts
-from rl_c4.search.proofs import foresee
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
-from rl_c4.search.tree import FINISHED, IDLE, ROOT, Forest, Scratch, Tree
 
-POSITIONS, GAMES = range(2)
-
-
-class Examples(NamedTuple):
-    """Positions with what the network should say about them."""
-
-    states: Int64Array  # [row, state]
-    policies: Float32Array  # [row, policy index]
-    values: Float32Array  # [row, player], starting with the mover
-
-    def take(self, rows: Int64Array) -> "Examples":
-        states, policies, values = self
-        return Examples(states.take(rows, 0), policies.take(rows, 0), values.take(rows, 0))
-
-    def put(self, rows: Int64Array, new: "Examples") -> None:
-        self.states[rows], self.policies[rows], self.values[rows] = new
+Answer = tuple[Float32Array, int]
+"""An `Evaluator`'s outputs, and the version of the weights that gave them."""
 
 
-class History(NamedTuple):
-    """The searched moves of the games in progress."""
+class Service(Protocol):
+    """Where self-play has its states evaluated."""
 
-    lengths: Int64Array  # [game]
-    states: Int64Array  # [game, ply, state]
-    policies: Float32Array  # [game, ply, policy index]
-    values: Float32Array  # [game, ply, player]: of the best move, by seat
-    movers: Int64Array  # [game, ply]
-    trust: Float32Array  # [game, ply]: λ, or 0 where what followed says nothing of the best move
+    lanes: int
+    """How many batches may be away at once. The games are split into this many groups."""
+    version: int
+    """Of the newest weights that it is known to have."""
 
-
-class Recipe(NamedTuple):
-    """`SelfPlaySettings` for compiled code."""
-
-    opening_odds: NDArray[np.float64]  # [number of random moves]
-    temperature: float
-    temperature_moves: int
-    sampled_share: float
-    td_lambda: float
-    blunder: float
+    def ask(self, states: Int64Array) -> Callable[[], Answer]:
+        """Sends `states` off, and returns a function that waits for the answer."""
 
 
-@kernel
-def _open(rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream) -> None:
-    """Starts a game with up to `length` random moves, none of which visibly decides it."""
-    fill(state, 0)
-    call_start(rules.start, (rules.constants, state, stream))
-    for _ in range(length):
-        count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
-        foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
-        for index in range(count):
-            scratch.weights[index] = scratch.winners[index] == NOBODY
-        chosen = weighted_index(stream, scratch.weights[:count])
-        if scratch.winners[chosen] != NOBODY:
-            return
-        copy(state, scratch.state)
-        call_play(rules.play, (rules.constants, scratch.state, scratch.moves[chosen], stream))
-        if call_result(rules.result, (rules.constants, scratch.state, scratch.values)):
-            return
-        copy(scratch.state, state)
+@dataclass
+class LocalService:
+    """An evaluator in this process. Change `version` whenever its weights change."""
+
+    evaluator: Evaluator
+    version: int = 0
+    lanes = 1
+
+    def ask(self, states: Int64Array) -> Callable[[], Answer]:
+        return lambda: (self.evaluator(states), self.version)
 
 
-@inlined
-def _pick(recipe: Recipe, weights: NDArray[np.float64], best: int, ply: int, stream: Stream) -> int:
-    """The move to play. Overwrites `weights`."""
-    if recipe.temperature == 0 or ply >= recipe.temperature_moves:
-        return best
-    if uniform(stream) >= recipe.sampled_share:
-        return best
-    largest = weights[best]
-    for index in range(len(weights)):
-        weights[index] = (weights[index] / largest) ** (1 / recipe.temperature)
-    return weighted_index(stream, weights)
-
-
-@inlined
-def _move(
-    rules: Rules,
-    recipe: Recipe,
-    history: History,
-    game: int,
-    tree: Tree,
-    weights: NDArray[np.float64],
-    final_values: Float32Array,
-) -> bool:
-    """Records a finished search and plays its move. If that ends the game, writes its values."""
-    root, state, ply = tree.nodes[ROOT], tree.states[ROOT], history.lengths[game]
-    best, total = 0, 0.0
-    for index in range(root.edge_count):
-        total += weights[index]
-        if weights[index] > weights[best]:
-            best = index
-    policy = history.policies[game, ply]
-    fill(policy, 0)
-    for index in range(root.edge_count):
-        arguments = (rules.constants, state, tree.edges[index].move)
-        policy[call_policy_index(rules.policy_index, arguments)] = weights[index] / total
-    best_edge = tree.edges[best]
-    best_values = best_edge.value if best_edge.visits or best_edge.proven else root.value
-    played = tree.edges[_pick(recipe, weights[: root.edge_count], best, ply, tree.stream)]
-    regret = best_edge.value[root.player] - played.value[root.player]
-
-    copy(state, history.states[game, ply])
-    copy(best_values, history.values[game, ply])
-    history.movers[game, ply] = root.player
-    history.trust[game, ply] = recipe.td_lambda if regret <= recipe.blunder else 0.0
-    history.lengths[game] += 1
-
-    call_play(rules.play, (rules.constants, state, played.move, tree.stream))
-    if call_result(rules.result, (rules.constants, state, final_values)):
-        return True
-    copy(best_values, final_values)
-    return root.proven or history.lengths[game] == history.movers.shape[1]
-
-
-@inlined
-def _write_examples(
-    history: History, game: int, target: Float32Array, examples: Examples, first_row: int
-) -> None:
-    """Goes back through a game with target = (1 − λ)·best move's value + λ·next target."""
-    players = len(target)
-    for ply in range(history.lengths[game] - 1, -1, -1):
-        row, trust = first_row + ply, history.trust[game, ply]
-        copy(history.states[game, ply], examples.states[row])
-        copy(history.policies[game, ply], examples.policies[row])
-        for seat in range(players):
-            target[seat] = (1 - trust) * history.values[game, ply, seat] + trust * target[seat]
-            examples.values[row, (seat - history.movers[game, ply]) % players] = target[seat]
-
-
-@kernel
-def _play_moves(
-    rules: Rules,
-    scratch: Scratch,
-    forest: Forest,
-    weights: NDArray[np.float64],
-    recipe: Recipe,
-    history: History,
-    examples: Examples,
-    written: Int64Array,
-) -> None:
-    """Gives every finished or idle tree its next position."""
-    for game in range(len(forest.heads)):
-        tree = tree_at(forest, game)
-        if tree.head.status == FINISHED:
-            if not _move(rules, recipe, history, game, tree, weights[game], scratch.values):
-                plant(tree)
-                continue
-            _write_examples(history, game, scratch.values, examples, written[POSITIONS])
-            written[POSITIONS] += history.lengths[game]
-            written[GAMES] += 1
-            tree.head.status = IDLE
-        if tree.head.status == IDLE:
-            history.lengths[game] = 0
-            length = weighted_index(tree.stream, recipe.opening_odds)
-            _open(rules, scratch, tree.states[ROOT], length, tree.stream)
-            plant(tree)
-
-
-def _recipe(settings: SelfPlaySettings) -> Recipe:
-    odds = np.zeros(1 + max((opening.most for opening in settings.openings), default=0))
-    for opening in settings.openings:
-        odds[opening.least : opening.most + 1] += opening.share / (opening.most + 1 - opening.least)
-    return Recipe(opening_odds=odds, **settings.model_dump(exclude={"openings"}))
+@dataclass
+class _Lane:
+    search: Search
+    history: History
+    receive: Callable[[], Answer] | None = None
 
 
 class SelfPlay:
@@ -192,46 +66,48 @@ class SelfPlay:
     def __init__(
         self,
         game: Game,
-        evaluator: Evaluator,
+        service: Service,
         search: SearchSettings,
         settings: SelfPlaySettings,
         streams: NDArray[np.uint64],
         parts: Parts | None = None,
     ) -> None:
-        self.search = Search(game, evaluator, search, streams, parts)
+        self.streams = streams
+        self.search_settings, self.settings = search, settings
+        self.service = service
         self._game = game
-        self._recipe = _recipe(settings)
-        shape = (len(streams), game.max_plies)
-        self._history = History(
-            lengths=np.zeros(len(streams), np.int64),
-            states=np.zeros((*shape, game.state_size), np.int64),
-            policies=np.zeros((*shape, game.policy_size), np.float32),
-            values=np.zeros((*shape, game.players), np.float32),
-            movers=np.zeros(shape, np.int64),
-            trust=np.zeros(shape, np.float32),
-        )
-        self._finished = np.zeros(2, np.int64)
+        self._recipe = new_recipe(settings)
+        self._cache = new_cache(game, search.cache)
+        self._lanes = [
+            _Lane(Search(game, search, part, parts, self._cache), new_history(game, len(part)))
+            for part in np.array_split(streams, min(service.lanes, len(streams)))
+        ]
+        self._finished: Counter[str] = Counter()
 
-    def play(self, positions: int) -> Examples:
+    def play(self, positions: int) -> Played:
         """Plays until finished games hold this many positions. The other games just pause."""
-        batch, written = self.search.batch, np.zeros(2, np.int64)
-        examples = new_examples(self._game, positions + self._history.movers.size)
-        shared = (batch.rules, batch.scratch, batch.forest, batch.weights)
+        rows = positions + len(self.streams) * self._game.max_plies
+        played = Played(new_examples(self._game, rows), np.zeros(rows, np.int64))
+        written = np.zeros(2, np.int64)
+        self._cache.version[0] = self.service.version
         while written[POSITIONS] < positions:
-            self.search.step()
-            _play_moves(*shared, self._recipe, self._history, examples, written)
-        self._finished += written
-        return examples.take(np.arange(written[POSITIONS]))
+            for lane in self._lanes:
+                self._turn(lane, played, written)
+        count = int(written[POSITIONS])
+        self._finished.update(positions=count, games=int(written[GAMES]))
+        return Played(played.examples.take(np.arange(count)), played.versions[:count].copy())
 
-    def counts(self) -> dict[str, int]:
-        """Totals since these games were set up."""
-        positions, games = self._finished.tolist()
-        return {"games": games, "positions": positions, **self.search.counts()}
+    def _turn(self, lane: _Lane, played: Played, written: Int64Array) -> None:
+        """Takes a lane's answer, searches and moves, and sends off its next batch."""
+        search, batch = lane.search, lane.search.batch
+        if lane.receive:
+            search.answer(*lane.receive())
+        else:
+            search.answer(None)
+        lane.receive = self.service.ask(search.requests) if len(search.requests) else None
+        shared = (batch.rules, batch.scratch, batch.forest, batch.weights, self._recipe)
+        play_moves(*shared, lane.history, played, written, self._cache.version[0])
 
-
-def new_examples(game: Game, rows: int) -> Examples:
-    return Examples(
-        states=np.zeros((rows, game.state_size), np.int64),
-        policies=np.zeros((rows, game.policy_size), np.float32),
-        values=np.zeros((rows, game.players), np.float32),
-    )
+    def counts(self) -> Counter[str]:
+        """Games, positions, simulations, evaluations and cache hits so far."""
+        return sum((Counter(lane.search.counts()) for lane in self._lanes), self._finished)

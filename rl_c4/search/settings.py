@@ -31,7 +31,7 @@ class SearchSettings(Settings):
 
 
 class SelfPlaySearchSettings(SearchSettings):
-    sims: int = Field(default=32, ge=1, le=MAX_SIMULATIONS)
+    sims: int = Field(default=24, ge=1, le=MAX_SIMULATIONS)
     """Simulations a move."""
     noise: float = Field(default=0.25, ge=0, le=1)
     """The share ε of Dirichlet noise in the root's prior."""
@@ -63,7 +63,7 @@ class SelfPlaySettings(Settings):
     """Only this many searched moves of a game may be sampled."""
     sampled_share: float = Field(default=0.5, ge=0, le=1)
     """The share of those that are sampled; the rest are the search's best."""
-    td_lambda: float = Field(default=0.7, ge=0, le=1)
+    td_lambda: float = Field(default=0.8, ge=0, le=1)
     """The value target is TD(λ) over the best move's search value: 0 is that value alone."""
     blunder: float = Field(default=0.1, ge=0, le=2)
     """A move this much worse than the best hides what followed from earlier targets. With 2,

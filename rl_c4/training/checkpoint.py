@@ -1,21 +1,16 @@
 """All that a run needs to go on, in one versioned file."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import torch
+from typing import NamedTuple
 
 from rl_c4.errors import InputError
-from rl_c4.networks.network import Network
-from rl_c4.search.self_play import Examples
-from rl_c4.settings import flatten
+from rl_c4.networks.network import Network, from_arrays, to_arrays, untrained
+from rl_c4.search.moves import Examples, new_examples
 from rl_c4.tensor_file import Arrays, TensorFormat, nest, unnest
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 
+CHECKPOINT_NAME = "checkpoint.safetensors"
 CHECKPOINT_FORMAT = TensorFormat("checkpoint", version=1, max_bytes=16 * 2**30)
-
-# A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
-STRUCTURAL = ("algorithm", "game", "game_options", "network")
 
 
 class Checkpoint(NamedTuple):
@@ -26,6 +21,13 @@ class Checkpoint(NamedTuple):
     weights: Arrays  # by the network's names
     optimizer: Arrays  # "<parameter name>/<slot>"
     replay: Examples
+
+    @classmethod
+    def first(cls, settings: AlphaZeroSettings) -> "Checkpoint":
+        """Where a new run starts."""
+        game = settings.make_game()
+        weights = to_arrays(untrained(game, settings.network, settings.seed).state_dict())
+        return cls(settings, 0, 0.0, {}, weights, {}, new_examples(game, 0))
 
     def write(self, path: Path) -> None:
         arrays = (
@@ -51,18 +53,7 @@ class Checkpoint(NamedTuple):
             raise InputError(f"{path} is damaged: {error}") from None
 
     def network(self) -> Network:
-        network = Network(self.settings.make_game(), self.settings.network)
-        network.load_state_dict({name: torch.tensor(w) for name, w in self.weights.items()})
-        return network.eval()
+        return from_arrays(self.settings.make_game(), self.settings.network, self.weights)
 
 
 _PLAIN_FIELDS = ("iteration", "elapsed", "counters")
-
-
-def first_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
-    """Names a setting on which two dumps disagree."""
-    stored, wanted = flatten(stored), flatten(wanted)
-    for key in stored | wanted:
-        if stored.get(key) != wanted.get(key):
-            return f"{key}={stored.get(key)}, not {wanted.get(key)}"
-    return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from rl_c4.compiled import Int64Array
 from rl_c4.games.game import Game
-from rl_c4.search.self_play import Examples, new_examples
+from rl_c4.search.moves import Examples, new_examples
 
 
 class Replay:

@@ -13,24 +13,29 @@ PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets"
 DEFAULT_PRESET = "connect4-alphazero"
 
 
-def resolve(
-    source: str | None, changes: Mapping[str, Any], out: Path | None
-) -> tuple[AlphaZeroSettings, RunFolder]:
-    """An existing run fills in what is left open: its budget, or with no `source`, all."""
+def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
     file = _find(source or DEFAULT_PRESET)
-    values = read_config(file)
-    if out is None:
-        fresh = AlphaZeroSettings.parse(merge(values, changes))
-        name = file.stem if source else f"{fresh.game}-{fresh.algorithm}"
-        out = Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else ""))
-    folder = RunFolder(out)
-    stored = folder.stored_settings()
+    fresh = AlphaZeroSettings.parse(merge(read_config(file), changes))
+    name = file.stem if source else f"{fresh.game}-{fresh.algorithm}"
+    return str(Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else "")))
+
+
+def read_source(source: str | None) -> dict[str, Any]:
+    return read_config(_find(source or DEFAULT_PRESET))
+
+
+def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> AlphaZeroSettings:
+    """An existing run fills in what is left open: its budget, or with no `source`, all."""
+    values, stored = read_source(source), folder.stored_settings()
     if stored is not None and folder.checkpoint.exists():
         kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
-        values = merge(kept, values) if source else stored
+        if source is None:
+            values = stored
+        else:  # a user's file may have been edited since, but a preset has not
+            values = merge(values, kept) if source in PRESETS else merge(kept, values)
         if changes.get("game", values.get("game")) != values.get("game"):
             values = values | {"game_options": {}}  # so that the complaint is about the game
-    return AlphaZeroSettings.parse(merge(values, changes)), folder
+    return AlphaZeroSettings.parse(merge(values, changes))
 
 
 def _find(source: str) -> Path:

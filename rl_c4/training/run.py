@@ -9,21 +9,18 @@ from typing import Any
 
 import numpy as np
 import psutil
-import ray
+import torch
 
-from rl_c4.errors import InputError, TrainingError
-from rl_c4.networks.hardware import pick_device
 from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import SelfPlay
+from rl_c4.search.self_play import LocalService, SelfPlay
+from rl_c4.training import cluster
 from rl_c4.training.alphazero.algorithm import AlphaZero
 from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
-from rl_c4.training.private_ray import start_private_ray
-from rl_c4.training.run_folder import RunFolder
-
-PLAYING_SHARE = 0.6  # of the cores; learning takes the rest
-MAX_DEFAULT_RUNNERS = 8  # one learner cannot keep up with more
+from rl_c4.training.placement import count_fitting
+from rl_c4.training.run_folder import COLUMNS, RunFolder
+from rl_c4.training.tracking import TensorBoard
 
 
 def train(
@@ -39,7 +36,9 @@ def train(
 
     The budget counts from the start of this process, and `reserved_seconds` of it are left over.
     """
-    with _ray(settings, address) as config, contextlib.ExitStack() as stack:
+    with cluster.connected(address), contextlib.ExitStack() as stack:
+        config = _config(settings)
+        warm_cache(settings)
         algorithm: AlphaZero = config.build_algo()
         stack.callback(algorithm.stop)
         if checkpoint:
@@ -47,13 +46,16 @@ def train(
         start_up = time.time() - psutil.Process().create_time()
         algorithm.budget.set_elapsed((checkpoint.elapsed if checkpoint else 0) + start_up)
         algorithm.budget.reserved = reserved_seconds
+        board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
 
         stop_requested = stack.enter_context(_deferred_signals())
         saved_at = -math.inf
         while True:
             result = algorithm.train()
-            folder.record(result)
-            report(result)
+            row = {name: result[name] for name in COLUMNS if name in result}
+            folder.record(row)
+            board.log(algorithm.iteration, row)
+            report(row)
             ending = result["done"] or stop_requested()
             if ending or time.monotonic() - saved_at >= settings.checkpoint_seconds:
                 folder.save(algorithm.to_checkpoint())
@@ -62,47 +64,20 @@ def train(
                 return bool(result["done"])
 
 
-@contextlib.contextmanager
-def _ray(settings: AlphaZeroSettings, address: str | None) -> Iterator[AlphaZeroConfig]:
-    """Starts or joins Ray, and yields a config that keeps its cores busy."""
-    on_gpu = pick_device(settings.device).type == "cuda"
-    cores = int(ray._private.utils.get_num_cpus())  # unlike os.cpu_count, knows of containers
-    if hasattr(psutil.Process, "cpu_affinity"):
-        cores = min(cores, len(psutil.Process().cpu_affinity()))
-    runners = settings.num_env_runners
-    if runners is None:
-        runners = min(math.ceil(PLAYING_SHARE * cores), MAX_DEFAULT_RUNNERS)
-    _compile(settings)
-    try:
-        if address:
-            runners = _join(address, runners, shrink=settings.num_env_runners is None)
-        else:
-            start_private_ray(cpus=max(runners, 1))
-        config = AlphaZeroConfig().training(**settings.model_dump() | {"num_env_runners": runners})
-        config.resources(num_cpus_for_main_process=min(max(1, cores - runners), 8))
-        if on_gpu:
-            config.learners(num_gpus_per_learner=1)
-            config.env_runners(num_gpus_per_env_runner=math.floor(100 / max(runners, 1)) / 100)
-        yield config
-    except ray.exceptions.RayError as error:
-        raise TrainingError(f"Ray failed: {str(error).strip().splitlines()[-1]}") from error
-    finally:
-        ray.shutdown()
+def _config(settings: AlphaZeroSettings) -> AlphaZeroConfig:
+    """A config that keeps the cluster busy, or a refusal that says what it lacks."""
+    nodes = cluster.nodes()
+    placed = settings.placed(cluster.total(nodes))
+    if placed.num_gpus_per_learner and not placed.num_learners and not torch.cuda.is_available():
+        placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.total(nodes))
+    count_fitting(placed.actors(), nodes, most=1)
+    threads = min(max(1, cluster.local_cores() - (placed.num_env_runners or 0)), 8)
+    config = AlphaZeroConfig().training(**placed.model_dump())
+    config.resources(num_cpus_for_main_process=threads)
+    return config
 
 
-def _join(address: str, runners: int, shrink: bool) -> int:
-    """Connects to a running cluster, and returns how many runners to start on it."""
-    try:
-        ray.init(address=address)
-    except (ConnectionError, ValueError, RuntimeError, TimeoutError) as error:
-        raise InputError(f"cannot join Ray at {address}: {str(error).splitlines()[0]}") from None
-    cpus = int(ray.cluster_resources().get("CPU", 0))
-    if runners > cpus and not shrink:
-        raise InputError(f"num_env_runners={runners}, but the cluster has {cpus} CPUs")
-    return min(runners, cpus)
-
-
-def _compile(settings: AlphaZeroSettings) -> None:
+def warm_cache(settings: AlphaZeroSettings) -> None:
     """Fills the disk cache once, so that the runners do not each compile the same code."""
     game = settings.make_game()
 
@@ -110,7 +85,7 @@ def _compile(settings: AlphaZeroSettings) -> None:
         return np.zeros((len(states), game.policy_size + game.players), np.float32)
 
     search = settings.search.model_copy(update={"sims": 1, "cache": 0})
-    SelfPlay(game, no_opinion, search, settings.self_play, new_streams(1, 0)).play(1)
+    SelfPlay(game, LocalService(no_opinion), search, settings.self_play, new_streams(1, 0)).play(1)
 
 
 @contextlib.contextmanager

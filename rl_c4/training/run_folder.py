@@ -1,20 +1,17 @@
 """The folder of one run: its settings, progress, checkpoint and model."""
 
-import contextlib
 import csv
-import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from rl_c4.errors import InputError, quote
-from rl_c4.files import read_lines, write_text
+from rl_c4.files import csv_line, read_lines, write_text
 from rl_c4.networks.model_file import MODEL_NAME, save_model
-from rl_c4.settings import read_yaml, to_yaml
+from rl_c4.settings import first_difference, read_yaml, to_yaml
 from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
-from rl_c4.training.checkpoint import Checkpoint, first_difference
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.storage import Storage
 
 FORMAT_VERSION = 1  # of the folder's layout, config.yaml and progress.csv
 
@@ -27,6 +24,9 @@ COLUMNS = (
     "simulations",
     "gradient_steps",
     "replay_size",
+    "actual_reuse",
+    "staleness",
+    "stale_positions",
     "simulations_per_second",
     "simulations_per_evaluation",
     "searched_moves_per_game",
@@ -50,13 +50,14 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, storage: Storage) -> None:
+        self.storage, self.name = storage, storage.name
+        self.path = path = storage.local
         self.config = path / "config.yaml"
         self.progress = path / "progress.csv"
         self.model = path / MODEL_NAME
         self.checkpoint = path / "checkpoints" / "latest.safetensors"
-        self.log = path / "ray.log"
+        self.tensorboard = path / "tensorboard"
 
     def stored_settings(self) -> dict[str, Any] | None:
         """None unless this is a run's folder: a `config.yaml` without a version is not ours."""
@@ -64,43 +65,26 @@ class RunFolder:
             return read_config(self.config)
         return None
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Claims the folder. The system drops the claim however this process ends."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path} is a file, not a folder")
-        self.path.mkdir(parents=True, exist_ok=True)
-        visible = any(not entry.name.startswith(".") for entry in self.path.iterdir())
-        if visible and self.stored_settings() is None:
-            raise InputError(f"{self.path} holds other files and no run: choose another --out")
-        try:
-            claim = filelock.FileLock(self.path / ".lock").acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"another process is training in {self.path}") from None
-        with claim:
-            yield
-
     def open(self, settings: AlphaZeroSettings) -> Checkpoint | None:
         """Returns the checkpoint to go on from, if any. Refuses before it changes anything."""
         checkpoint = Checkpoint.read(self.checkpoint) if self.checkpoint.exists() else None
         if checkpoint:
-            dumps = [s.model_dump(exclude=set(ADJUSTABLE)) for s in (checkpoint.settings, settings)]
+            dumps = [s.model_dump(exclude=ADJUSTABLE) for s in (checkpoint.settings, settings)]
             if difference := first_difference(*dumps):
-                raise InputError(f"the run in {self.path} has {difference}: choose another --out")
+                raise InputError(f"the run in {self.name} has {difference}: choose another --out")
         elif self.model.exists():
-            raise InputError(f"{self.path} has a model but no checkpoint: choose another --out")
+            raise InputError(f"{self.name} has a model but no checkpoint: choose another --out")
         rows = self._rows_up_to(checkpoint.iteration if checkpoint else 0)
 
         values = {"format_version": FORMAT_VERSION, **settings.model_dump(mode="json")}
         write_text(self.config, to_yaml(values))
-        write_text(self.progress, "".join(map(_csv_line, [COLUMNS, *rows])))
+        write_text(self.progress, "".join(map(csv_line, [COLUMNS, *rows])))
         if checkpoint:  # the run may have stopped between writing the two
             save_model(checkpoint.network(), self.model)
         return checkpoint
 
     def record(self, result: Mapping[str, Any]) -> None:
-        cells = [result.get(name, "") for name in COLUMNS]
-        line = _csv_line([f"{cell:.6g}" if isinstance(cell, float) else cell for cell in cells])
+        line = csv_line([result.get(name, "") for name in COLUMNS])
         try:
             with self.progress.open("a", encoding="utf-8", newline="") as file:
                 file.write(line)
@@ -111,6 +95,7 @@ class RunFolder:
         self.checkpoint.parent.mkdir(exist_ok=True)
         checkpoint.write(self.checkpoint)
         save_model(checkpoint.network(), self.model)
+        self.storage.push()
 
     def _rows_up_to(self, iteration: int) -> list[list[str]]:
         """Later rows tell of work that was lost, and the very last one may be torn."""
@@ -125,9 +110,3 @@ class RunFolder:
         return [
             [cell.replace(",", ".") for cell in row] for row in whole if int(row[0]) <= iteration
         ]
-
-
-def _csv_line(cells: Any) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue()

@@ -1,6 +1,5 @@
 """AlphaZero: play, store, learn, publish, evaluate."""
 
-import math
 import os
 import tempfile
 import time
@@ -12,36 +11,40 @@ import numpy as np
 import ray
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.core import COMPONENT_LEARNER, COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
-from ray.rllib.core.columns import Columns
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
     LEARNER_RESULTS,
     NUM_ENV_STEPS_SAMPLED_LIFETIME,
     TIMERS,
 )
+from ray.tune import PlacementGroupFactory
 
-from rl_c4.errors import InputError, TrainingError
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import DivergedError, InputError
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors, solver_error
 from rl_c4.networks.model_file import MODEL_NAME, save_model
+from rl_c4.networks.network import to_arrays
 from rl_c4.players.player import Player, PlayerSettings
-from rl_c4.search.self_play import Examples
+from rl_c4.search.moves import Examples
+from rl_c4.settings import first_difference
+from rl_c4.training.alphazero.actors import Actors
 from rl_c4.training.alphazero.config import AlphaZeroConfig
-from rl_c4.training.alphazero.learner import POLICY_TARGETS, VALUE_TARGETS
+from rl_c4.training.alphazero.learner import training_batch
+from rl_c4.training.alphazero.settings import PLACEMENT, STRUCTURAL, AlphaZeroSettings
 from rl_c4.training.budget import Budget
-from rl_c4.training.checkpoint import STRUCTURAL, Checkpoint, first_difference
+from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
 from rl_c4.training.private_ray import start_private_ray
+from rl_c4.training.remote_inference import start_servers
 from rl_c4.training.replay import Replay
 
-CHECKPOINT_NAME = "checkpoint.safetensors"
 ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
-POLL_SECONDS = 0.02
-PATIENCE_SECONDS = 120  # with no self-play actor alive
+WARM_UP_STEPS = 30
+MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
 
 
 class AlphaZero(Algorithm):
-    """The runners keep playing, on weights at most two requests old, while the learner learns."""
+    """The runners never wait for the learner. The learner waits only to respect `reuse`."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if not ray.is_initialized() and not os.environ.get("RAY_ADDRESS"):
@@ -53,26 +56,108 @@ class AlphaZero(Algorithm):
         return AlphaZeroConfig()
 
     def setup(self, config: AlphaZeroConfig) -> None:
-        self.settings = settings = config.to_settings()
-        self.budget = Budget(settings.minutes, settings.iterations)
+        self.settings = settings = _placed(config)
         self.game = settings.make_game()
-        self.replay = Replay(self.game, settings.replay_capacity, settings.replay_share)
-        self.counters: Counter[str] = Counter()
         self._solved = shipped_positions(self.game)
-        self._latest: dict[str, float] = {}
+        self._version = 0  # of the weights; it counts gradient steps, but never goes back
+        servers = start_servers(settings) if settings.inference == "remote" else []
         super().setup(config)
-        self._publish()
+        self.actors = Actors(self.env_runner_group, servers)
+        self.resume(Checkpoint.first(settings))
 
     def training_step(self) -> None:
         with self.metrics.log_time((TIMERS, "play")):
-            examples = self._play()
-        self.replay.add(examples)
+            self._store(self._play())
         with self.metrics.log_time((TIMERS, "learn")):
-            self._learn(round(self.settings.reuse * len(examples.states)))
-        self._publish()
+            losses = []
+            while steps := self._steps_allowed():
+                losses += [self._learn(steps)] * steps
+                self._publish()
+                self.actors.keep_busy()
+        self._latest["policy_loss"], self._latest["value_loss"] = np.mean(losses, axis=0).tolist()
         if self._solved is not None:
-            errors = find_errors(self._player(sims=0), self._solved)
+            errors = find_errors(self.player(sims=0), self._solved)
             self._latest["solver_error"] = float(errors.mean())
+
+    def _play(self) -> Examples:
+        """An iteration's positions, less those that are too stale."""
+        settings, fresh = self.settings, []
+        ages: list[Int64Array] = []
+        wanted = max(settings.positions_per_iteration, self._step_rows / settings.reuse)
+        while sum(len(part) for part in ages) < wanted:
+            for (examples, versions), counts in self.actors.collect():
+                kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
+                fresh.append(examples.take(kept))
+                ages.append(self._version - versions[kept])
+                self.counters.update(counts, stale_positions=len(versions) - len(kept))
+        self._latest["staleness"] = float(np.concatenate(ages).mean())
+        return Examples(*(np.concatenate(column) for column in zip(*fresh, strict=True)))
+
+    def _store(self, examples: Examples) -> None:
+        self.replay.add(examples)
+        count, settings = len(examples.states), self.settings
+        most = max(MAX_BACKLOG * settings.positions_per_iteration * settings.reuse, self._step_rows)
+        self.counters["credit"] += round(min(count * settings.reuse, most))
+        self.counters["stored_positions"] += count
+        key = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
+        self.metrics.log_value(key, count, reduce="lifetime_sum")
+
+    @property
+    def _step_rows(self) -> int:
+        return self.settings.minibatch_size * max(1, self.settings.num_learners)
+
+    def _steps_allowed(self) -> int:
+        """Before the next publication. Each new position gave credit for `reuse` rows."""
+        rows = min(self.counters["credit"], max(ROWS_PER_UPDATE, self._step_rows))
+        return min(rows // self._step_rows, self.settings.publish_steps)
+
+    def _learn(self, steps: int) -> list[float]:
+        """Takes gradient steps, and returns their mean policy and value loss."""
+        self._set_hyperparameters()
+        rng = np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
+        rows = steps * self._step_rows
+        results = self.learner_group.update(
+            batch=training_batch(self.game, self.replay.sample(rows, rng), rng),
+            minibatch_size=self.settings.minibatch_size,
+        )
+        names = ("policy_loss", "value_loss")
+        losses = [[float(one[DEFAULT_MODULE_ID][name].peek()) for name in names] for one in results]
+        self.metrics.aggregate(results, key=LEARNER_RESULTS)
+        self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
+        self._version += steps
+        self._require_finite(losses)
+        return list(np.mean(losses, axis=0))
+
+    def _set_hyperparameters(self) -> None:
+        settings = self.settings
+        decay = 1 - (1 - settings.final_lr_share) * self.budget.used(self.iteration)
+        warm_up = min(1, (self.counters["gradient_steps"] + WARM_UP_STEPS / 3) / WARM_UP_STEPS)
+        self._latest["lr"] = settings.lr * decay * warm_up
+        values = self._latest["lr"], settings.weight_decay, settings.value_weight
+        self._on_learners("set_hyperparameters", *values)
+
+    def _publish(self) -> None:
+        """Makes the learner's weights those of self-play, unless it has diverged."""
+        component = f"{COMPONENT_LEARNER}/{COMPONENT_RL_MODULE}"
+        state = self.learner_group.get_state(components=component)[COMPONENT_LEARNER]
+        self._require_finite(*state[COMPONENT_RL_MODULE][DEFAULT_MODULE_ID].values())
+        self.env_runner.set_state(state)
+        self.actors.publish(self._version, to_arrays(self.get_module().network.state_dict()))
+
+    def _require_finite(self, *arrays: Any) -> None:
+        if not all(np.isfinite(array).all() for array in arrays):
+            raise DivergedError(
+                f"the loss became NaN or infinite in iteration {self.iteration + 1} "
+                f"(lr={self.settings.lr:g} may be too high)"
+            )
+
+    def _on_learners(self, method: str, *arguments: Any) -> Any:
+        """Calls every learner, and returns what the first one gives."""
+        outcomes = self.learner_group.foreach_learner(lambda one: getattr(one, method)(*arguments))
+        for outcome in outcomes:
+            if not outcome.ok:
+                raise outcome.get()
+        return next(iter(outcomes)).get()
 
     def step(self) -> dict[str, Any]:
         """Adds the metrics of `progress.csv` to RLlib's own."""
@@ -80,123 +165,39 @@ class AlphaZero(Algorithm):
         result: dict[str, Any] = super().step()
         new, seconds = self.counters - before, time.monotonic() - start
         used = self.budget.used(self.iteration + 1)
-        positions = self.counters["positions"]
-        result[NUM_ENV_STEPS_SAMPLED_LIFETIME] = positions
-        result[ENV_RUNNER_RESULTS][NUM_ENV_STEPS_SAMPLED_LIFETIME] = positions
+        for place in (result, result[ENV_RUNNER_RESULTS]):
+            place[NUM_ENV_STEPS_SAMPLED_LIFETIME] = self.counters["stored_positions"]
+        totals = ("games", "positions", "simulations", "gradient_steps", "stale_positions")
         return result | {
             "done": used >= 1,
             "elapsed_seconds": self.budget.elapsed,
             "budget_used": used,
-            "games": self.counters["games"],
-            "positions": positions,
-            "simulations": self.counters["simulations"],
-            "gradient_steps": self.counters["gradient_steps"],
+            **{name: self.counters[name] for name in totals},
             "replay_size": len(self.replay),
+            "actual_reuse": self.counters["trained_rows"] / self.counters["stored_positions"],
             "simulations_per_second": new["simulations"] / seconds,
             "simulations_per_evaluation": new["simulations"] / max(1, new["evaluations"]),
             "searched_moves_per_game": new["positions"] / new["games"],
             **self._latest,
         }
 
+    def player(self, **search: Any) -> Player:
+        """The current network as a player, such as `player(sims=32)`."""
+        on_gpu = self.settings.num_gpus_per_learner and not self.settings.num_learners
+        hardware = {"device": "auto" if on_gpu else "cpu", "precision": self.settings.precision}
+        return Player(self.get_module().network, PlayerSettings.parse(hardware | search))
+
     def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
         """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""
-        return {} if self._solved is None else solver_error(self._player(), self._solved)
-
-    def _player(self, **search: Any) -> Player:
-        hardware = self.settings.model_dump(include={"device", "precision"})
-        return Player(self.get_module().network, PlayerSettings.parse(search | hardware))
-
-    def _play(self) -> Examples:
-        fragments: list[Examples] = []
-        wanted = self.counters["positions"] + self.settings.positions_per_iteration
-        while self.counters["positions"] < wanted:
-            for examples, counts in self._collect():
-                fragments.append(examples)
-                self.counters.update(counts)
-                key = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
-                self.metrics.log_value(key, counts["positions"], reduce="lifetime_sum")
-        return Examples(*(np.concatenate(column) for column in zip(*fragments, strict=True)))
-
-    def _collect(self) -> list[tuple[Examples, Counter[str]]]:
-        """Waits for at least one answer, and leaves every runner with a full queue."""
-        group = self.env_runner_group
-        if group.num_remote_env_runners() == 0:
-            self.counters["requests"] += 1
-            return [self.env_runner.serve({}, self.counters["requests"])]
-        last_alive = time.monotonic()
-        while True:
-            answers = group.fetch_ready_async_reqs(tags="serve", timeout_seconds=POLL_SECONDS)
-            while group.foreach_env_runner_async(
-                "serve",
-                tag="serve",
-                kwargs={"weights": self._weights, "request": self.counters["requests"] + 1},
-            ):
-                self.counters["requests"] += 1
-            if answers:
-                return [answer for _, answer in answers]
-            if group.num_healthy_remote_workers() > 0:
-                last_alive = time.monotonic()
-            elif time.monotonic() - last_alive > PATIENCE_SECONDS:
-                raise TrainingError("every self-play actor has failed and none came back")
-            elif not self.restore_env_runners(group):
-                time.sleep(POLL_SECONDS)
-
-    def _learn(self, rows: int) -> None:
-        settings = self.settings
-        decay = 1 - (1 - settings.final_lr_share) * self.budget.used(self.iteration)
-        self._latest["lr"] = settings.lr * decay
-        step_rows = settings.minibatch_size * max(1, self.config.num_learners)
-        steps = max(1, round(rows / step_rows))
-        updates = math.ceil(steps / max(1, ROWS_PER_UPDATE // step_rows))
-        losses = np.zeros(2)
-        for part in np.array_split(np.arange(steps), updates):
-            results = self.learner_group.update(
-                batch=self._training_batch(len(part) * step_rows),
-                minibatch_size=settings.minibatch_size,
-                timesteps={"lr": self._latest["lr"]},
-            )
-            means = results[0][DEFAULT_MODULE_ID]
-            losses += [
-                len(part) * float(means[key].peek()) for key in ("policy_loss", "value_loss")
-            ]
-            self.metrics.aggregate(results, key=LEARNER_RESULTS)
-            self.counters["gradient_steps"] += len(part)
-        self._latest["policy_loss"], self._latest["value_loss"] = (losses / steps).tolist()
-
-    def _training_batch(self, rows: int) -> MultiAgentBatch:
-        """Random examples from the replay, each under a random symmetry."""
-        rng = np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
-        examples = self.replay.sample(rows, rng)
-        symmetries = rng.integers(len(self.game.rules.symmetries), size=rows)
-        states, policies = self.game.transformed(examples.states, examples.policies, symmetries)
-        columns = {
-            Columns.OBS: self.game.features(states),
-            POLICY_TARGETS: policies,
-            VALUE_TARGETS: examples.values,
-        }
-        return MultiAgentBatch({DEFAULT_MODULE_ID: SampleBatch(columns)}, rows)
-
-    def _publish(self) -> None:
-        """Makes the learner's weights those of the next requests, unless it has diverged."""
-        component = f"{COMPONENT_LEARNER}/{COMPONENT_RL_MODULE}"
-        state = self.learner_group.get_state(components=component)[COMPONENT_LEARNER]
-        numbers = [*self._latest.values(), *state[COMPONENT_RL_MODULE][DEFAULT_MODULE_ID].values()]
-        if not all(np.isfinite(number).all() for number in numbers):
-            raise TrainingError(
-                f"the loss became NaN or infinite in iteration {self.iteration + 1} "
-                f"(lr={self.settings.lr:g} may be too high)"
-            )
-        self.env_runner.set_state(state)
-        self._weights = ray.put(self.env_runner.get_state())
+        return {} if self._solved is None else solver_error(self.player(), self._solved)
 
     def to_checkpoint(self) -> Checkpoint:
-        exported = self.learner_group.foreach_learner(lambda learner: learner.export_arrays())
-        weights, optimizer = next(iter(exported)).get()
+        weights, optimizer = self._on_learners("export_arrays")
         return Checkpoint(
             settings=self.settings,
             iteration=self.iteration,
             elapsed=self.budget.elapsed,
-            counters=dict(self.counters),
+            counters={**self.counters, "orders": self.actors.orders},
             weights=weights,
             optimizer=optimizer,
             replay=self.replay.window(),
@@ -204,22 +205,38 @@ class AlphaZero(Algorithm):
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Goes on from `checkpoint`, with this algorithm's own hyperparameters."""
-        dumps = [
-            s.model_dump(include=set(STRUCTURAL)) for s in (checkpoint.settings, self.settings)
-        ]
+        settings = self.settings
+        dumps = [one.model_dump(include=STRUCTURAL) for one in (checkpoint.settings, settings)]
         if difference := first_difference(*dumps):
             raise InputError(f"the checkpoint has {difference}")
-        arrays = checkpoint.weights, checkpoint.optimizer
-        for outcome in self.learner_group.foreach_learner(lambda one: one.import_arrays(*arrays)):
-            if not outcome.ok:
-                raise outcome.get()
-        self.counters = Counter(checkpoint.counters)
-        self.replay.restore(checkpoint.replay, self.counters["positions"])
-        self.budget.set_elapsed(checkpoint.elapsed)
+        self._on_learners("import_arrays", checkpoint.weights, checkpoint.optimizer)
         self._iteration = checkpoint.iteration
-        self._latest = {}
-        self.env_runner_group.fetch_ready_async_reqs(tags="serve", timeout_seconds=None)  # stale
+        self.counters: Counter[str] = Counter(checkpoint.counters)
+        self.replay = Replay(self.game, settings.replay_capacity, settings.replay_share)
+        self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
+        self._latest: dict[str, float] = {}
+        self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
+        self.actors.restart(settings, self.counters.pop("orders", 0))
         self._publish()
+        self.actors.prepare()
+        self.budget = Budget(settings.minutes, settings.iterations)
+        self.budget.set_elapsed(checkpoint.elapsed)
+        self._set_hyperparameters()
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        """Starts afresh under another config, on the same actors if they suit it."""
+        self.config = config = self.get_default_config().update_from_dict(new_config)
+        config.validate()
+        config.freeze()
+        self.metrics.reset()
+        settings, fixed = _placed(config), STRUCTURAL | PLACEMENT
+        if settings.model_dump(include=fixed) == self.settings.model_dump(include=fixed):
+            self.settings = settings
+            self.resume(Checkpoint.first(settings))
+        else:
+            self.cleanup()
+            self.setup(config)
+        return True
 
     def save_to_path(self, path: str | Path | None = None, **kwargs: Any) -> str:
         """Writes RLlib's files, for its tools, and beside them the two that outlast releases."""
@@ -234,9 +251,20 @@ class AlphaZero(Algorithm):
         self.resume(Checkpoint.read(Path(path) / CHECKPOINT_NAME))
 
     def cleanup(self) -> None:
-        if group := getattr(self, "env_runner_group", None):
-            group.reset([])  # kills the actors now, without waiting for their queued requests
+        if actors := getattr(self, "actors", None):
+            actors.stop()
         super().cleanup()
+
+    @classmethod
+    def default_resource_request(cls, config: Any) -> PlacementGroupFactory:
+        """RLlib's bundles, and one for each inference actor, which would else stay pending."""
+        request = super().default_resource_request(config)
+        servers = _placed(cls.get_default_config().update_from_dict(config)).actors()["inference"]
+        return PlacementGroupFactory([*request.bundles, *servers], strategy=request.strategy)
+
+    @classmethod
+    def _should_create_evaluation_env_runners(cls, eval_config: Any) -> bool:
+        return False
 
     def _setup_logdir(self) -> None:
         """Outside Tune nothing is logged there, so leave no empty folder in the user's home."""
@@ -244,3 +272,7 @@ class AlphaZero(Algorithm):
             super()._setup_logdir()
         else:
             self._logdir = tempfile.gettempdir()
+
+
+def _placed(config: AlphaZeroConfig) -> AlphaZeroSettings:
+    return config.to_settings().placed(ray.cluster_resources() if ray.is_initialized() else {})

@@ -39,6 +39,7 @@ class AlphaZeroConfig(AlgorithmConfig):
         for name, value in AlphaZeroSettings().model_dump(mode="json").items():
             setattr(self, name, value)
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
+        self.num_gpus_per_learner = 0
         self.env_runner_cls = SelfPlayRunner
         self.create_local_env_runner = True
         self.create_env_on_local_worker = True
@@ -47,6 +48,7 @@ class AlphaZeroConfig(AlgorithmConfig):
         self._dont_auto_sync_env_runner_states = True
         self.torch_skip_nan_gradients = True  # no silent repair: the algorithm stops instead
         self.delay_between_env_runner_restarts_s = 1.0
+        self.env_runner_health_probe_timeout_s = 0.05  # or a lost host would stall the learner
         self.log_sys_usage = False
 
     def __setattr__(self, key: str, value: Any) -> None:
@@ -90,12 +92,15 @@ class AlphaZeroConfig(AlgorithmConfig):
         values = {name: getattr(self, name) for name in AlphaZeroSettings.model_fields}
         if self._train_batch_size_per_learner is not None:
             values["positions_per_iteration"] = self.total_train_batch_size
+        if self.num_cpus_per_learner == "auto":
+            del values["num_cpus_per_learner"]
         return AlphaZeroSettings.parse({**values, "seed": self.seed or 0})
 
     def validate(self) -> None:
         self.to_settings()
-        if self.num_env_runners is None:
-            raise InputError("num_env_runners must be a number")
+        for name in ("num_env_runners", "num_gpus_per_learner"):
+            if getattr(self, name) is None:
+                raise InputError(f"{name} must be a number")
         super().validate()
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:

@@ -2,17 +2,36 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from torch import Tensor
 from torch.nn import functional
 
+from rl_c4.games.game import Game
+from rl_c4.networks.hardware import pick_dtype
+from rl_c4.networks.network import to_arrays, to_tensors
+from rl_c4.networks.soap import Soap
+from rl_c4.search.moves import Examples
 from rl_c4.tensor_file import Arrays, nest, unnest
 from rl_c4.training.alphazero.module import VALUE_LOGITS
 
 POLICY_TARGETS, VALUE_TARGETS = "policy_targets", "value_targets"
+
+
+def training_batch(game: Game, examples: Examples, rng: np.random.Generator) -> MultiAgentBatch:
+    """The examples, each under a random symmetry, as the learner takes them."""
+    symmetries = rng.integers(len(game.rules.symmetries), size=len(examples.states))
+    states, policies = game.transformed(examples.states, examples.policies, symmetries)
+    columns = {
+        Columns.OBS: game.features(states),
+        POLICY_TARGETS: policies,
+        VALUE_TARGETS: examples.values,
+    }
+    return MultiAgentBatch({DEFAULT_MODULE_ID: SampleBatch(columns)}, len(states))
 
 
 def policy_loss(logits: Tensor, targets: Tensor) -> Tensor:
@@ -29,7 +48,7 @@ def value_loss(logits: Tensor, targets: Tensor) -> Tensor:
 
 
 class AlphaZeroLearner(TorchLearner):
-    """Each `update` takes its learning rate from `timesteps["lr"]`."""
+    """Hyperparameters come from `set_hyperparameters`, never from a saved optimiser."""
 
     def build(self) -> None:
         remote = self.config.num_learners > 0
@@ -45,16 +64,25 @@ class AlphaZeroLearner(TorchLearner):
             {"params": [p for p in parameters if p.ndim > 1]},
             {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
         ]
-        optimizer = torch.optim.AdamW(
-            groups, settings.lr, weight_decay=settings.weight_decay, fused=True
-        )
+        optimizer: torch.optim.Optimizer
+        if settings.optimizer_kind == "soap":
+            dtype = pick_dtype(self.device, settings.precision)
+            optimizer = Soap(groups, settings.lr, settings.weight_decay, dtype)
+        else:
+            optimizer = torch.optim.AdamW(
+                groups, settings.lr, weight_decay=settings.weight_decay, fused=True
+            )
         self.register_optimizer(module_id=module_id, optimizer=optimizer, params=parameters)
-        self._value_weight = settings.value_weight
+        self.value_weight = settings.value_weight
+
+    def set_hyperparameters(self, lr: float, weight_decay: float, value_weight: float) -> None:
+        matrices, vectors = self.get_optimizer().param_groups
+        matrices.update(lr=lr, weight_decay=weight_decay)
+        vectors.update(lr=lr)
+        self.value_weight = value_weight
 
     def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().before_gradient_based_update(timesteps=timesteps)
-        for group in self.get_optimizer().param_groups:
-            group["lr"] = timesteps.get("lr", group["lr"])
         self._losses: dict[str, list[Tensor]] = {}
 
     def compute_loss_for_module(
@@ -63,7 +91,7 @@ class AlphaZeroLearner(TorchLearner):
         policy = policy_loss(fwd_out[Columns.ACTION_DIST_INPUTS], batch[POLICY_TARGETS])
         value = value_loss(fwd_out[VALUE_LOGITS], batch[VALUE_TARGETS])
         self._losses.setdefault(module_id, []).append(torch.stack([policy, value]).detach())
-        return policy + self._value_weight * value
+        return policy + self.value_weight * value
 
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().after_gradient_based_update(timesteps=timesteps)
@@ -77,24 +105,16 @@ class AlphaZeroLearner(TorchLearner):
         network, state = self._network(), self.get_optimizer().state
         slots: Arrays = {}
         for name, parameter in network.named_parameters():
-            slots |= nest(name, _to_arrays(state.get(parameter, {})))
-        return _to_arrays(network.state_dict()), slots
+            slots |= nest(name, to_arrays(state.get(parameter, {})))
+        return to_arrays(network.state_dict()), slots
 
     def import_arrays(self, weights: Arrays, slots: Arrays) -> None:
-        """Undoes `export_arrays`. The hyperparameters stay those of this learner's config."""
+        """Undoes `export_arrays`."""
         network, optimizer = self._network(), self.get_optimizer()
-        network.load_state_dict(_to_tensors(weights, self.device))
+        network.load_state_dict(to_tensors(weights, self.device))
         for name, parameter in network.named_parameters():
-            optimizer.state[parameter] = _to_tensors(unnest(name, slots), self.device)
+            optimizer.state[parameter] = to_tensors(unnest(name, slots), self.device)
 
     def _network(self) -> torch.nn.Module:
         network: torch.nn.Module = self.module[DEFAULT_MODULE_ID].unwrapped().network
         return network
-
-
-def _to_arrays(tensors: dict[str, Tensor]) -> Arrays:
-    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
-
-
-def _to_tensors(arrays: Arrays, device: torch.device) -> dict[str, Tensor]:
-    return {name: torch.tensor(array, device=device) for name, array in arrays.items()}

@@ -2,20 +2,34 @@
 
 from collections import Counter
 from collections.abc import Collection
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+import ray
 from ray.rllib.core import COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
 from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import to_tensors
 from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import Examples, SelfPlay
+from rl_c4.search.moves import Played
+from rl_c4.search.self_play import LocalService, SelfPlay, Service
 from rl_c4.training.alphazero.module import spaces_of
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.remote_inference import RemoteService, Weights
 
-MAX_FRAGMENT = 10_000  # positions between two sets of weights, at most
+# A runner's own cache empties with each new set of weights, so fragments should not be tiny.
+FRAGMENT = 5_000
+
+
+class Order(NamedTuple):
+    """All that a runner needs to play, so that a restarted one lacks nothing."""
+
+    settings: AlphaZeroSettings
+    weights: Weights
+    servers: list[Any]  # the inference actors, if inference is remote
+    number: int  # seeds the games, so a counter is all the random state there is
 
 
 class SelfPlayRunner(EnvRunner, Checkpointable):
@@ -23,48 +37,68 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
 
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
-        self.settings = config.to_settings()
+        self.settings: AlphaZeroSettings = config.to_settings()
         self.game = self.settings.make_game()
         self.module = config.get_rl_module_spec(inference_only=True).build().eval()
+        self.self_play: SelfPlay | None = None  # the local runner may never play
+        self._service: Service | None = None
         self._reported: Counter[str] = Counter()
-        self._weights_are_new = True
+        self._module_changed = False
 
-    @cached_property
-    def _inference(self) -> Inference:
-        return Inference(self.module.network, self.settings.device, self.settings.precision)
+    def configure(self, settings: AlphaZeroSettings) -> SelfPlay:
+        """Takes other hyperparameters. Games under the old ones are abandoned."""
+        if self.self_play is None or settings != self.settings:
+            self.settings, self._reported = settings, Counter()
+            self._service = self._service or self._use_own_module(version=0)
+            streams = new_streams(settings.num_envs_per_env_runner, settings.seed, self._index)
+            recipe = settings.search, settings.self_play
+            self.self_play = SelfPlay(self.game, self._service, *recipe, streams)
+        return self.self_play
 
-    @cached_property
-    def _self_play(self) -> SelfPlay:
-        """Made on first use: the local runner of an algorithm with remote ones never plays."""
-        settings = self.settings
-        streams = new_streams(
-            settings.num_envs_per_env_runner, settings.seed, self.worker_index or 0
-        )
-        return SelfPlay(self.game, self._inference, settings.search, settings.self_play, streams)
+    def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:
+        """Whole games with at least `num_timesteps` positions."""
+        self_play = self.configure(self.settings)
+        if self._module_changed and isinstance(self._service, LocalService):
+            self._use_own_module(self._service.version + 1)
+        return self_play.play(num_timesteps or min(self.settings.positions_per_iteration, FRAGMENT))
 
-    def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Examples:
-        """Whole games with at least `num_timesteps` positions; by default, this runner's share."""
-        if self._weights_are_new:
-            self._inference.load(self.module.network)
-            self._self_play.search.clear_cache()
-            self._weights_are_new = False
-        share = -(-self.settings.positions_per_iteration // max(1, self.num_workers))
-        return self._self_play.play(num_timesteps or min(share, MAX_FRAGMENT))
+    def prepare(self, order: Order) -> None:
+        """Gets ready to play as `order` says."""
+        weights = order.weights
+        if order.servers:
+            if not isinstance(self._service, RemoteService):
+                server = order.servers[self._index % len(order.servers)]
+                self._service, self.self_play = RemoteService(server, weights), None
+            self._service.expect(weights)
+        elif self._service is None or self._service.version != weights.version:
+            self.module.network.load_state_dict(to_tensors(ray.get(weights.arrays)))
+            self._use_own_module(weights.version)
+        self._module_changed = False  # the order's weights count
+        streams = self.configure(order.settings).streams
+        streams[:] = new_streams(len(streams), order.settings.seed, self._index, order.number)
 
-    def serve(self, weights: dict[str, Any], request: int) -> tuple[Examples, Counter[str]]:
-        """Answers one request of the algorithm.
-
-        The request's number seeds the games, so a counter is all the random state there is, and
-        neither a restarted actor nor a resumed run repeats itself.
-        """
-        self.set_state(weights)
-        streams = self._self_play.search.batch.forest.streams
-        streams[:] = new_streams(len(streams), self.settings.seed, self.worker_index or 0, request)
+    def serve(self, order: Order) -> tuple[Played, Counter[str]]:
+        self.prepare(order)
         return self.sample(), self.get_metrics()
+
+    @property
+    def _index(self) -> int:
+        return int(self.worker_index or 0)
+
+    def _use_own_module(self, version: int) -> Service:
+        settings = self.settings
+        gpus = settings.num_gpus_per_env_runner if self._index else settings.num_gpus_per_learner
+        inference = Inference(self.module.network, "auto" if gpus else "cpu", settings.precision)
+        if not isinstance(self._service, LocalService):
+            self._service = LocalService(inference)
+        self._service.evaluator, self._service.version = inference, version
+        self._module_changed = False
+        return self._service
 
     def get_metrics(self) -> Counter[str]:
         """Games, positions, simulations, evaluations and cache hits since the last call."""
-        previous, self._reported = self._reported, Counter(self._self_play.counts())
+        previous = self._reported
+        self._reported = self.self_play.counts() if self.self_play else Counter()
         return self._reported - previous
 
     def get_state(
@@ -80,8 +114,10 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
 
     def set_state(self, state: dict[str, Any]) -> None:
         if COMPONENT_RL_MODULE in state:
-            self.module.set_state(state[COMPONENT_RL_MODULE][DEFAULT_MODULE_ID])
-            self._weights_are_new = True
+            modules = state[COMPONENT_RL_MODULE]
+            modules = ray.get(modules) if isinstance(modules, ray.ObjectRef) else modules
+            self.module.set_state(modules[DEFAULT_MODULE_ID])
+            self._module_changed = True
 
     def get_ctor_args_and_kwargs(self) -> tuple[tuple[()], dict[str, Any]]:
         return (), {"config": self.config}

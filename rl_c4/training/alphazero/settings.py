@@ -7,26 +7,21 @@ from pydantic import Field, model_validator
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
 from rl_c4.networks import network as networks
-from rl_c4.networks.hardware import Device, Precision
 from rl_c4.networks.network import NetworkSettings
 from rl_c4.search import batch
 from rl_c4.search.settings import SelfPlaySearchSettings, SelfPlaySettings
-from rl_c4.settings import Settings
+from rl_c4.training.placement import Placement
 
 MAX_REPLAY_BYTES = 8 * 2**30
 
+# A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
+STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind"}
+PLACEMENT = set(Placement.model_fields)
 # These may change when a run resumes; they say how long and where, not what is learned.
-ADJUSTABLE = (
-    "minutes",
-    "iterations",
-    "checkpoint_seconds",
-    "num_env_runners",
-    "device",
-    "precision",
-)
+ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds"} | PLACEMENT
 
 
-class AlphaZeroSettings(Settings):
+class AlphaZeroSettings(Placement):
     algorithm: Literal["alphazero"] = "alphazero"
     """The training algorithm."""
     game: str = "connect4"
@@ -43,36 +38,33 @@ class AlphaZeroSettings(Settings):
     checkpoint_seconds: float = Field(default=30, ge=0)
     """The time between the checkpoints of `rl-c4 train`."""
 
-    num_env_runners: int | None = Field(default=None, ge=0, le=10_000)
-    """Self-play actors; by default it depends on the cores. With 0 the learner's process plays."""
-    num_envs_per_env_runner: int = Field(default=512, ge=1, le=65_536)
-    """Games that each actor plays at once, which is the size of its inference batch."""
-    device: Device = "auto"
-    """`cpu` or `cuda`; `auto` takes a GPU if there is one."""
-    precision: Precision = "auto"
-    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it."""
-
     network: NetworkSettings = NetworkSettings()
     search: SelfPlaySearchSettings = SelfPlaySearchSettings()
     self_play: SelfPlaySettings = SelfPlaySettings()
 
-    positions_per_iteration: int = Field(default=20_000, ge=1, le=10**7)
-    """New positions between two rounds of learning."""
-    replay_share: float = Field(default=0.4, gt=0, le=1)
+    positions_per_iteration: int = Field(default=10_000, ge=1, le=10**7)
+    """New positions in an iteration, at least."""
+    publish_steps: int = Field(default=10, ge=1)
+    """The learner publishes its weights after this many gradient steps."""
+    max_staleness: int = Field(default=1000, ge=1)
+    """A position is dropped if its search began with weights more gradient steps old than this."""
+    replay_share: float = Field(default=0.25, gt=0, le=1)
     """Training draws from this newest share of all positions so far."""
     replay_capacity: int = Field(default=2_000_000, ge=1)
     """The most positions kept."""
-    reuse: float = Field(default=4, gt=0, le=1000)
-    """How often a position is trained on, on average."""
-    minibatch_size: int = Field(default=512, ge=2, le=65_536)
-    """Positions in one gradient step."""
-    lr: float = Field(default=1.5e-3, gt=0)
-    """The peak learning rate. It falls linearly with the budget."""
+    reuse: float = Field(default=2, ge=0.01, le=1000)
+    """The most times that a position is trained on, on average. The learner waits for more."""
+    minibatch_size: int = Field(default=2048, ge=2, le=65_536)
+    """Positions in one gradient step, for each learner."""
+    optimizer_kind: Literal["soap", "adamw"] = "soap"
+    """`soap` is AdamW in a rotated basis: each step costs more, and far fewer are needed."""
+    lr: float = Field(default=4e-3, gt=0)
+    """The peak learning rate. After a short warm-up it falls linearly with the budget."""
     final_lr_share: float = Field(default=0.02, ge=0, le=1)
     """The share of `lr` left when the budget ends. With 1 the rate is constant."""
-    weight_decay: float = Field(default=0.05, ge=0)
+    weight_decay: float = Field(default=0.1, ge=0)
     """Decoupled weight decay, on weight matrices only."""
-    value_weight: float = Field(default=1.0, ge=0)
+    value_weight: float = Field(default=4.0, ge=0)
     """The weight of the value loss beside the policy loss."""
 
     def make_game(self) -> Game:

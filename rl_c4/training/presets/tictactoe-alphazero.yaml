@@ -7,4 +7,4 @@ search: {sims: 128}
 self_play:
   openings: [{least: 0, most: 6, share: 1}]
 positions_per_iteration: 5000
-minibatch_size: 256
+minibatch_size: 512

@@ -1,0 +1,97 @@
+"""`rl-c4 tune`"""
+
+import json
+import signal
+from pathlib import Path
+from typing import TextIO
+
+import click
+
+from rl_c4.cli.progress import clock
+from rl_c4.cli.supervision import leave_unfinished, read_changes, say, suggest, supervised
+from rl_c4.errors import TrainingError, printable
+from rl_c4.evaluation.positions import GAME
+from rl_c4.training.storage import open_storage
+from rl_c4.training.tracking import Wandb
+from rl_c4.training.tune import record as records
+from rl_c4.training.tune.experiment import read_experiment
+from rl_c4.training.tune.record import Record, Row
+
+
+def run(
+    file: Path,
+    out: str | None,
+    assignments: tuple[str, ...],
+    address: str | None,
+    wandb: bool,
+    as_json: bool,
+    minutes: float | None,
+) -> None:
+    experiment = read_experiment(file, read_changes(assignments, {"minutes": minutes}))
+    with (
+        open_storage(out or str(Path("runs", file.stem))) as storage,
+        storage.claimed("experiment", ours=(storage.local / records.NAME).exists()),
+    ):
+        record = Record(storage, experiment)
+        say(_announcement(record), as_json)
+        record.save()
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            with supervised(storage, wandb and bool(record.unfinished()), as_json) as watchers:
+                winner = _run(record, address, *watchers)
+        except KeyboardInterrupt:
+            leave_unfinished(as_json)
+
+    best = f"{storage.name}/best"
+    if as_json:
+        click.echo(json.dumps({"best": best, "winner": winner, "trials": record.summary()}))
+        return
+    say(f"The winner is {winner}, with {_describe(record, record.trials[winner].rows[-1])}")
+    for name, trial in record.trials.items():
+        if trial.status == "failed":
+            say(f"{name} failed; see ray.log. Run the same command to try it again.")
+    say(f"It is the run in {best}, beside its schedule.csv. All trials are in trials.csv.")
+    suggest("evaluate" if experiment.settings["game"] == GAME else "analyse", best)
+
+
+def _announcement(record: Record) -> str:
+    experiment, name = record.experiment, record.storage.name
+    if not record.unfinished():
+        return f"The experiment in {name} is complete."
+    return (
+        f"{'Resuming' if record.round_seconds else 'Starting'} {len(record.trials)} trials in "
+        f"{name}: {experiment.rounds} rounds in about {clock(60 * experiment.minutes)}, "
+        f"scheduler {experiment.scheduler}. Ctrl-C stops."
+    )
+
+
+def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | None) -> str:
+    from rl_c4.training.tune.run import run_trials  # importing Ray is slow, and already noisy
+    from rl_c4.training.tune.winner import export_winner
+
+    def report(row: Row) -> None:
+        copied = f" (from {row['parent']})" if row["parent"] not in ("", row["trial"]) else ""
+        place = f"round {row['round']}/{record.experiment.rounds} {row['trial']}"
+        print(printable(f"{place}: {_describe(record, row)}{copied}"), file=screen)
+        if wandb:
+            wandb.log(row["trial"], row)
+
+    if record.unfinished():
+        for name, trial in record.trials.items() if wandb else ():
+            assert wandb
+            wandb.start(
+                name, record.experiment.trial_settings(trial.values).model_dump(mode="json")
+            )
+        run_trials(record, address, report)
+    winner = record.winner()
+    if winner is None or record.trials[winner].rows[-1]["strength"] == 0:
+        raise TrainingError("no trial finished with a finite loss; is lr too high?")
+    best = export_winner(record, winner)
+    if wandb:
+        wandb.add_model(winner, best.model)
+    return winner
+
+
+def _describe(record: Record, row: Row) -> str:
+    values = " ".join(f"{key}={row[key]}" for key in record.experiment.space)
+    return f"strength {row['strength']:.2%} | {values}".rstrip(" |")

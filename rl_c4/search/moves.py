@@ -1,0 +1,216 @@
+"""Turns finished searches into moves, and finished games into training examples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined, kernel
+from rl_c4.games.game import NOBODY, Game
+from rl_c4.games.rules import (
+    Rules,
+    call_moves,
+    call_play,
+    call_policy_index,
+    call_result,
+    call_start,
+)
+from rl_c4.randomness import Stream, uniform, weighted_index
+from rl_c4.search.batch import plant, tree_at
+from rl_c4.search.proofs import foresee
+from rl_c4.search.settings import SelfPlaySettings
+from rl_c4.search.tree import FINISHED, IDLE, ROOT, Forest, Scratch, Tree
+
+POSITIONS, GAMES = range(2)
+
+
+class Examples(NamedTuple):
+    """Positions with what the network should say about them."""
+
+    states: Int64Array  # [row, state]
+    policies: Float32Array  # [row, policy index]
+    values: Float32Array  # [row, player], starting with the mover
+
+    def take(self, rows: Int64Array) -> "Examples":
+        states, policies, values = self
+        return Examples(states.take(rows, 0), policies.take(rows, 0), values.take(rows, 0))
+
+    def put(self, rows: Int64Array, new: "Examples") -> None:
+        self.states[rows], self.policies[rows], self.values[rows] = new
+
+
+class Played(NamedTuple):
+    examples: Examples
+    versions: Int64Array  # [row]: of the weights in use when the position's search began
+
+
+class History(NamedTuple):
+    """The searched moves of the games in progress."""
+
+    lengths: Int64Array  # [game]
+    states: Int64Array  # [game, ply, state]
+    policies: Float32Array  # [game, ply, policy index]
+    values: Float32Array  # [game, ply, player]: of the best move, by seat
+    movers: Int64Array  # [game, ply]
+    trust: Float32Array  # [game, ply]: λ, or 0 where what followed says nothing of the best move
+    versions: Int64Array  # [game, ply]
+
+
+class Recipe(NamedTuple):
+    """`SelfPlaySettings` for compiled code."""
+
+    opening_odds: NDArray[np.float64]  # [number of random moves]
+    temperature: float
+    temperature_moves: int
+    sampled_share: float
+    td_lambda: float
+    blunder: float
+
+
+@kernel
+def _open(rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream) -> None:
+    """Starts a game with up to `length` random moves, none of which visibly decides it."""
+    fill(state, 0)
+    call_start(rules.start, (rules.constants, state, stream))
+    for _ in range(length):
+        count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
+        foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
+        for index in range(count):
+            scratch.weights[index] = scratch.winners[index] == NOBODY
+        chosen = weighted_index(stream, scratch.weights[:count])
+        if scratch.winners[chosen] != NOBODY:
+            return
+        copy(state, scratch.state)
+        call_play(rules.play, (rules.constants, scratch.state, scratch.moves[chosen], stream))
+        if call_result(rules.result, (rules.constants, scratch.state, scratch.values)):
+            return
+        copy(scratch.state, state)
+
+
+@inlined
+def _pick(recipe: Recipe, weights: NDArray[np.float64], best: int, ply: int, stream: Stream) -> int:
+    """The move to play. Overwrites `weights`."""
+    if recipe.temperature == 0 or ply >= recipe.temperature_moves:
+        return best
+    if uniform(stream) >= recipe.sampled_share:
+        return best
+    largest = weights[best]
+    for index in range(len(weights)):
+        weights[index] = (weights[index] / largest) ** (1 / recipe.temperature)
+    return weighted_index(stream, weights)
+
+
+@inlined
+def _move(
+    rules: Rules,
+    recipe: Recipe,
+    history: History,
+    game: int,
+    tree: Tree,
+    weights: NDArray[np.float64],
+    final_values: Float32Array,
+) -> bool:
+    """Records a finished search and plays its move. If that ends the game, writes its values."""
+    root, state, ply = tree.nodes[ROOT], tree.states[ROOT], history.lengths[game]
+    best, total = 0, 0.0
+    for index in range(root.edge_count):
+        total += weights[index]
+        if weights[index] > weights[best]:
+            best = index
+    policy = history.policies[game, ply]
+    fill(policy, 0)
+    for index in range(root.edge_count):
+        arguments = (rules.constants, state, tree.edges[index].move)
+        policy[call_policy_index(rules.policy_index, arguments)] = weights[index] / total
+    best_edge = tree.edges[best]
+    best_values = best_edge.value if best_edge.visits or best_edge.proven else root.value
+    played = tree.edges[_pick(recipe, weights[: root.edge_count], best, ply, tree.stream)]
+    regret = best_edge.value[root.player] - played.value[root.player]
+
+    copy(state, history.states[game, ply])
+    copy(best_values, history.values[game, ply])
+    history.movers[game, ply] = root.player
+    history.trust[game, ply] = recipe.td_lambda if regret <= recipe.blunder else 0.0
+    history.lengths[game] += 1
+
+    call_play(rules.play, (rules.constants, state, played.move, tree.stream))
+    if call_result(rules.result, (rules.constants, state, final_values)):
+        return True
+    copy(best_values, final_values)
+    return root.proven or history.lengths[game] == history.movers.shape[1]
+
+
+@inlined
+def _write_examples(
+    history: History, game: int, target: Float32Array, played: Played, first_row: int
+) -> None:
+    """Goes back through a game with target = (1 − λ)·best move's value + λ·next target."""
+    players, examples = len(target), played.examples
+    for ply in range(history.lengths[game] - 1, -1, -1):
+        row, trust = first_row + ply, history.trust[game, ply]
+        copy(history.states[game, ply], examples.states[row])
+        copy(history.policies[game, ply], examples.policies[row])
+        played.versions[row] = history.versions[game, ply]
+        for seat in range(players):
+            target[seat] = (1 - trust) * history.values[game, ply, seat] + trust * target[seat]
+            examples.values[row, (seat - history.movers[game, ply]) % players] = target[seat]
+
+
+@kernel
+def play_moves(
+    rules: Rules,
+    scratch: Scratch,
+    forest: Forest,
+    weights: NDArray[np.float64],
+    recipe: Recipe,
+    history: History,
+    played: Played,
+    written: Int64Array,
+    version: int,
+) -> None:
+    """Gives every finished or idle tree its next position."""
+    for game in range(len(forest.heads)):
+        tree = tree_at(forest, game)
+        if tree.head.status != FINISHED and tree.head.status != IDLE:
+            continue
+        if tree.head.status == FINISHED and _move(
+            rules, recipe, history, game, tree, weights[game], scratch.values
+        ):
+            _write_examples(history, game, scratch.values, played, written[POSITIONS])
+            written[POSITIONS] += history.lengths[game]
+            written[GAMES] += 1
+            tree.head.status = IDLE
+        if tree.head.status == IDLE:
+            history.lengths[game] = 0
+            length = weighted_index(tree.stream, recipe.opening_odds)
+            _open(rules, scratch, tree.states[ROOT], length, tree.stream)
+        history.versions[game, history.lengths[game]] = version
+        plant(tree)
+
+
+def new_recipe(settings: SelfPlaySettings) -> Recipe:
+    odds = np.zeros(1 + max((opening.most for opening in settings.openings), default=0))
+    for opening in settings.openings:
+        odds[opening.least : opening.most + 1] += opening.share / (opening.most + 1 - opening.least)
+    return Recipe(opening_odds=odds, **settings.model_dump(exclude={"openings"}))
+
+
+def new_examples(game: Game, rows: int) -> Examples:
+    return Examples(
+        states=np.zeros((rows, game.state_size), np.int64),
+        policies=np.zeros((rows, game.policy_size), np.float32),
+        values=np.zeros((rows, game.players), np.float32),
+    )
+
+
+def new_history(game: Game, games: int) -> History:
+    shape = (games, game.max_plies)
+    return History(
+        lengths=np.zeros(games, np.int64),
+        states=np.zeros((*shape, game.state_size), np.int64),
+        policies=np.zeros((*shape, game.policy_size), np.float32),
+        values=np.zeros((*shape, game.players), np.float32),
+        movers=np.zeros(shape, np.int64),
+        trust=np.zeros(shape, np.float32),
+        versions=np.zeros(shape, np.int64),
+    )

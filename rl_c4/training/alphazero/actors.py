@@ -1,0 +1,89 @@
+"""Keeps the self-play runners and inference actors of one algorithm at work."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import ray
+
+from rl_c4.errors import TrainingError
+from rl_c4.search.moves import Played
+from rl_c4.tensor_file import Arrays
+from rl_c4.training.alphazero.runner import Order
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.remote_inference import Weights
+
+Fragment = tuple[Played, Counter[str]]
+
+TAG = "serve"
+POLL_SECONDS = 0.02
+PATIENCE_SECONDS = 900  # with no runner alive; an autoscaler needs minutes to replace a host
+RESTARTS_PER_RUNNER = 3  # without a single answer in between
+
+
+class Actors:
+    """Every runner has one order running and one waiting, so none waits for the learner."""
+
+    def __init__(self, group: Any, servers: list[Any]) -> None:
+        self.servers = servers
+        self.orders = 0
+        """How many have been given. The next one's games are seeded with this."""
+        self._group = group
+        self._arrived: list[Fragment] = []
+
+    def restart(self, settings: AlphaZeroSettings, orders: int) -> None:
+        """Later orders follow `settings`, and what earlier ones brought is forgotten."""
+        self._group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=None)
+        self._settings, self.orders, self._arrived = settings, orders, []
+
+    def publish(self, version: int, arrays: Arrays) -> None:
+        self._weights = Weights(version, ray.put(arrays))
+        for server in self.servers:
+            server.load.remote(self._weights)
+
+    def prepare(self) -> None:
+        """Gives the runners their settings and weights now, rather than with their next order."""
+        ray.get([server.load.remote(self._weights) for server in self.servers])
+        alone = self._group.num_remote_env_runners() == 0
+        arguments = {"order": self._order()}
+        self._group.foreach_env_runner("prepare", kwargs=arguments, local_env_runner=alone)
+
+    def keep_busy(self, seconds: float = 0) -> None:
+        """Takes in what has arrived within `seconds`, and fills every runner's queue."""
+        group = self._group
+        answers = group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=seconds)
+        self._arrived += [answer for _, answer in answers]
+        while group.foreach_env_runner_async("serve", tag=TAG, kwargs={"order": self._order()}):
+            self.orders += 1
+
+    def collect(self) -> list[Fragment]:
+        """All that has arrived. Waits until there is something."""
+        group = self._group
+        if group.num_remote_env_runners() == 0:
+            self._arrived.append(group.local_env_runner.serve(self._order()))
+            self.orders += 1
+        self.keep_busy()
+        last_alive, restarts = time.monotonic(), group.num_remote_worker_restarts()
+        while not self._arrived:
+            self.keep_busy(POLL_SECONDS)
+            group.probe_unhealthy_env_runners()
+            if group.num_healthy_remote_workers():
+                last_alive = time.monotonic()
+            else:
+                time.sleep(1)
+            failures = group.num_remote_worker_restarts() - restarts
+            if failures > RESTARTS_PER_RUNNER * group.num_remote_env_runners():
+                raise TrainingError("the self-play actors keep failing; Ray's log tells why")
+            if time.monotonic() - last_alive > PATIENCE_SECONDS:
+                raise TrainingError("every self-play actor has failed and none came back")
+        arrived, self._arrived = self._arrived, []
+        return arrived
+
+    def stop(self) -> None:
+        """Kills the actors now, without waiting for their queued orders."""
+        self._group.reset([])
+        for server in self.servers:
+            ray.kill(server)
+
+    def _order(self) -> Order:
+        return Order(self._settings, self._weights, self.servers, self.orders)

@@ -1,0 +1,131 @@
+"""Which actors a run has and what each needs. None of this changes what is learned."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Literal, Self
+
+from pydantic import Field
+
+from rl_c4.errors import InputError
+from rl_c4.networks.hardware import Device, Precision
+from rl_c4.settings import Settings
+
+Resources = Mapping[str, float]  # by Ray's names: "CPU", "GPU"
+
+PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
+RUNNERS_PER_CPU_LEARNER = 8  # it cannot keep up with more
+
+
+class RemoteInference(Settings):
+    actors: int = Field(default=1, ge=1, le=1000)
+    """Inference actors. The runners are dealt out among them."""
+    cpus: float = Field(default=1, ge=0, le=1000)
+    """CPUs for each."""
+    gpus: float | None = Field(default=None, ge=0, le=1)
+    """The share of a GPU for each. By default they share half of one, if there is one."""
+    max_batch: int = Field(default=8192, ge=1, le=2**20)
+    """The most positions in one batch."""
+    deadline_ms: float = Field(default=0.5, ge=0, le=1000)
+    """How long a request waits for others to share its batch."""
+
+
+class Placement(Settings):
+    num_env_runners: int | None = Field(default=None, ge=0, le=10_000)
+    """Self-play actors; by default it depends on the cores. With 0 the main process plays."""
+    num_envs_per_env_runner: int = Field(default=512, ge=1, le=65_536)
+    """Games that each of them plays at once."""
+    num_cpus_per_env_runner: float = Field(default=1, ge=0, le=1000)
+    """CPUs reserved for each."""
+    num_gpus_per_env_runner: float = Field(default=0, ge=0, le=1)
+    """The share of a GPU for each, for local inference."""
+    num_learners: int = Field(default=0, ge=0, le=1000)
+    """Learner actors, which average their gradients. With 0 the main process learns."""
+    num_cpus_per_learner: float = Field(default=1, ge=0, le=1000)
+    """CPUs reserved for each learner."""
+    num_gpus_per_learner: float | None = Field(default=None, ge=0, le=1)
+    """The share of a GPU for each learner. By default half of one, if there is one."""
+    inference: Literal["auto", "local", "remote"] = "auto"
+    """Inside each runner (`local`) or on shared actors (`remote`); `auto` is remote with a GPU."""
+    remote_inference: RemoteInference = RemoteInference()
+    device: Device = "auto"
+    """`cpu` uses no GPU by default, `cuda` insists on one, and `auto` takes one if there is one."""
+    precision: Precision = "auto"
+    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it."""
+
+    def placed(self, share: Resources) -> Self:
+        """These settings with all that was left open decided, for a run that may use `share`."""
+        gpus = 0 if self.device == "cpu" else share.get("GPU", 0)
+        if self.device == "cuda" and not gpus:
+            raise InputError("device=cuda, but Ray finds no GPU")
+        remote = self.inference == "remote" or (self.inference == "auto" and gpus > 0)
+        half = min(gpus, 1) / 2
+        servers = self.remote_inference
+        if servers.gpus is None:
+            servers = servers.model_copy(update={"gpus": _floor(half / servers.actors)})
+        learner_gpus = self.num_gpus_per_learner
+        if learner_gpus is None:  # NCCL cannot put two learners on one GPU
+            learner_gpus = _floor(half) if self.num_learners <= 1 else float(gpus > 0)
+
+        runners = self.num_env_runners
+        if runners is None:
+            cpus = share.get("CPU", 1) - remote * servers.actors * servers.cpus
+            cpus -= self.num_learners * self.num_cpus_per_learner
+            if not (learner_gpus or self.num_learners):
+                cpus = math.ceil(PLAYING_SHARE * cpus)
+            runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
+            if not learner_gpus:
+                runners = min(runners, RUNNERS_PER_CPU_LEARNER * max(1, self.num_learners))
+        return self.model_copy(
+            update={
+                "num_env_runners": runners,
+                "num_gpus_per_learner": learner_gpus,
+                "inference": "remote" if remote else "local",
+                "remote_inference": servers,
+            }
+        )
+
+    def actors(self) -> dict[str, list[Resources]]:
+        """What each actor of these placed settings needs, by kind."""
+        servers = self.remote_inference
+        runner = {"CPU": self.num_cpus_per_env_runner, "GPU": self.num_gpus_per_env_runner}
+        learner = {"CPU": self.num_cpus_per_learner, "GPU": self.num_gpus_per_learner or 0}
+        server = {"CPU": servers.cpus, "GPU": servers.gpus or 0}
+        return {
+            "self-play": [runner] * (self.num_env_runners or 0),
+            "learner": [learner] * self.num_learners,
+            "inference": [server] * (servers.actors if self.inference == "remote" else 0),
+        }
+
+
+def _floor(share: float) -> float:
+    return math.floor(share * 100) / 100
+
+
+def count_fitting(actors: Mapping[str, list[Resources]], nodes: list[Resources], most: int) -> int:
+    """How many copies of `actors` fit on `nodes` at once, up to `most`. Refuses if none does."""
+    free = [dict(node) for node in nodes]
+    needs = [(kind, need) for kind, group in actors.items() for need in group]
+    needs.sort(key=lambda entry: (-entry[1]["GPU"], -entry[1]["CPU"]))
+    for copies in range(most):
+        for kind, need in needs:
+            fitting = (n for n in free if all(n.get(k, 0) >= v - 1e-9 for k, v in need.items()))
+            node = min(fitting, key=lambda node: node.get("GPU", 0), default=None)
+            if node is None:
+                if copies:
+                    return copies
+                raise InputError(_shortage(actors, nodes, kind, need))
+            node.update({name: node.get(name, 0) - amount for name, amount in need.items()})
+    return most
+
+
+def _shortage(
+    actors: Mapping[str, list[Resources]], nodes: list[Resources], kind: str, need: Resources
+) -> str:
+    for name in ("GPU", "CPU"):
+        by_kind = Counter({k: sum(n[name] for n in group) for k, group in actors.items()})
+        wanted, present = by_kind.total(), sum(node.get(name, 0) for node in nodes)
+        if wanted > present + 1e-9:
+            parts = ", ".join(f"{amount:g} for {k}" for k, amount in by_kind.items() if amount)
+            return f"one run needs {wanted:g} {name} ({parts}), but Ray has {present:g}"
+    return f"no single node has {need['CPU']:g} CPU and {need['GPU']:g} GPU left for {kind}"

@@ -1,0 +1,164 @@
+"""The file that describes an experiment, and the population that it stands for."""
+
+import itertools
+import random
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rl_c4.errors import InputError
+from rl_c4.search.settings import MAX_SIMULATIONS
+from rl_c4.settings import Settings, flatten, merge, unknown
+from rl_c4.training.alphazero.settings import ADJUSTABLE, STRUCTURAL, AlphaZeroSettings
+from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
+from rl_c4.training.run_folder import read_config
+
+MAX_TRIALS = 10_000
+
+Values = dict[str, Any]  # by dotted key
+
+
+class Dimension(Settings):
+    """One of `{low, high}`, `{low, high, log: true}`, `{choice: […]}` and `{grid: […]}`."""
+
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    choice: list[Any] = Field(default_factory=list)
+    grid: list[Any] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        ends = [end for end in (self.low, self.high) if end is not None]
+        if [bool(ends), bool(self.choice), bool(self.grid)].count(True) != 1 or len(ends) == 1:
+            raise ValueError("give low and high, or a choice, or a grid")
+        if ends and (ends[0] > ends[1] or (self.log and ends[0] <= 0)):
+            raise ValueError("low must not exceed high, and must be positive with log")
+        return self
+
+    def at(self, quantile: float) -> Any:
+        if self.low is None or self.high is None:
+            return self.choice[int(quantile * len(self.choice))]
+        if self.log:
+            return self.low * (self.high / self.low) ** quantile
+        return self.low + quantile * (self.high - self.low)
+
+
+class Pbt(Settings):
+    quantile: float = Field(default=0.25, gt=0, le=0.5)
+    """After each round this share of the trials, the weakest, become copies of the strongest."""
+    resample: float = Field(default=0.25, ge=0, le=1)
+    """The chance that a copied value is drawn afresh instead of being scaled."""
+    factor: float = Field(default=1.25, gt=1, le=10)
+    """A copied value is multiplied or divided by this, and kept within its range."""
+
+
+class Experiment(Settings):
+    base: str = DEFAULT_PRESET
+    """The preset or file that every trial starts from."""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """Training settings that all trials share, the resources of one trial among them."""
+    space: dict[str, Dimension] = Field(default_factory=dict)
+    """The settings that vary: each is `{low, high, log}`, `{choice: […]}` or `{grid: […]}`."""
+    samples: int = Field(default=1, ge=1, le=MAX_TRIALS)
+    """Trials for each point of the grid; with no grid, the size of the population."""
+    scheduler: Literal["pbt", "asha", "none"] = "pbt"
+    """`pbt` copies and mutates the strongest, `asha` stops the weakest, `none` lets all finish."""
+    pbt: Pbt = Pbt()
+    minutes: float = Field(default=10, gt=0, le=10**6)
+    """The wall-clock budget of the whole experiment. All trials get the same share."""
+    rounds: int = Field(default=5, ge=1, le=1000)
+    """How often the trials are judged and saved."""
+    concurrent: int | None = Field(default=None, ge=1)
+    """Trials at once; by default, as many as fit."""
+    strength_sims: int = Field(default=32, ge=0, le=MAX_SIMULATIONS)
+    """Every trial is judged with this many simulations and the default search."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds the first values and the mutations."""
+
+    def trial_settings(self, values: Values) -> AlphaZeroSettings:
+        return AlphaZeroSettings.parse(merge(self.settings, values))
+
+    def population(self) -> list[Values]:
+        """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
+        rng = random.Random(self.seed)
+        grids = {key: dimension.grid for key, dimension in self.space.items() if dimension.grid}
+        points = itertools.product(*grids.values(), range(self.samples))
+        trials = [
+            dict(zip(grids, p, strict=False)) for p in itertools.islice(points, MAX_TRIALS + 1)
+        ]
+        if len(trials) > MAX_TRIALS:
+            raise InputError(f"the experiment has more trials than the limit of {MAX_TRIALS:,}")
+        for key, dimension in self.space.items():
+            if not dimension.grid:
+                for trial, rank in zip(
+                    trials, rng.sample(range(len(trials)), len(trials)), strict=True
+                ):
+                    trial[key] = dimension.at((rank + rng.random()) / len(trials))
+        return [self.in_range(values) for values in trials]
+
+    def in_range(self, values: Values) -> Values:
+        """`values` within their ranges, and whole where the setting is a count."""
+        kept = dict(values)
+        for key, dimension in self.space.items():
+            if dimension.low is not None and dimension.high is not None:
+                value = min(max(float(f"{values[key]:.4g}"), dimension.low), dimension.high)
+                kept[key] = round(value) if _is_count(key) else value
+        return kept
+
+
+def _is_count(key: str) -> bool:
+    group: Any = AlphaZeroSettings
+    for name in key.split("."):
+        field = getattr(group, "model_fields", {}).get(name)
+        group = field and field.annotation
+    return group is int
+
+
+def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
+    """Reads and checks the whole experiment. Its `settings` then spell out those of `base`."""
+    values = merge(read_config(file), changes)
+    if isinstance(values.get("space"), Mapping):
+        values["space"] = _dimensions(values["space"])
+    experiment = Experiment.parse(values)
+    for key in experiment.settings.keys() & {"minutes", "iterations"}:
+        raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
+    base = experiment.base if experiment.base in PRESETS else str(file.parent / experiment.base)
+    shared = AlphaZeroSettings.parse(merge(read_source(base), experiment.settings))
+    spelled_out = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
+    experiment = experiment.model_copy(update={"settings": spelled_out})
+    _check_space(experiment)
+    return experiment
+
+
+def _dimensions(nested: Mapping[str, Any]) -> dict[str, Any]:
+    """Reading nests `search.c: {low: 1}` three deep; this puts the dots back."""
+    dimensions: dict[str, Any] = {}
+    for dotted, value in flatten(nested).items():
+        key, _, field = dotted.rpartition(".")
+        if field not in Dimension.model_fields:
+            raise InputError(f"space.{dotted}: give low and high, or a choice, or a grid")
+        dimensions.setdefault(key, {})[field] = value
+    return dimensions
+
+
+def _check_space(experiment: Experiment) -> None:
+    keys = [key for key, _ in AlphaZeroSettings.describe()]
+    population = experiment.population() if experiment.space else [{}] * experiment.samples
+    for key, dimension in experiment.space.items():
+        group = key.partition(".")[0]
+        if group not in AlphaZeroSettings.model_fields:
+            raise InputError(unknown("setting", key, keys))
+        if group in ADJUSTABLE or group in ("game", "game_options", "algorithm"):
+            raise InputError(f"space.{key}: all trials must have the same game, time and resources")
+        if experiment.scheduler == "pbt" and group in STRUCTURAL:
+            raise InputError(f"space.{key}: PBT copies weights, so they must fit; use asha or none")
+        ends = [end for end in (dimension.low, dimension.high) if end is not None]
+        for value in [*ends, *dimension.choice, *dimension.grid]:
+            experiment.trial_settings(population[0] | {key: value})
+    if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
+        raise InputError("PBT needs a space, and samples of 2 or more")
+    for values in population:
+        experiment.trial_settings(values)

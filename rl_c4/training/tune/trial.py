@@ -1,0 +1,146 @@
+"""One trial, as Tune runs it: a step trains for a fixed time and then measures strength."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow.fs
+from ray import tune
+
+from rl_c4.errors import DivergedError
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.strength import strength
+from rl_c4.files import write_text
+from rl_c4.settings import merge
+from rl_c4.training.alphazero.algorithm import AlphaZero
+from rl_c4.training.alphazero.config import AlphaZeroConfig
+from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
+from rl_c4.training.run_folder import COLUMNS
+from rl_c4.training.tune.record import FORMAT_VERSION, Row
+
+LINEAGE_NAME = "lineage.json"
+
+
+class Plan(NamedTuple):
+    """What all trials of an attempt share."""
+
+    settings: dict[str, Any]
+    rounds: int
+    round_seconds: float
+    strength_sims: int
+    storage: str  # a path or URI
+    first_round: int  # of this attempt
+
+
+class Lineage(NamedTuple):
+    """How a checkpoint came about, whichever trials it passed through."""
+
+    rounds: list[Row]
+    iterations: list[Row]
+
+
+def read_saved(folder: Path) -> tuple[Checkpoint, Lineage]:
+    stored = json.loads((folder / LINEAGE_NAME).read_bytes())
+    return Checkpoint.read(folder / CHECKPOINT_NAME), Lineage(
+        stored["rounds"], stored["iterations"]
+    )
+
+
+def fetch_saved(storage: str, relative: str) -> tuple[Checkpoint, Lineage]:
+    """Reads a trial's checkpoint from the experiment's storage."""
+    system, root = pyarrow.fs.LocalFileSystem(), storage
+    if "://" in storage:
+        system, root = pyarrow.fs.FileSystem.from_uri(storage)
+    with tune.Checkpoint(f"{root.rstrip('/')}/{relative}", system).as_directory() as folder:
+        return read_saved(Path(folder))
+
+
+class Trial(tune.Trainable):
+    """Its config holds a `plan`, and under `trial` its `values` and where to `start`."""
+
+    def setup(self, config: dict[str, Any]) -> None:
+        self.algorithm: AlphaZero = (
+            AlphaZeroConfig().update_from_dict(_settings(config)).build_algo()
+        )
+        self._solved = shipped_positions(self.algorithm.game)
+        self._begin(config)
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self.algorithm.reset_config(_settings(new_config))
+        self._begin(new_config)
+        return True
+
+    def _begin(self, config: dict[str, Any]) -> None:
+        self._plan = Plan(**config["plan"])
+        self._values, self._start = config["trial"]["values"], config["trial"]["start"]
+        self._lineage = Lineage([], [])
+        self._elapsed = 0.0
+
+    def step(self) -> dict[str, Any]:
+        if self._start:
+            self._continue(*fetch_saved(self._plan.storage, self._start))
+            if len(self._lineage.rounds) >= self._plan.first_round:
+                # It did this round in an earlier attempt; the others are about to catch up.
+                return self._result(repeated=True)
+        rounds = self._lineage.rounds
+        row = {
+            "trial": self.trial_name,
+            "round": len(rounds) + 1,
+            "parent": rounds[-1]["trial"] if rounds else "",
+        }
+        row["strength"] = self._train(until=row["round"] * self._plan.round_seconds)
+        rounds.append((self._lineage.iterations or [{}])[-1] | row | self._values)
+        return self._result(repeated=False)
+
+    def _train(self, until: float) -> float:
+        """Trains until this many seconds in all, and returns the strength; 0 if it diverged."""
+        algorithm = self.algorithm
+        rows: list[Row] = []
+        algorithm.budget.set_elapsed(self._elapsed)  # judging, saving and waiting do not count
+        before, last_seconds = algorithm.to_checkpoint(), 0.0
+        try:
+            while not rows or algorithm.budget.elapsed + last_seconds / 2 < until:
+                result = algorithm.train()
+                rows.append({name: result[name] for name in COLUMNS if name in result})
+                last_seconds = result["time_this_iter_s"]
+        except DivergedError:
+            algorithm.resume(before)
+            self._elapsed = until
+            return 0.0
+        self._elapsed = algorithm.budget.elapsed
+        self._lineage.iterations.extend(rows)
+        return strength(algorithm.player(sims=self._plan.strength_sims), self._solved)
+
+    def _result(self, repeated: bool) -> dict[str, Any]:
+        row = self._lineage.rounds[-1]
+        done = row["round"] >= self._plan.rounds
+        ranked = {"round": row["round"], "strength": row["strength"]}
+        return {**ranked, "done": done, "row": row, "repeated": repeated}
+
+    def save_checkpoint(self, checkpoint_dir: str) -> None:
+        folder = Path(checkpoint_dir)
+        self.algorithm.to_checkpoint()._replace(elapsed=self._elapsed).write(
+            folder / CHECKPOINT_NAME
+        )
+        lineage = {"format_version": FORMAT_VERSION, **self._lineage._asdict()}
+        write_text(folder / LINEAGE_NAME, json.dumps(lineage))
+
+    def load_checkpoint(self, checkpoint: str) -> None:
+        self._continue(*read_saved(Path(checkpoint)))
+
+    def _continue(self, checkpoint: Checkpoint, lineage: Lineage) -> None:
+        self.algorithm.resume(checkpoint)
+        self._lineage, self._elapsed, self._start = lineage, checkpoint.elapsed, None
+
+    def cleanup(self) -> None:
+        self.algorithm.stop()
+
+    @classmethod
+    def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
+        return AlphaZero.default_resource_request(_settings(config))
+
+
+def _settings(config: dict[str, Any]) -> dict[str, Any]:
+    plan = Plan(**config["plan"])
+    minutes = plan.rounds * plan.round_seconds / 60
+    return merge(plan.settings, {**config["trial"]["values"], "minutes": minutes})

@@ -1,0 +1,30 @@
+"""Turns the strongest trial into an ordinary run folder."""
+
+import shutil
+
+from rl_c4.files import write_text
+from rl_c4.training.alphazero.settings import PLACEMENT, AlphaZeroSettings
+from rl_c4.training.run_folder import RunFolder
+from rl_c4.training.storage import Storage
+from rl_c4.training.tune.record import Record
+from rl_c4.training.tune.trial import fetch_saved
+
+
+def export_winner(record: Record, name: str) -> RunFolder:
+    """Writes `best/`, unless it is there: its owner may have trained it further since."""
+    best = record.storage.local / "best"
+    if not best.exists():
+        checkpoint, lineage = fetch_saved(record.storage.uri, str(record.trials[name].checkpoint))
+        portable = checkpoint.settings.model_dump(exclude=PLACEMENT)
+        settings = AlphaZeroSettings.parse(portable | {"minutes": checkpoint.elapsed / 60})
+        scratch = RunFolder(Storage(best.with_name(".best.partial")))
+        shutil.rmtree(scratch.path, ignore_errors=True)
+        scratch.path.mkdir()
+        scratch.open(settings)
+        for row in lineage.iterations:
+            scratch.record(row)
+        scratch.save(checkpoint._replace(settings=settings))
+        write_text(scratch.path / "schedule.csv", record.table(lineage.rounds))
+        scratch.path.rename(best)
+    record.storage.push()
+    return RunFolder(Storage(best))

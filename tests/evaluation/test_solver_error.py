@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from rl_c4.evaluation.positions import SolvedPositions
+from rl_c4.evaluation.solver_error import solver_error, wilson_interval
+from rl_c4.players.player import load_player
+
+
+@pytest.mark.parametrize(
+    ("errors", "count", "interval"), [(0, 10, (0, 0.2775)), (81, 263, (0.2553, 0.3662))]
+)
+def test_wilson_interval_of_textbook_cases(errors, count, interval):
+    assert wilson_interval(errors, count) == pytest.approx(interval, abs=1e-4)
+
+
+def test_errors_are_counted_by_set(connect4):
+    states = np.array([connect4.parse(text) for text in ("121212", "212121", "313131")])
+    wrong = np.zeros((3, 7), bool)
+    wrong[1, 1] = wrong[2, 0] = True  # the player will win in columns 1, 2 and 3
+    positions = SolvedPositions(np.array(["a", "a", "b"]), states, wrong)
+    result = solver_error(load_player("untrained,sims=1"), positions)
+    assert result["error_rate"] == 1 / 3
+    rates = {name: (row["positions"], row["error_rate"]) for name, row in result["sets"].items()}
+    assert rates == {"a": (2, 0.5), "b": (1, 0)}

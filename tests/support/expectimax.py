@@ -1,0 +1,48 @@
+"""Slipping Tic-Tac-Toe solved exactly, on strings, sharing no code with the package."""
+
+from functools import cache
+
+LINES = ["012", "345", "678", "036", "147", "258", "048", "246"]
+
+
+def landings(board, cell, success):
+    """{cell, or None for a lost turn: probability}"""
+    near = [
+        other
+        for other in range(9)
+        if board[other] == "." and max(abs(other // 3 - cell // 3), abs(other % 3 - cell % 3)) == 1
+    ] or [None]
+    return {cell: success} | {other: (1 - success) / len(near) for other in near}
+
+
+def has_line(board, mark):
+    return any(all(board[int(cell)] == mark for cell in line) for line in LINES)
+
+
+@cache
+def move_values(board, success):
+    """{mark: {cell: expected value for that mark, if it is to move and aims there}}"""
+    free = [cell for cell in range(9) if board[cell] == "."]
+
+    def after(mark, other, cell):
+        new = board[:cell] + mark + board[cell + 1 :]
+        if has_line(new, mark):
+            return 1.0
+        return -max(move_values(new, success)[other].values()) if "." in new else 0.0
+
+    best = {"x": 0.0, "o": 0.0}
+    while True:  # lost turns make the two movers' values depend on each other
+        values = {
+            mark: {
+                cell: sum(
+                    chance * (-best[other] if landed is None else after(mark, other, landed))
+                    for landed, chance in landings(board, cell, success).items()
+                )
+                for cell in free
+            }
+            for mark, other in ["xo", "ox"]
+        }
+        previous, best = best, {mark: max(values[mark].values()) for mark in "xo"}
+        loops = any(None in landings(board, cell, success) for cell in free)
+        if not loops or max(abs(best[mark] - previous[mark]) for mark in "xo") < 1e-7:
+            return values
