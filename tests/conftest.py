@@ -1,4 +1,6 @@
+import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -22,3 +24,16 @@ def pons():
 @pytest.fixture(scope="session")
 def solver():
     return pytest.importorskip("bitbully").BitBully()
+
+
+@pytest.fixture(scope="session")
+def private_ray():
+    """Ray is told of more CPUs than there may be, so that every kind of actor can start."""
+    import ray
+
+    from rl_c4.training.private_ray import start_private_ray
+
+    with mock.patch.dict(os.environ):
+        start_private_ray(cpus=4)
+        yield
+        ray.shutdown()

@@ -46,12 +46,13 @@ def self_play_speed(
     play_for(seconds / 4)
     before, network_seconds = self_play.counts(), 0.0
     elapsed = play_for(seconds)
-    counts = {name: count - before[name] for name, count in self_play.counts().items()}
+    counts = self_play.counts() - before
     rated = ("simulations", "evaluations", "positions", "games")
     return {
         **{f"{name}_per_second": counts[name] / elapsed for name in rated},
         "simulations_per_evaluation": counts["simulations"] / max(counts["evaluations"], 1),
-        "cache_hit_rate": counts["cache_hits"] / (counts["cache_hits"] + counts["evaluations"]),
+        "cache_hit_rate": counts["cache_hits"]
+        / max(counts["cache_hits"] + counts["evaluations"], 1),
         "network_time_share": network_seconds / elapsed,
         "seconds": elapsed,
         "games_at_once": games,

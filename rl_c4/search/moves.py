@@ -22,6 +22,7 @@ from rl_c4.search.settings import SelfPlaySettings
 from rl_c4.search.tree import FINISHED, IDLE, ROOT, Forest, Scratch, Tree
 
 POSITIONS, GAMES = range(2)
+MAX_REGRET = 2.0
 
 
 class Examples(NamedTuple):
@@ -126,6 +127,8 @@ def _move(
     best_values = best_edge.value if best_edge.visits or best_edge.proven else root.value
     played = tree.edges[_pick(recipe, weights[: root.edge_count], best, ply, tree.stream)]
     regret = best_edge.value[root.player] - played.value[root.player]
+    if played.move != best_edge.move and not (played.visits or played.proven):
+        regret = MAX_REGRET  # the search never looked at it
 
     copy(state, history.states[game, ply])
     copy(best_values, history.values[game, ply])

@@ -100,6 +100,7 @@ class Wandb:
                 return
             except Exception:
                 self._offline_because = "the server was unreachable or refused the key"
+                self._identity += "/offline"  # the failed attempt still holds its id
         self._runs[name] = self._open(wandb, name, config, mode="offline")
 
     def _open(self, wandb: Any, name: str, config: dict[str, Any], **mode: str) -> Any:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rl_c4.evaluation.positions import SHIPPED
 from rl_c4.games.registry import make_game
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
@@ -11,6 +12,9 @@ def test_proofs_never_contradict_the_solver(connect4, solver):
     from bitbully import Board
 
     lines = random_lines(connect4, 600, range(14, 38))
+    table = [line.split("\t") for line in SHIPPED.read_text().splitlines()]
+    drawn = [row[1] for row in table if row[0] == "sound-end" and row[2] == "0"][:100]
+    lines += [([int(move) - 1 for move in text], connect4.parse(text)) for text in drawn]
     states = np.array([state for _, state in lines])
     found = analyse(connect4, flat(connect4), states, SearchSettings(sims=2000))
     searched = set()
@@ -28,7 +32,9 @@ def test_proofs_never_contradict_the_solver(connect4, solver):
 
 def test_tictactoe_is_proven_a_draw():
     game = make_game("tictactoe")
-    found = analyse(game, flat(game), game.parse("....x....")[None], SearchSettings(sims=100_000))
+    found = analyse(
+        game, flat(game), game.parse("....x....")[None], SearchSettings(sims=100_000, c=1000)
+    )
     assert found.roots["proven"][0]
     assert found.q[0, :8].tolist() == [0, -1, 0, -1, -1, 0, -1, 0]  # only a corner holds
 

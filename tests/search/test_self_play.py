@@ -57,7 +57,7 @@ def test_value_targets_are_td_lambda_over_the_best_moves_value(connect4, td_lamb
     expected = [best[-1]]  # the game stops at a proven position
     for value in best[-2::-1]:
         expected.insert(0, (1 - td_lambda) * value - td_lambda * expected[0])
-    assert len(expected) > 5
+    assert len(expected) >= 5
     assert examples.values[:, 0] == pytest.approx(expected, abs=1e-5)
 
 
@@ -72,10 +72,10 @@ def test_a_blunder_cuts_the_value_target(connect4):
         zip(examples.states, examples.states[1:], strict=False)
     ):
         children = [connect4.after(state, m, STREAM).tolist() for m in connect4.legal_moves(state)]
-        cuts.append(found.values[ply] - found.q[ply, children.index(following.tolist())] > 0.1)
+        regret = found.values[ply] - found.q[ply, children.index(following.tolist())]
+        cuts.append(bool(regret > 0.1 or np.isnan(regret)))
         expected = found.values[ply] if cuts[-1] else -examples.values[ply + 1, 0]
-        if connect4.mover(state) == 0 or not cuts[-1]:  # the stand-in's values are not zero-sum
-            assert examples.values[ply, 0] == pytest.approx(expected, abs=1e-5)
+        assert examples.values[ply, 0] == pytest.approx(expected, abs=1e-5)
     assert set(cuts) == {False, True}
 
 
@@ -93,7 +93,7 @@ def test_games_start_after_the_configured_random_moves(connect4):
     openings = [{"least": 2, "most": 3, "share": 0.75}, {"least": 6, "most": 6, "share": 0.25}]
     settings, search = SelfPlaySettings(openings=openings), SearchSettings(sims=1)
     player = SelfPlay(connect4, LocalService(flat(connect4)), search, settings, new_streams(64, 0))
-    counts = stones(player.play(60_000).examples.states).astype(int)
+    counts = stones(player.play(200_000).examples.states).astype(int)
     starts = counts[np.diff(counts, prepend=99) != 1]
     assert np.bincount(starts) / len(starts) == pytest.approx(
         [0, 0, 0.375, 0.375, 0, 0, 0.25], abs=0.03

@@ -15,7 +15,9 @@ def arbitrary(game, salt=0):
 
     def one(state):
         rng = np.random.default_rng([salt, *state.view(np.uint64).tolist()])
-        return np.append(rng.normal(size=game.policy_size), rng.uniform(-0.9, 0.9, game.players))
+        values = rng.uniform(-0.9, 0.9, game.players)
+        values[1] = -values[0] if game.zero_sum else values[1]
+        return np.append(rng.normal(size=game.policy_size), values)
 
     return lambda states: np.array([one(state) for state in states], np.float32)
 

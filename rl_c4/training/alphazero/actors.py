@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from operator import methodcaller
 from typing import Any
 
 import ray
@@ -45,8 +46,9 @@ class Actors:
         """Gives the runners their settings and weights now, rather than with their next order."""
         ray.get([server.load.remote(self._weights) for server in self.servers])
         alone = self._group.num_remote_env_runners() == 0
-        arguments = {"order": self._order()}
-        self._group.foreach_env_runner("prepare", kwargs=arguments, local_env_runner=alone)
+        self._group.foreach_env_runner(
+            methodcaller("prepare", self._order()), local_env_runner=alone
+        )
 
     def keep_busy(self, seconds: float = 0) -> None:
         """Takes in what has arrived within `seconds`, and fills every runner's queue."""

@@ -83,8 +83,7 @@ class AlphaZero(Algorithm):
         """An iteration's positions, less those that are too stale."""
         settings, fresh = self.settings, []
         ages: list[Int64Array] = []
-        wanted = max(settings.positions_per_iteration, self._step_rows / settings.reuse)
-        while sum(len(part) for part in ages) < wanted:
+        while sum(len(part) for part in ages) < self._iteration_positions:
             for (examples, versions), counts in self.actors.collect():
                 kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
                 fresh.append(examples.take(kept))
@@ -95,9 +94,9 @@ class AlphaZero(Algorithm):
 
     def _store(self, examples: Examples) -> None:
         self.replay.add(examples)
-        count, settings = len(examples.states), self.settings
-        most = max(MAX_BACKLOG * settings.positions_per_iteration * settings.reuse, self._step_rows)
-        self.counters["credit"] += round(min(count * settings.reuse, most))
+        count = len(examples.states)
+        credited = min(count, MAX_BACKLOG * self._iteration_positions)
+        self.counters["credit"] += round(credited * self.settings.reuse)
         self.counters["stored_positions"] += count
         key = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
         self.metrics.log_value(key, count, reduce="lifetime_sum")
@@ -105,6 +104,11 @@ class AlphaZero(Algorithm):
     @property
     def _step_rows(self) -> int:
         return self.settings.minibatch_size * max(1, self.settings.num_learners)
+
+    @property
+    def _iteration_positions(self) -> float:
+        """Enough to earn at least one gradient step."""
+        return max(self.settings.positions_per_iteration, self._step_rows / self.settings.reuse)
 
     def _steps_allowed(self) -> int:
         """Before the next publication. Each new position gave credit for `reuse` rows."""

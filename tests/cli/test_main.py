@@ -1,0 +1,119 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rl_c4.cli.main import main
+from rl_c4.games.registry import make_game
+from rl_c4.networks.model_file import save_model
+from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.training.run_folder import COLUMNS
+
+
+@pytest.fixture
+def rl_c4(monkeypatch, capsys, tmp_path):
+    """Runs a command in this process, and gives (status, standard output, standard error)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rl-c4", *map(str, arguments)])
+        try:
+            main()
+        except SystemExit as stop:
+            return stop.code, *capsys.readouterr()
+        return 0, *capsys.readouterr()
+
+    return run
+
+
+def test_analyse_gives_a_line_of_json_for_each_position(rl_c4):
+    Path("positions.txt").write_text("444444\n")
+    _, out, _ = rl_c4("analyse", "untrained,sims=50", "121212", "--file", "positions.txt", "--json")
+    won, narrow = map(json.loads, out.splitlines())
+    assert (won["position"], won["move"], won["value"]) == ("121212", "1", 1)
+    assert [move["move"] for move in narrow["moves"]] == list("123567")
+    assert sum(move["visits"] for move in narrow["moves"]) == 50
+    assert sum(move["prior"] for move in narrow["moves"]) == pytest.approx(1, abs=1e-5)
+    best = max(narrow["moves"], key=lambda move: (move["visits"], move["prior"]))
+    assert (best["move"], best["q"]) == (narrow["move"], narrow["value"])
+
+
+def test_analyse_draws_the_board(rl_c4):
+    out = rl_c4("analyse", "untrained", "121212")[1]
+    assert out.startswith("121212: play 1, value +1.00 (proven)\n")
+    assert "x o . . . . .\n1 2 3 4 5 6 7" in out
+
+
+def test_evaluate_reads_the_pons_benchmark(rl_c4, pons):
+    result = json.loads(rl_c4("evaluate", "untrained,sims=0", "--positions", pons, "--json")[1])
+    rates = [row["error_rate"] for row in result["sets"].values()]
+    assert result["sets"]["begin-hard"]["positions"] == 1000
+    assert result["error_rate"] == pytest.approx(sum(rates) / 6)
+    assert result["error_rate"] == pytest.approx(0.349, abs=0.06)  # as a random mover
+
+
+def test_bench_counts_what_the_cache_and_proofs_save(rl_c4):
+    full, plain = (
+        json.loads(rl_c4("bench", player, "--seconds", 0.2, "--games", 32, "--json")[1])
+        for player in ("untrained", "untrained,cache=0,proofs=false")
+    )
+    assert full["simulations_per_second"] > full["evaluations_per_second"] > 0
+    assert full["cache_hit_rate"] > plain["cache_hit_rate"] == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("analyse untrained 4444444", "move 7 is illegal"),
+        ("analyse untrained 4\x1b[2J", r"'\x1b'"),
+        ("analyse untrained --file nothing.txt", "cannot read nothing.txt"),
+        ("analyse untrained,sims=100001", "less than or equal to 100000"),
+        ("analyse .", "there is no model at"),
+        ("analyse other.safetensors 4453", "tictactoe position '4453'"),
+        ("evaluate other.safetensors", "plays tictactoe, but solved positions are for connect4"),
+        ("train conect4-alphazero", "the nearest valid one is 'connect4-alphazero'"),
+        ("train --minutes 0", "minutes=0.0: must be greater than 0"),
+        ("train --minutes soon", "'soon' is not a valid float"),
+        ("train --set lrr=1", "the nearest valid one is 'lr'"),
+        ("train --out other.safetensors", "is a file, not a folder"),
+        ("train --out nowhere://x", "cannot use nowhere://x"),
+        ("tune nothing.yaml", "cannot read nothing.yaml"),
+        ("trian", "No such command"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_no_files(rl_c4, arguments, cause):
+    save_model(
+        untrained(make_game("tictactoe"), NetworkSettings(width=4)), Path("other.safetensors")
+    )
+    status, out, err = rl_c4(*arguments.split(" "))
+    assert status in (1, 2)
+    assert (out, err.count("\n")) == ("", 1)
+    assert cause in err
+    assert [path.name for path in Path().iterdir()] == ["other.safetensors"]
+
+
+def test_settings_lists_presets_and_defaults(rl_c4):
+    out = rl_c4("settings")[1]
+    assert all(text in out for text in ("tictactoe-alphazero", "search.c=1.5", "pbt.quantile=0.25"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("--help", {"numpy", "torch", "numba", "ray"}),
+        ("analyse untrained,sims=1", {"ray", "wandb"}),
+    ],
+)
+def test_commands_import_no_more_than_they_need(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "rl_c4", *arguments.split()]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "click" in imported
+    assert not imported & unwanted
+
+
+def test_every_metric_is_documented():
+    page = (Path(__file__).parents[2] / "docs/training.md").read_text()
+    assert [name for name in COLUMNS if f"`{name}`" not in page] == []

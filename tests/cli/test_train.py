@@ -1,0 +1,132 @@
+import json
+import os
+import pty
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from rl_c4.networks.model_file import load_model
+from rl_c4.training.checkpoint import Checkpoint
+from tests.support.command import (
+    COMMAND,
+    contents,
+    environment,
+    finish,
+    run,
+    start,
+    table,
+    wait_until,
+)
+from tests.support.tiny import tiny_flags
+
+
+def saved(out):
+    return Checkpoint.read(out / "checkpoints/latest.safetensors")
+
+
+def iterations(out):
+    return [int(row["training_iteration"]) for row in table(out / "progress.csv")]
+
+
+def test_the_same_command_resumes_after_ctrl_c_and_kill(tmp_path):
+    out = tmp_path / "my run"
+    command = ["train", "tictactoe-alphazero", "--out", out, *tiny_flags(checkpoint_seconds=0.3)]
+    process = start(*command, "--minutes", 60)
+    wait_until(lambda: len(iterations(out)) > 3, process)
+    second = run(*command)
+    assert (second.returncode, second.stderr) == (
+        1,
+        f"rl-c4: another process is training in {out}\n",
+    )
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    stopped, first = finish(process), saved(out)
+    assert (stopped.returncode, stopped.stderr) == (130, "")
+    assert "| games " in stopped.stdout
+    assert "\x1b" not in stopped.stdout
+    assert first.iteration == iterations(out)[-1]
+
+    process = start(*command)
+    wait_until(lambda: saved(out).iteration > first.iteration + 3, process)
+    process.kill()
+    assert f"Resuming after iteration {first.iteration}:" in finish(process).stdout
+
+    last = saved(out).iteration + 2
+    finished = run("train", "--out", out, "--set", f"iterations={last}")
+    assert finished.stdout.endswith(f"Next: rl-c4 analyse '{out}'\n")
+    assert iterations(out) == list(range(1, last + 1))
+    assert np.all(np.diff([int(row["games"]) for row in table(out / "progress.csv")]) > 0)
+    assert saved(out).optimizer["body.stem.weight/step"] == saved(out).counters["gradient_steps"]
+
+    before = contents(out)
+    for flags, cause in [
+        (["--set", "network.width=8"], "has network.width=16, not 8"),
+        (["--seed", 5], "has seed=0, not 5"),
+        (["connect4-alphazero"], "has game=tictactoe, not connect4"),
+    ]:
+        assert cause in run("train", "--out", out, *flags).stderr
+    assert contents(out) == before
+
+
+def test_a_full_disk_ends_in_one_line_and_loses_nothing(tmp_path):
+    """The disk is a small tmpfs, which the replay outgrows."""
+    unshare = ["unshare", "--map-root-user", "--mount"]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=500k", "none", str(tmp_path / "disk")]
+    (tmp_path / "disk").mkdir()
+    if not shutil.which("unshare") or subprocess.run([*unshare, *mount]).returncode:
+        pytest.skip("needs Linux namespaces")
+    flags = ["tictactoe-alphazero", *tiny_flags(checkpoint_seconds=0, replay_share=1)]
+    script = f'{" ".join(mount)}; "$@" --out disk/run; status=$?; cp -r disk/run .; exit $status'
+    full = subprocess.run(
+        [*unshare, "sh", "-c", script, "sh", *COMMAND, "train", *flags],
+        cwd=tmp_path,
+        env=environment(),
+        capture_output=True,
+        text=True,
+    )
+    assert full.returncode == 1
+    assert full.stderr.endswith(": No space left on device\n")
+    assert full.stderr.count("\n") == 1
+    last = saved(tmp_path / "run").iteration + 2
+    assert last > 4
+    assert run("train", *flags, f"--set=iterations={last}", f"--out={tmp_path}/run").returncode == 0
+    assert iterations(tmp_path / "run") == list(range(1, last + 1))
+
+
+def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(tmp_path):
+    """Weight decay this strong makes the weights grow by a factor in every step."""
+    flags = tiny_flags(weight_decay=700, checkpoint_seconds=0, iterations=500)
+    finished = run("train", "--out", tmp_path, *flags)
+    assert finished.returncode == 1
+    assert finished.stderr.startswith("rl-c4: the loss became NaN or infinite in iteration")
+    assert finished.stderr.endswith("the last good checkpoint is kept\n")
+    assert saved(tmp_path).iteration == iterations(tmp_path)[-1]
+    assert load_model(tmp_path).game.name == "connect4"
+
+
+def test_a_terminal_gets_a_live_display_and_json_gets_the_result(tmp_path):
+    screen, terminal = pty.openpty()
+    command = [*COMMAND, "train", "--json", "--out", (tmp_path / "run").as_uri()]
+    command += tiny_flags(iterations=20)
+    env = environment(TERM="xterm")
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env)
+    os.close(terminal)
+    shown = b""
+    while b"20" not in shown.rpartition(b"iteration")[2][:80] or b"time left" not in shown:
+        shown += os.read(screen, 65536)
+    result = json.loads(process.communicate()[0])
+    assert b"\x1b[2K" in shown  # lines are redrawn
+    assert b"solver error" in shown
+    assert b"INFO" not in shown
+    assert "INFO" in (tmp_path / "run/ray.log").read_text()
+    assert [rate["sims"] for rate in result["solver_error"]] == [0, 600]
+    alone = json.loads(run("evaluate", f"{tmp_path}/run,sims=0", "--json").stdout)
+    assert alone["error_rate"] == result["solver_error"][0]["error_rate"]
+
+
+def test_a_folder_of_other_files_is_left_alone(tmp_path):
+    (tmp_path / "config.yaml").write_text("mine: 1")
+    assert "holds other files" in run("train", "--out", tmp_path).stderr
+    assert contents(tmp_path) == {tmp_path / "config.yaml": b"mine: 1"}

@@ -1,0 +1,22 @@
+"""Training settings under which an iteration takes a fraction of a second."""
+
+from rl_c4.settings import flatten
+
+TINY = {
+    "num_env_runners": 0,
+    "num_envs_per_env_runner": 32,
+    "network": {"width": 16, "blocks": 1},
+    "search": {"sims": 8, "cache": 1024},
+    "positions_per_iteration": 300,
+    "minibatch_size": 64,
+}
+
+
+def tiny_flags(**changes):
+    return [f"--set={key}={value}" for key, value in flatten(TINY | changes).items()]
+
+
+def tiny_config(**changes):
+    from rl_c4.training.alphazero.config import AlphaZeroConfig
+
+    return AlphaZeroConfig().training(**TINY).training(**changes)

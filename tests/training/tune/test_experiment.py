@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import pytest
+
+from rl_c4.errors import InputError
+from rl_c4.training.tune.experiment import read_experiment
+
+SHIPPED = sorted((Path(__file__).parents[3] / "tune_configs").glob("*.yaml"))
+
+
+def read(tmp_path, text):
+    (tmp_path / "e.yaml").write_text(text)
+    return read_experiment(tmp_path / "e.yaml", {})
+
+
+@pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
+def test_shipped_experiments_give_distinct_valid_trials(file):
+    experiment = read_experiment(file, {})
+    trials = [experiment.trial_settings(values) for values in experiment.population()]
+    assert len({trial.model_dump_json() for trial in trials}) == len(trials) >= 4
+
+
+def test_the_population_covers_the_grid_and_every_part_of_a_range(tmp_path):
+    space = "{seed: {grid: [3, 4]}, lr: {low: 1e-6, high: 1e-2, log: true}, search: {sims: {low: 1, high: 9}}}"
+    population = read(tmp_path, f"samples: 2\nspace: {space}").population()
+    assert [values["seed"] for values in population] == [3, 3, 4, 4]
+    assert sorted(int(f"{values['lr']:e}"[-3:]) for values in population) == [-6, -5, -4, -3]
+    assert {type(values["search.sims"]) for values in population} == {int}
+
+
+def test_a_base_file_is_found_beside_the_experiment(tmp_path):
+    (tmp_path / "mine.yaml").write_text("lr: 0.5\nreuse: 3")
+    settings = read(tmp_path, "{base: mine.yaml, scheduler: none, settings: {reuse: 5}}").settings
+    assert (settings["lr"], settings["reuse"]) == (0.5, 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("sampels: 3", "nearest valid one is 'samples'"),
+        ("samples: 1", "PBT needs a space"),
+        ("space: {lr: 0.1}", "space.lr: give low and high"),
+        ("space: {lr: {low: 1}}", "give low and high"),
+        ("space: {lr: {low: 0, high: 1, log: true}}", "positive with log"),
+        ("space: {search.noise: {low: 0, high: 2}}", "search.noise=2.0: must be less"),
+        ("space: {search.simz: {choice: [1]}}", "nearest valid one is 'search.sims'"),
+        ("space: {network.width: {choice: [8, 16]}}", "PBT copies weights"),
+        ("space: {num_env_runners: {grid: [1, 2]}}", "same game, time and resources"),
+        ("settings: {minutes: 3}", "comes from the experiment's minutes"),
+        ("{samples: 10000, space: {seed: {grid: [1, 2]}}}", "limit of 10,000"),
+        ("base: nothing.yaml", "cannot read"),
+    ],
+)
+def test_a_bad_experiment_is_refused_before_ray_starts(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, text)
