@@ -10,10 +10,8 @@ strength_sims: 128
 settings:
   network: {width: 512, blocks: 4}
   num_env_runners: 30
-  num_envs_per_env_runner: 2048 # a request carries half of these
-  num_gpus_per_learner: 0.06
-  inference: remote
-  remote_inference: {gpus: 0.06, cpus: 1}
+  num_gpus_per_learner: 0.12
+  inference: local # thirty cores evaluate an MLP faster than an eighth of a GPU could serve them
   positions_per_iteration: 100000
   minibatch_size: 4096
   replay_capacity: 10000000

@@ -46,9 +46,10 @@ class Progress:
             "iteration": str(last["training_iteration"]),
             "games": f"{last['games']:,}",
             "simulations/s": f"{speed:,.0f}",
-            "policy loss": f"{last['policy_loss']:.3f}",
-            "value loss": f"{last['value_loss']:.3f}",
         }
+        if "policy_loss" in last:
+            fields["policy loss"] = f"{last['policy_loss']:.3f}"
+            fields["value loss"] = f"{last['value_loss']:.3f}"
         if "solver_error" in last:
             fields["solver error (no search)"] = f"{last['solver_error']:.1%}"
         return fields

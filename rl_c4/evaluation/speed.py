@@ -39,10 +39,10 @@ def self_play_speed(
             if positions >= POSITIONS_PER_CLEARING:
                 service.version += 1
                 positions = 0
-            positions += len(self_play.play(SLICE).versions)
+            positions += len(self_play.play(SLICE, seconds / 10).versions)
         return time.perf_counter() - start
 
-    self_play.play(1)
+    self_play.play(1, seconds)
     play_for(seconds / 4)
     before, network_seconds = self_play.counts(), 0.0
     elapsed = play_for(seconds)

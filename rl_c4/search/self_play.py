@@ -1,5 +1,7 @@
 """Endless self-play, with a network that may be far away and may change at any time."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -73,7 +75,6 @@ class SelfPlay:
         parts: Parts | None = None,
     ) -> None:
         self.streams = streams
-        self.search_settings, self.settings = search, settings
         self.service = service
         self._game = game
         self._recipe = new_recipe(settings)
@@ -84,13 +85,14 @@ class SelfPlay:
         ]
         self._finished: Counter[str] = Counter()
 
-    def play(self, positions: int) -> Played:
-        """Plays until finished games hold this many positions. The other games just pause."""
+    def play(self, positions: int, seconds: float = math.inf) -> Played:
+        """Plays until finished games hold this many positions, or time is up. The rest pause."""
+        deadline = time.monotonic() + seconds
         rows = positions + len(self.streams) * self._game.max_plies
         played = Played(new_examples(self._game, rows), np.zeros(rows, np.int64))
         written = np.zeros(2, np.int64)
         self._cache.version[0] = self.service.version
-        while written[POSITIONS] < positions:
+        while written[POSITIONS] < positions and time.monotonic() < deadline:
             for lane in self._lanes:
                 self._turn(lane, played, written)
         count = int(written[POSITIONS])

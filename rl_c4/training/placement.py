@@ -14,7 +14,9 @@ from rl_c4.settings import Settings
 Resources = Mapping[str, float]  # by Ray's names: "CPU", "GPU"
 
 PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
-RUNNERS_PER_CPU_LEARNER = 8  # it cannot keep up with more
+# More would only wait: docs/cluster.md has the measurements.
+RUNNERS_PER_CPU_LEARNER = 8
+RUNNERS_PER_INFERENCE_ACTOR = 8
 
 
 class RemoteInference(Settings):
@@ -76,6 +78,8 @@ class Placement(Settings):
             runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
             if not learner_gpus:
                 runners = min(runners, RUNNERS_PER_CPU_LEARNER * max(1, self.num_learners))
+            if remote:
+                runners = min(runners, RUNNERS_PER_INFERENCE_ACTOR * servers.actors)
         return self.model_copy(
             update={
                 "num_env_runners": runners,

@@ -48,7 +48,7 @@ def train(
         algorithm.budget.reserved = reserved_seconds
         board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
 
-        stop_requested = stack.enter_context(_deferred_signals())
+        algorithm.interrupted = stack.enter_context(_deferred_signals())
         saved_at = -math.inf
         while True:
             result = algorithm.train()
@@ -56,7 +56,7 @@ def train(
             folder.record(row)
             board.log(algorithm.iteration, row)
             report(row)
-            ending = result["done"] or stop_requested()
+            ending = result["done"] or algorithm.interrupted()
             if ending or time.monotonic() - saved_at >= settings.checkpoint_seconds:
                 folder.save(algorithm.to_checkpoint())
                 saved_at = time.monotonic()

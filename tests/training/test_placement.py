@@ -9,7 +9,8 @@ from rl_c4.training.placement import Placement, count_fitting
     [
         ({}, {"CPU": 2}, 2, "local", 0),
         ({}, {"CPU": 64}, 8, "local", 0),
-        ({}, {"CPU": 64, "GPU": 1}, 63, "remote", 0.5),
+        ({}, {"CPU": 64, "GPU": 1}, 8, "remote", 0.5),
+        ({"inference": "local"}, {"CPU": 64, "GPU": 1}, 64, "local", 0.5),
         ({"device": "cpu"}, {"CPU": 4, "GPU": 1}, 3, "local", 0),
         ({"inference": "remote"}, {"CPU": 2}, 1, "remote", 0),
         ({"num_learners": 2}, {"CPU": 10, "GPU": 3}, 7, "remote", 1),

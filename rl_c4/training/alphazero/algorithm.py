@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ from rl_c4.training.private_ray import start_private_ray
 from rl_c4.training.remote_inference import start_servers
 from rl_c4.training.replay import Replay
 
+LOSSES = ("policy_loss", "value_loss")
 ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
 WARM_UP_STEPS = 30
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
@@ -60,6 +62,8 @@ class AlphaZero(Algorithm):
         self.game = settings.make_game()
         self._solved = shipped_positions(self.game)
         self._version = 0  # of the weights; it counts gradient steps, but never goes back
+        self.interrupted: Callable[[], bool] = lambda: False
+        """If it gives True, the iteration makes do with the positions that it has."""
         servers = start_servers(settings) if settings.inference == "remote" else []
         super().setup(config)
         self.actors = Actors(self.env_runner_group, servers)
@@ -74,7 +78,8 @@ class AlphaZero(Algorithm):
                 losses += [self._learn(steps)] * steps
                 self._publish()
                 self.actors.keep_busy()
-        self._latest["policy_loss"], self._latest["value_loss"] = np.mean(losses, axis=0).tolist()
+        if losses:
+            self._latest |= zip(LOSSES, np.mean(losses, axis=0).tolist(), strict=True)
         if self._solved is not None:
             errors = find_errors(self.player(sims=0), self._solved)
             self._latest["solver_error"] = float(errors.mean())
@@ -89,7 +94,10 @@ class AlphaZero(Algorithm):
                 fresh.append(examples.take(kept))
                 ages.append(self._version - versions[kept])
                 self.counters.update(counts, stale_positions=len(versions) - len(kept))
-        self._latest["staleness"] = float(np.concatenate(ages).mean())
+            if self.interrupted() or self.budget.used(self.iteration) >= 1:
+                break
+        if len(every_age := np.concatenate(ages)):
+            self._latest["staleness"] = float(every_age.mean())
         return Examples(*(np.concatenate(column) for column in zip(*fresh, strict=True)))
 
     def _store(self, examples: Examples) -> None:
@@ -124,8 +132,9 @@ class AlphaZero(Algorithm):
             batch=training_batch(self.game, self.replay.sample(rows, rng), rng),
             minibatch_size=self.settings.minibatch_size,
         )
-        names = ("policy_loss", "value_loss")
-        losses = [[float(one[DEFAULT_MODULE_ID][name].peek()) for name in names] for one in results]
+        losses = [
+            [float(one[DEFAULT_MODULE_ID][name].peek()) for name in LOSSES] for one in results
+        ]
         self.metrics.aggregate(results, key=LEARNER_RESULTS)
         self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
         self._version += steps
@@ -178,10 +187,11 @@ class AlphaZero(Algorithm):
             "budget_used": used,
             **{name: self.counters[name] for name in totals},
             "replay_size": len(self.replay),
-            "actual_reuse": self.counters["trained_rows"] / self.counters["stored_positions"],
+            "actual_reuse": self.counters["trained_rows"]
+            / max(1, self.counters["stored_positions"]),
             "simulations_per_second": new["simulations"] / seconds,
             "simulations_per_evaluation": new["simulations"] / max(1, new["evaluations"]),
-            "searched_moves_per_game": new["positions"] / new["games"],
+            "searched_moves_per_game": new["positions"] / max(1, new["games"]),
             **self._latest,
         }
 

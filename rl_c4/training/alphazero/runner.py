@@ -21,6 +21,7 @@ from rl_c4.training.remote_inference import RemoteService, Weights
 
 # A runner's own cache empties with each new set of weights, so fragments should not be tiny.
 FRAGMENT = 5_000
+FRAGMENT_SECONDS = 4  # so that a slow network still lets a run stop on time
 
 
 class Order(NamedTuple):
@@ -56,11 +57,14 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
         return self.self_play
 
     def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:
-        """Whole games with at least `num_timesteps` positions."""
+        """Whole games with at least `num_timesteps` positions; by default, one fragment."""
         self_play = self.configure(self.settings)
         if self._module_changed and isinstance(self._service, LocalService):
             self._use_own_module(self._service.version + 1)
-        return self_play.play(num_timesteps or min(self.settings.positions_per_iteration, FRAGMENT))
+        if num_timesteps:
+            return self_play.play(num_timesteps)
+        positions = min(self.settings.positions_per_iteration, FRAGMENT)
+        return self_play.play(positions, FRAGMENT_SECONDS)
 
     def prepare(self, order: Order) -> None:
         """Gets ready to play as `order` says."""

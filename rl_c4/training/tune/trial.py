@@ -97,12 +97,12 @@ class Trial(tune.Trainable):
         algorithm = self.algorithm
         rows: list[Row] = []
         algorithm.budget.set_elapsed(self._elapsed)  # judging, saving and waiting do not count
-        before, last_seconds = algorithm.to_checkpoint(), 0.0
+        algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
+        before = algorithm.to_checkpoint()
         try:
-            while not rows or algorithm.budget.elapsed + last_seconds / 2 < until:
+            while not rows or not algorithm.interrupted():
                 result = algorithm.train()
                 rows.append({name: result[name] for name in COLUMNS if name in result})
-                last_seconds = result["time_this_iter_s"]
         except DivergedError:
             algorithm.resume(before)
             self._elapsed = until

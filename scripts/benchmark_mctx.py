@@ -1,0 +1,120 @@
+"""Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
+
+Both sides play the same number of Connect 4 games at once, with the same simulations a move and
+an untrained MLP of the same shape. mctx is run in float32 and bfloat16, and the faster one counts.
+The contenders take turns, so a drift in the machine's speed affects all alike.
+"""
+
+import os
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import Network, to_arrays
+from rl_c4.players.player import load_player
+from rl_c4.search.settings import SelfPlaySearchSettings
+
+Contender = Callable[[float], float]  # seconds to play → simulations per second
+
+
+def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
+    import jax  # only now, so that it sees the one core that it may use
+    import jax.numpy as jnp
+    import mctx
+    import pgx
+
+    env = pgx.make("connect_four")
+    weights = {k: jnp.asarray(w.T, dtype) for k, w in to_arrays(network.body.state_dict()).items()}
+
+    def evaluate(weights: Any, state: Any) -> Any:
+        def layer(name: str, inputs: Any) -> Any:
+            return inputs @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
+
+        # pgx's planes are repeated to our input size; it is spared computing our line features.
+        planes = state.observation.reshape(games, -1).astype(dtype)
+        size = network.game.feature_size
+        hidden = jax.nn.relu(layer("stem", jnp.tile(planes, -(-size // planes.shape[1]))[:, :size]))
+        for block in range(network.settings.blocks):
+            inner = jax.nn.relu(layer(f"first.{block}", hidden))
+            hidden = jax.nn.relu(hidden + layer(f"second.{block}", inner))
+        outputs = layer("head", hidden).astype(jnp.float32)
+        return jnp.where(state.legal_action_mask, outputs[:, :7], -1e9), jnp.tanh(outputs[:, 7])
+
+    def expand(weights: Any, key: Any, action: Any, state: Any) -> Any:
+        after = jax.vmap(env.step)(state, action)
+        logits, value = evaluate(weights, after)
+        return mctx.RecurrentFnOutput(
+            reward=after.rewards[jnp.arange(games), state.current_player],
+            discount=jnp.where(after.terminated, 0.0, -1.0),
+            prior_logits=logits,
+            value=jnp.where(after.terminated, 0.0, value),
+        ), after
+
+    def new_games(key: Any) -> Any:
+        return jax.vmap(env.init)(jax.random.split(key, games))
+
+    @jax.jit
+    def move(weights: Any, key: Any, state: Any) -> Any:
+        logits, value = evaluate(weights, state)
+        root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=state)
+        illegal = ~state.legal_action_mask
+        found = mctx.muzero_policy(weights, key, root, expand, sims, invalid_actions=illegal)
+        state = jax.vmap(env.step)(state, found.action)
+        restart = jax.vmap(
+            lambda over, new, old: jax.tree.map(lambda a, b: jnp.where(over, a, b), new, old)
+        )
+        return jax.random.split(key)[0], restart(state.terminated, new_games(key), state)
+
+    def play(seconds: float) -> float:
+        key = jax.random.key(0)
+        key, state = jax.block_until_ready(move(weights, key, new_games(key)))  # compiles
+        start, moves = time.perf_counter(), 0
+        while time.perf_counter() - start < seconds:
+            key, state = jax.block_until_ready(move(weights, key, state))
+            moves += 1
+        return moves * games * sims / (time.perf_counter() - start)
+
+    return play
+
+
+def ours(network: Network, games: int, precision: Any = "auto", **search: Any) -> Contender:
+    inference, settings = Inference(network, "cpu", precision), SelfPlaySearchSettings(**search)
+    return lambda seconds: self_play_speed(inference, settings, games, seconds)[
+        "simulations_per_second"
+    ]
+
+
+@click.command(help=__doc__)
+@click.option("--games", default=512, show_default=True)
+@click.option("--sims", default=SelfPlaySearchSettings().sims, show_default=True)
+@click.option("--seconds", default=4.0, show_default=True, help="For each turn.")
+@click.option("--turns", default=3, show_default=True)
+def main(games: int, sims: int, seconds: float, turns: int) -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    network = load_player("untrained").network
+    contenders = {
+        "rl-c4": ours(network, games, sims=sims),
+        "rl-c4, no cache": ours(network, games, sims=sims, cache=0),
+        "rl-c4, no proofs": ours(network, games, sims=sims, proofs=False),
+        "rl-c4, neither": ours(network, games, sims=sims, cache=0, proofs=False),
+        "rl-c4, float32": ours(network, games, "float32", sims=sims),
+        "mctx + pgx, float32": theirs(network, games, sims, "float32"),
+        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16"),
+    }
+    table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
+    baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]
+    print(f"{'':22} simulations/s  × mctx (median, and range over {turns} turns)")
+    for name in contenders:
+        speeds = [turn[name] for turn in table]
+        ratios = [speed / baseline for speed, baseline in zip(speeds, baselines, strict=True)]
+        spread = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        print(f"{name:22} {statistics.median(speeds):13,.0f}  {spread}")
+
+
+if __name__ == "__main__":
+    main()
