@@ -38,7 +38,7 @@ available_node_types:
       BlockDeviceMappings:
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 60}}
 
-# From here on, as in scripts/own-machines.yaml, but for what an AWS image lacks.
+# scripts/node.sh does the set-up, here and in scripts/own-machines.yaml.
 file_mounts:
   ~/rl-c4: .
 rsync_exclude: [.git, .venv, /runs]

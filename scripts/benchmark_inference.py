@@ -98,7 +98,7 @@ def main(seconds: float) -> None:
         local = measure(clients, settings, [None] * cores, "play", seconds)
         remote = measure(clients, settings, servers, "play", seconds)
         print(
-            f"ResNet 6×128, {cores} cores: local {local:,.0f}, remote {remote:,.0f}: {remote / local:.0%}"
+            f"ResNet 6×128: local {local:,.0f}, remote {remote:,.0f}, or {remote / local:.0%}"
         )
 
     accelerator = start_servers(AlphaZeroSettings(), SimulatedAccelerator)

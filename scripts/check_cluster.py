@@ -27,7 +27,7 @@ GATEWAY, HEAD, WORKERS = "192.0.2.1", "192.0.2.10", ["192.0.2.11", "192.0.2.12"]
 CLUSTER = "scripts/own-machines.yaml"
 DASHBOARD = "http://127.0.0.1:8265"
 EXPERIMENT = (  # a trial takes three CPUs and a host has two, so every trial spans hosts
-    "rl-c4 tune tune_configs/quick.yaml --out /mnt/pbt --minutes 2 --set samples=3 --set rounds=3 "
+    "rl-c4 tune quick.yaml --out /mnt/pbt --minutes 2 --set samples=3 --set rounds=3 "
     "--set settings.num_env_runners=1 --set settings.inference=remote"
 )
 
@@ -39,7 +39,7 @@ def sh(script: str) -> str:
     return done.stdout
 
 
-def wait_for(what: str, condition: Callable[[], object], seconds: float = 600) -> None:
+def wait_for(what: str, condition: Callable[[], object], seconds: float = 240) -> None:
     start = time.monotonic()
     while not condition():
         if time.monotonic() - start > seconds:
@@ -58,7 +58,7 @@ def be_host(address: str, public_key: str) -> None:
     """The first process of a host: gives it a disk, an address and sshd."""
     private_disks()
     venv = HOME / "rl-c4" / ".venv"
-    sh(f"{sys.executable} -m venv {venv}; echo {venv.parent} >{venv}/.made-for")
+    sh(f"{sys.executable} -m venv --without-pip {venv}; echo {venv.parent} >{venv}/.made-for")
     next(venv.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(
         sysconfig.get_path("purelib")
     )
@@ -68,7 +68,8 @@ def be_host(address: str, public_key: str) -> None:
     sh(f"""
         until ip link show wire; do sleep 0.1; done
         ip addr add {address}/24 dev wire; ip link set wire up; ip route add default via {GATEWAY}
-        hostname host{address[-2:]}; printf '127.0.0.1 localhost\\n{address} %s\\n' $(hostname) >/run/hosts
+        hostname host{address[-2:]}
+        printf '127.0.0.1 localhost\\n{address} %s\\n' $(hostname) >/run/hosts
         mount --bind /run/hosts /etc/hosts
         mkdir /run/sshd; ssh-keygen -q -t ed25519 -N '' -f /run/key
         /usr/sbin/sshd -f /dev/null -h /run/key -o StrictModes=no -o PasswordAuthentication=no
@@ -134,8 +135,8 @@ def be_laptop() -> None:
         "three hosts joined", lambda: "/6.0 CPU" in sh(f"ray exec {file} 'ray status || true'")
     )
 
-    job = f"--address {DASHBOARD} --no-wait --submission-id pbt"
-    sh(f"ray job submit {job} -- 'cd ~/rl-c4 && {EXPERIMENT}'")
+    job = f"--address {DASHBOARD} --no-wait --submission-id pbt --working-dir tune_configs"
+    sh(f"ray job submit {job} -- {EXPERIMENT}")
     wait_for("actors run on all three hosts", lambda: all(actors_by_host().values()))
     print(json.dumps(actors_by_host(), indent=1))
 

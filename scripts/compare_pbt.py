@@ -45,7 +45,7 @@ def main(file: str, out: Path, positions: Path, seed: int) -> None:
         gains = errors.astype(float) - winner
         reach = Z_95 * gains.std() / np.sqrt(len(gains))
         print(
-            f"The winner's lead over their {name}: {100 * gains.mean():+.2f} ± {100 * reach:.2f} points"
+            f"Lead over their {name}: {100 * gains.mean():+.2f} ± {100 * reach:.2f} points"
         )
 
 

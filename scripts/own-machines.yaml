@@ -24,7 +24,8 @@ setup_commands:
 head_setup_commands: []
 head_start_ray_commands:
   - ray stop
-  - ~/rl-c4/scripts/node.sh head
+  # The newer autoscaler counts the head as a worker here, and so leaves one machine out.
+  - RAY_enable_autoscaler_v2=0 ~/rl-c4/scripts/node.sh head
 worker_start_ray_commands:
   - ray stop
   - ~/rl-c4/scripts/node.sh worker

@@ -46,9 +46,10 @@ def test_the_file_is_valid_and_a_typo_in_it_would_be_found(config):
 
 
 def test_both_files_share_their_set_up_which_keeps_the_dashboard_on_loopback():
-    for key in OWN.keys() - {"cluster_name", "provider", "auth", "setup_commands"}:
+    for key in ("file_mounts", "rsync_exclude", "rsync_filter", "worker_start_ray_commands"):
         assert AWS[key] == OWN[key]
     assert AWS["setup_commands"][-1] == OWN["setup_commands"][-1] + " aws"
+    assert OWN["head_start_ray_commands"][-1].endswith(AWS["head_start_ray_commands"][-1])
     assert re.findall(r"--dashboard-host=(\S+)", (ROOT / "scripts/node.sh").read_text()) == [
         "127.0.0.1"
     ]

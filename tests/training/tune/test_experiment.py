@@ -21,7 +21,8 @@ def test_shipped_experiments_give_distinct_valid_trials(file):
 
 
 def test_the_population_covers_the_grid_and_every_part_of_a_range(tmp_path):
-    space = "{seed: {grid: [3, 4]}, lr: {low: 1e-6, high: 1e-2, log: true}, search: {sims: {low: 1, high: 9}}}"
+    space = "{seed: {grid: [3, 4]}, lr: {low: 1e-6, high: 1e-2, log: true}, "
+    space += "search: {sims: {low: 1, high: 9}}}"
     population = read(tmp_path, f"samples: 2\nspace: {space}").population()
     assert [values["seed"] for values in population] == [3, 3, 4, 4]
     assert sorted(int(f"{values['lr']:e}"[-3:]) for values in population) == [-6, -5, -4, -3]
