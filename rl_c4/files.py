@@ -21,6 +21,14 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
 ]
 
 
+def user_path(text: str) -> Path:
+    """Expands `~` where that names a home, and else leaves it."""
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        return Path(text)
+
+
 def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> list[str]:
     """The lines of a text file in any common encoding, with any line ending."""
     try:

@@ -97,9 +97,7 @@ def main(seconds: float) -> None:
     for _ in range(3):
         local = measure(clients, settings, [None] * cores, "play", seconds)
         remote = measure(clients, settings, servers, "play", seconds)
-        print(
-            f"ResNet 6×128: local {local:,.0f}, remote {remote:,.0f}, or {remote / local:.0%}"
-        )
+        print(f"ResNet 6×128: local {local:,.0f}, remote {remote:,.0f}, or {remote / local:.0%}")
 
     accelerator = start_servers(AlphaZeroSettings(), SimulatedAccelerator)
     print(f"One actor at {1000 * LATENCY_SECONDS:g} ms a batch:")

@@ -144,9 +144,8 @@ def be_laptop() -> None:
     victim = next(host for host in WORKERS if actors_by_host()[host])
     done_before = [row for row in rounds() if row["round"] == "1"]
     hosts[victim].kill()
-    print(f"killed {victim}; it comes back with an empty disk", flush=True)
-    time.sleep(5)
-    hosts[victim] = boot(victim)
+    del hosts[victim]
+    print(f"killed {victim}", flush=True)
 
     def status() -> str:
         return sh(f"ray job status --address {DASHBOARD} pbt").lower()
@@ -158,6 +157,7 @@ def be_laptop() -> None:
 
     sh(f"ray rsync-down {file} /mnt/pbt/best/ {HOME}/best")
     print(sh(f"rl-c4 evaluate {HOME}/best,sims=32"))
+    hosts[victim] = boot(victim)  # or `ray down` would wait for it
     sh(f"ray down --yes {file}")
     wait_for(
         "Ray stopped everywhere",

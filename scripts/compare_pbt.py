@@ -44,9 +44,7 @@ def main(file: str, out: Path, positions: Path, seed: int) -> None:
     for name, errors in [("median", np.mean(middle, axis=0)), ("best", others[0])]:
         gains = errors.astype(float) - winner
         reach = Z_95 * gains.std() / np.sqrt(len(gains))
-        print(
-            f"Lead over their {name}: {100 * gains.mean():+.2f} ± {100 * reach:.2f} points"
-        )
+        print(f"Lead over their {name}: {100 * gains.mean():+.2f} ± {100 * reach:.2f} points")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import click
 
 from rl_c4.errors import UserError, printable
 
-INTERRUPTED = 130
+STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
+INTERRUPTED, BROKEN_PIPE = 130, 141
 PLAYER_HELP = """\b
 PLAYER is a run folder, a model file or `untrained`, with optional settings:
   runs/a                 600 simulations a move
@@ -133,6 +135,7 @@ def main() -> None:
         _fail("interrupted", INTERRUPTED)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(BROKEN_PIPE)
     except OSError as error:
         _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), 1)
     except MemoryError:

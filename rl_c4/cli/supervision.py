@@ -61,7 +61,6 @@ def supervised(
         finally:
             if wandb:
                 print(printable(wandb.close(storage.name)), file=screen)
-        storage.push()
 
 
 @contextlib.contextmanager

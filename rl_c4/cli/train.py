@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from rl_c4.cli.evaluate import describe_rate
+from rl_c4.cli.main import STARTED
 from rl_c4.cli.progress import clock, showing
 from rl_c4.cli.supervision import leave_unfinished, read_changes, say, suggest, supervised
 from rl_c4.errors import TrainingError
@@ -21,7 +22,7 @@ from rl_c4.players.player import Player, PlayerSettings
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
-from rl_c4.training.request import default_out, resolve
+from rl_c4.training.request import DEFAULT_PRESET, default_out, resolve
 from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.storage import open_storage
 
@@ -42,7 +43,7 @@ def run(
     changes = read_changes(assignments, flags)
     with open_storage(out or default_out(source, changes)) as storage:
         folder = RunFolder(storage)
-        settings = resolve(source, changes, folder)
+        settings = resolve(source if out else source or DEFAULT_PRESET, changes, folder)
         if not address:
             pick_device(settings.device)
         budget = Budget(settings.minutes, settings.iterations)
@@ -88,7 +89,9 @@ def _train(
     checkpoint = folder.open(settings)
     budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
     if checkpoint and budget.used(checkpoint.iteration) >= 1:
-        say(f"The run in {folder.name} is complete. Raise its budget to go on.", as_json)
+        counted = budget.iterations and checkpoint.iteration >= budget.iterations
+        limit = "--set iterations=N" if counted else "--minutes"
+        say(f"The run in {folder.name} is complete. To go on, give a larger {limit}.", as_json)
         return
     say(_announcement(settings, budget, folder, checkpoint), as_json)
     name = Path(folder.storage.uri).name
@@ -111,6 +114,7 @@ def _train(
                 folder,
                 checkpoint,
                 address=address,
+                started=STARTED,
                 reserved_seconds=budget.reserved,
                 report=report,
             )

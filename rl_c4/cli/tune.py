@@ -1,7 +1,6 @@
 """`rl-c4 tune`"""
 
 import json
-import signal
 from pathlib import Path
 from typing import TextIO
 
@@ -35,7 +34,6 @@ def run(
         record = Record(storage, experiment)
         say(_announcement(record), as_json)
         record.save()
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with supervised(storage, wandb and bool(record.unfinished()), as_json) as watchers:
                 winner = _run(record, address, *watchers)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from pydantic import Field
 
 from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
+from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
 from rl_c4.networks.hardware import Device, Precision
@@ -54,17 +54,17 @@ def load_player(text: str) -> Player:
     settings = PlayerSettings.parse(parse_assignments(assignments))
     if name == UNTRAINED:
         return Player(untrained(make_game("connect4"), NetworkSettings(), settings.seed), settings)
-    if not name or not Path(name).expanduser().exists():
+    if not name or not user_path(name).exists():
         raise InputError(
             f"there is no player {name!r}: give a run folder, a model file or '{UNTRAINED}'"
         )
-    return Player(load_model(Path(name).expanduser()), settings)
+    return Player(load_model(user_path(name)), settings)
 
 
 def _split(text: str) -> tuple[str, list[str]]:
     """The name is the longest start that is a path, since Tune's folders hold `,` and `=`."""
     pieces = text.split(",")
     for count in range(len(pieces), 1, -1):
-        if Path(name := ",".join(pieces[:count])).expanduser().exists():
+        if user_path(name := ",".join(pieces[:count])).exists():
             return name, pieces[count:]
     return pieces[0], pieces[1:]

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from rl_c4.errors import InputError
+from rl_c4.files import user_path
 from rl_c4.settings import merge, unknown
-from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
+from rl_c4.training.alphazero.settings import ADJUSTABLE, PLACEMENT, AlphaZeroSettings
 from rl_c4.training.run_folder import RunFolder, read_config
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
@@ -27,7 +28,10 @@ def read_source(source: str | None) -> dict[str, Any]:
 def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> AlphaZeroSettings:
     """An existing run fills in what is left open: its budget, or with no `source`, all."""
     values, stored = read_source(source), folder.stored_settings()
-    if stored is not None and folder.checkpoint.exists():
+    if stored is not None and not folder.checkpoint.exists():
+        if source is None:  # it never got going, perhaps for want of the actors that it asked for
+            values = {key: value for key, value in stored.items() if key not in PLACEMENT}
+    elif stored is not None:
         kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
         if source is None:
             values = stored
@@ -39,7 +43,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
 
 
 def _find(source: str) -> Path:
-    path = Path(source).expanduser()
+    path = user_path(source)
     if source in PRESETS:
         return PRESETS[source]
     if path.is_dir():

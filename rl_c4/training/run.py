@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import psutil
 import torch
 
+from rl_c4.errors import DivergedError, TrainingError
 from rl_c4.randomness import new_streams
 from rl_c4.search.self_play import LocalService, SelfPlay
 from rl_c4.training import cluster
@@ -29,12 +29,13 @@ def train(
     checkpoint: Checkpoint | None,
     *,
     address: str | None,
+    started: float,
     reserved_seconds: float,
     report: Callable[[dict[str, Any]], None],
 ) -> bool:
     """Trains until the budget is used up (True) or a signal asks to stop (False).
 
-    The budget counts from the start of this process, and `reserved_seconds` of it are left over.
+    The budget counts from the monotonic time `started`, and `reserved_seconds` of it are left over.
     """
     with cluster.connected(address), contextlib.ExitStack() as stack:
         config = _config(settings)
@@ -43,7 +44,7 @@ def train(
         stack.callback(algorithm.stop)
         if checkpoint:
             algorithm.resume(checkpoint)
-        start_up = time.time() - psutil.Process().create_time()
+        start_up = time.monotonic() - started
         algorithm.budget.set_elapsed((checkpoint.elapsed if checkpoint else 0) + start_up)
         algorithm.budget.reserved = reserved_seconds
         board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
@@ -51,15 +52,20 @@ def train(
         algorithm.interrupted = stack.enter_context(_deferred_signals())
         saved_at = -math.inf
         while True:
-            result = algorithm.train()
+            try:
+                result = algorithm.train()
+            except TrainingError as error:
+                if algorithm.iteration and not isinstance(error, DivergedError):
+                    folder.save(algorithm.to_checkpoint())  # self-play failed, not the learner
+                raise
             row = {name: result[name] for name in COLUMNS if name in result}
             folder.record(row)
-            board.log(algorithm.iteration, row)
-            report(row)
             ending = result["done"] or algorithm.interrupted()
             if ending or time.monotonic() - saved_at >= settings.checkpoint_seconds:
                 folder.save(algorithm.to_checkpoint())
                 saved_at = time.monotonic()
+            board.log(algorithm.iteration, row)
+            report(row)
             if ending:
                 return bool(result["done"])
 

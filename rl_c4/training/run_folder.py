@@ -76,8 +76,11 @@ class RunFolder:
             raise InputError(f"{self.name} has a model but no checkpoint: choose another --out")
         rows = self._rows_up_to(checkpoint.iteration if checkpoint else 0)
 
-        values = {"format_version": FORMAT_VERSION, **settings.model_dump(mode="json")}
-        write_text(self.config, to_yaml(values))
+        self._config_text = to_yaml(
+            {"format_version": FORMAT_VERSION, **settings.model_dump(mode="json")}
+        )
+        if not checkpoint:  # a resumed run takes a new budget or placement only once it works
+            write_text(self.config, self._config_text)
         write_text(self.progress, "".join(map(csv_line, [COLUMNS, *rows])))
         if checkpoint:  # the run may have stopped between writing the two
             save_model(checkpoint.network(), self.model)
@@ -95,6 +98,7 @@ class RunFolder:
         self.checkpoint.parent.mkdir(exist_ok=True)
         checkpoint.write(self.checkpoint)
         save_model(checkpoint.network(), self.model)
+        write_text(self.config, self._config_text)
         self.storage.push()
 
     def _rows_up_to(self, iteration: int) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """Where results go: a folder, or a URI such as `s3://bucket/run` with a working copy here."""
 
 import contextlib
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import filelock
 
 from rl_c4.errors import InputError
+from rl_c4.files import user_path
 
 TUNE_FOLDER = "tune"  # Tune's workers write there themselves, so it has no working copy
 
@@ -26,7 +28,7 @@ class Storage:
         return str(self.local.absolute())
 
     def push(self) -> None:
-        """Makes what was written to `local` last."""
+        """Makes what was written to `local` last. If that fails, the next call tries again."""
 
     @contextlib.contextmanager
     def claimed(self, what: str, ours: bool) -> Iterator[None]:
@@ -66,6 +68,13 @@ class _Mirrored(Storage):
         return self.name
 
     def push(self) -> None:
+        try:
+            self.push_or_fail()
+        except InputError:
+            if not self._pushed:  # no passing outage: it has never worked
+                raise
+
+    def push_or_fail(self) -> None:
         files = [path for path in self.local.rglob("[!.]*") if path.is_file()]
         for path in sorted(files, key=lambda path: path.stat().st_mtime_ns):  # as they were written
             if self._pushed.get(path) != (changed := path.stat().st_mtime_ns):
@@ -91,7 +100,19 @@ class _Mirrored(Storage):
 @contextlib.contextmanager
 def open_storage(location: str) -> Iterator[Storage]:
     if "://" not in location:
-        yield Storage(Path(location).expanduser())
+        yield Storage(user_path(location))
         return
-    with tempfile.TemporaryDirectory(prefix="rl-c4-") as folder:
-        yield _Mirrored(location, Path(folder))
+    local = Path(tempfile.mkdtemp(prefix="rl-c4-"))
+    try:
+        storage = _Mirrored(location, local)
+    except BaseException:
+        shutil.rmtree(local)
+        raise
+    try:
+        yield storage
+    finally:
+        try:
+            storage.push_or_fail()
+        except InputError as error:
+            raise InputError(f"{error}; the results are kept in {local}") from None
+        shutil.rmtree(local)

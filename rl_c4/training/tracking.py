@@ -75,7 +75,8 @@ class Wandb:
         if self._failure:
             return f"W&B: some of the log is missing ({self._failure})."
         if reason:
-            runs = f"{shlex.quote(f'{shown_as}/wandb')}/*run-*"
+            folder = "YOUR-COPY" if "://" in shown_as else shown_as
+            runs = f"{shlex.quote(f'{folder}/wandb')}/*run-*"
             return f"W&B: logged to disk, since {reason}. To upload: wandb login; wandb sync {runs}"
         return f"W&B: {next((run.url for run in self._runs.values()), 'nothing was logged')}"
 

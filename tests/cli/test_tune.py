@@ -1,6 +1,7 @@
 import json
 import signal
 
+import psutil
 import pytest
 
 from rl_c4.networks.model_file import load_model
@@ -57,9 +58,13 @@ def test_pbt_survives_its_driver_and_loses_no_row(tmp_path):
     assert contents(out) == before
 
 
-def test_wandb_keeps_every_row_of_every_trial_across_exploits(tmp_path):
+def test_wandb_keeps_every_row_of_every_trial_across_exploits_and_a_killed_actor(tmp_path):
     out, file = tmp_path / "out", write(tmp_path, PBT | {"rounds": 3})
-    finished = run("tune", file, "--out", out, "--wandb", env=environment(WANDB_MODE="offline"))
+    process = start("tune", file, "--out", out, "--wandb", env=environment(WANDB_MODE="offline"))
+    wait_until(lambda: len(table(out / "rounds.csv")) >= 4, process)
+    children = psutil.Process(process.pid).children(recursive=True)
+    next(child for child in children if child.name().startswith("ray::Trial")).kill()
+    finished = finish(process)
     assert finished.returncode == 0, finished.stderr
     runs, rounds = read_runs(out), table(out / "rounds.csv")
     assert any(row["parent"] not in ("", row["trial"]) for row in rounds)
@@ -69,7 +74,8 @@ def test_wandb_keeps_every_row_of_every_trial_across_exploits(tmp_path):
         assert logged["config"]["network"]["width"] == 16
         for key in ("round", "strength", "lr", "training_iteration", "policy_loss"):
             expected = [float(row[key]) for row in rounds if row["trial"] == name]
-            assert [row[key] for row in logged["rows"]] == pytest.approx(expected, rel=1e-5)
+            newest = {row["round"]: row for row in logged["rows"]}  # one may have been redone
+            assert [row[key] for row in newest.values()] == pytest.approx(expected, rel=1e-5)
         assert list((out / "tensorboard" / name).glob("events.out.tfevents.*"))
     assert runs[table(out / "trials.csv")[0]["trial"]]["artifacts"] == ["model.safetensors"]
 

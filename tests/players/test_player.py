@@ -19,6 +19,7 @@ def test_settings_follow_the_name_even_if_it_holds_commas(connect4, tmp_path):
     ("text", "cause"),
     [
         ("runs/nothing,sims=1", "there is no player 'runs/nothing'"),
+        ("~nobody-at-all/a", "there is no player"),
         ("", "there is no player ''"),
         ("untrained,sim=1", "the nearest valid one is 'sims'"),
         ("untrained,sims=1e9", "less than or equal to 100000"),

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from operator import methodcaller
 from typing import Any
 
@@ -10,7 +11,7 @@ import ray
 from rl_c4.errors import TrainingError
 from rl_c4.search.moves import Played
 from rl_c4.tensor_file import Arrays
-from rl_c4.training.alphazero.runner import Order
+from rl_c4.training.alphazero.runner import FRAGMENT_SECONDS, Order
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.remote_inference import Weights
 
@@ -18,7 +19,7 @@ Fragment = tuple[Played, Counter[str]]
 
 TAG = "serve"
 POLL_SECONDS = 0.02
-PATIENCE_SECONDS = 900  # with no runner alive; an autoscaler needs minutes to replace a host
+PATIENCE_SECONDS = 900  # with no answer; an autoscaler needs minutes to replace a host
 RESTARTS_PER_RUNNER = 3  # without a single answer in between
 
 
@@ -58,26 +59,26 @@ class Actors:
         while group.foreach_env_runner_async("serve", tag=TAG, kwargs={"order": self._order()}):
             self.orders += 1
 
-    def collect(self) -> list[Fragment]:
-        """All that has arrived. Waits until there is something."""
+    def collect(self, give_up: Callable[[], bool]) -> list[Fragment]:
+        """All that has arrived. Waits until there is something, or a while after `give_up`."""
         group = self._group
         if group.num_remote_env_runners() == 0:
             self._arrived.append(group.local_env_runner.serve(self._order()))
             self.orders += 1
         self.keep_busy()
-        last_alive, restarts = time.monotonic(), group.num_remote_worker_restarts()
+        start, restarts = time.monotonic(), group.num_remote_worker_restarts()
         while not self._arrived:
+            if give_up() and time.monotonic() - start > 2 * FRAGMENT_SECONDS:
+                break
             self.keep_busy(POLL_SECONDS)
             group.probe_unhealthy_env_runners()
-            if group.num_healthy_remote_workers():
-                last_alive = time.monotonic()
-            else:
+            if not group.num_healthy_remote_workers():
                 time.sleep(1)
             failures = group.num_remote_worker_restarts() - restarts
             if failures > RESTARTS_PER_RUNNER * group.num_remote_env_runners():
-                raise TrainingError("the self-play actors keep failing; Ray's log tells why")
-            if time.monotonic() - last_alive > PATIENCE_SECONDS:
-                raise TrainingError("every self-play actor has failed and none came back")
+                raise TrainingError("the self-play actors keep failing; ray.log tells why")
+            if time.monotonic() - start > PATIENCE_SECONDS and not self._arrived:
+                raise TrainingError(f"no self-play actor has answered for {PATIENCE_SECONDS} s")
         arrived, self._arrived = self._arrived, []
         return arrived
 

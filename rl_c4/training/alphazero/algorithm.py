@@ -20,14 +20,13 @@ from ray.rllib.utils.metrics import (
 )
 from ray.tune import PlacementGroupFactory
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import DivergedError, InputError
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors, solver_error
 from rl_c4.networks.model_file import MODEL_NAME, save_model
 from rl_c4.networks.network import to_arrays
 from rl_c4.players.player import Player, PlayerSettings
-from rl_c4.search.moves import Examples
+from rl_c4.search.moves import Examples, new_examples
 from rl_c4.settings import first_difference
 from rl_c4.training.alphazero.actors import Actors
 from rl_c4.training.alphazero.config import AlphaZeroConfig
@@ -86,19 +85,22 @@ class AlphaZero(Algorithm):
 
     def _play(self) -> Examples:
         """An iteration's positions, less those that are too stale."""
-        settings, fresh = self.settings, []
-        ages: list[Int64Array] = []
+        settings, fresh = self.settings, [new_examples(self.game, 0)]
+        ages = [np.zeros(0, np.int64)]
         while sum(len(part) for part in ages) < self._iteration_positions:
-            for (examples, versions), counts in self.actors.collect():
+            for (examples, versions), counts in self.actors.collect(self._must_stop):
                 kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
                 fresh.append(examples.take(kept))
                 ages.append(self._version - versions[kept])
                 self.counters.update(counts, stale_positions=len(versions) - len(kept))
-            if self.interrupted() or self.budget.used(self.iteration) >= 1:
+            if self._must_stop():
                 break
         if len(every_age := np.concatenate(ages)):
             self._latest["staleness"] = float(every_age.mean())
         return Examples(*(np.concatenate(column) for column in zip(*fresh, strict=True)))
+
+    def _must_stop(self) -> bool:
+        return self.interrupted() or self.budget.used(self.iteration) >= 1
 
     def _store(self, examples: Examples) -> None:
         self.replay.add(examples)
@@ -254,7 +256,7 @@ class AlphaZero(Algorithm):
 
     def save_to_path(self, path: str | Path | None = None, **kwargs: Any) -> str:
         """Writes RLlib's files, for its tools, and beside them the two that outlast releases."""
-        folder = Path(super().save_to_path(path and Path(path).absolute(), **kwargs))
+        folder = Path(super().save_to_path(path and _local(path), **kwargs))
         checkpoint = self.to_checkpoint()
         checkpoint.write(folder / CHECKPOINT_NAME)
         save_model(checkpoint.network(), folder / MODEL_NAME)
@@ -262,7 +264,7 @@ class AlphaZero(Algorithm):
 
     def restore_from_path(self, path: str | Path, *args: Any, **kwargs: Any) -> None:
         """Reads no pickle, and fails rather than skip a missing part."""
-        self.resume(Checkpoint.read(Path(path) / CHECKPOINT_NAME))
+        self.resume(Checkpoint.read(_local(path) / CHECKPOINT_NAME))
 
     def cleanup(self) -> None:
         if actors := getattr(self, "actors", None):
@@ -286,6 +288,12 @@ class AlphaZero(Algorithm):
             super()._setup_logdir()
         else:
             self._logdir = tempfile.gettempdir()
+
+
+def _local(path: str | Path) -> Path:
+    if "://" in str(path):
+        raise InputError(f"{path}: give a local or mounted folder, not a URI")
+    return Path(path).absolute()
 
 
 def _placed(config: AlphaZeroConfig) -> AlphaZeroSettings:

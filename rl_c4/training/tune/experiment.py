@@ -63,7 +63,7 @@ class Experiment(Settings):
     space: dict[str, Dimension] = Field(default_factory=dict)
     """The settings that vary: each is `{low, high, log}`, `{choice: […]}` or `{grid: […]}`."""
     samples: int = Field(default=1, ge=1, le=MAX_TRIALS)
-    """Trials for each point of the grid; with no grid, the size of the population."""
+    """Trials for each point of the grid. Without PBT each has a seed of its own."""
     scheduler: Literal["pbt", "asha", "none"] = "pbt"
     """`pbt` copies and mutates the strongest, `asha` stops the weakest, `none` lets all finish."""
     pbt: Pbt = Pbt()
@@ -72,7 +72,7 @@ class Experiment(Settings):
     rounds: int = Field(default=5, ge=1, le=1000)
     """How often the trials are judged and saved."""
     concurrent: int | None = Field(default=None, ge=1)
-    """Trials at once; by default, as many as fit."""
+    """Trials at once, under `asha` or `none`; by default, as many as fit."""
     strength_sims: int = Field(default=32, ge=0, le=MAX_SIMULATIONS)
     """Every trial is judged with this many simulations and the default search."""
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -97,6 +97,9 @@ class Experiment(Settings):
                     trials, rng.sample(range(len(trials)), len(trials)), strict=True
                 ):
                     trial[key] = dimension.at((rank + rng.random()) / len(trials))
+        if self.scheduler != "pbt" and self.samples > 1 and "seed" not in self.space:
+            for number, trial in enumerate(trials):  # or repeats would understate the variance
+                trial["seed"] = self.settings.get("seed", 0) + number % self.samples
         return [self.in_range(values) for values in trials]
 
     def in_range(self, values: Values) -> Values:
@@ -119,9 +122,15 @@ def _is_count(key: str) -> bool:
 
 def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     """Reads and checks the whole experiment. Its `settings` then spell out those of `base`."""
-    values = merge(read_config(file), changes)
-    if isinstance(values.get("space"), Mapping):
-        values["space"] = _dimensions(values["space"])
+    parts = [read_config(file), dict(changes)]
+    spaces = [part.pop("space", None) or {} for part in parts]
+    if not all(isinstance(space, Mapping) for space in spaces):
+        raise InputError("space must hold lines such as 'lr: {low: 1e-4, high: 1e-2}'")
+    space, changed = map(_dimensions, spaces)
+    for key, fields in changed.items():  # a new end changes a range; a new list replaces it
+        is_range = not {"choice", "grid"} & {*fields, *space.get(key, {})}
+        space[key] = space.get(key, {}) | fields if is_range else fields
+    values = merge(*parts) | {"space": space}
     experiment = Experiment.parse(values)
     for key in experiment.settings.keys() & {"minutes", "iterations"}:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
@@ -160,5 +169,9 @@ def _check_space(experiment: Experiment) -> None:
             experiment.trial_settings(population[0] | {key: value})
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
+    if experiment.scheduler == "pbt" and experiment.concurrent:
+        raise InputError(
+            "concurrent: PBT runs as many trials as fit; give each more runners instead"
+        )
     for values in population:
         experiment.trial_settings(values)

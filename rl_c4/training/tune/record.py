@@ -37,6 +37,8 @@ class Record:
         """Goes on from what the folder holds. Refuses another experiment, and changes nothing."""
         self.storage, self.experiment = storage, experiment
         self.round_seconds: float | None = None
+        self.exported: str | None = None
+        """The trial in `best/`."""
         population = experiment.population()
         self.trials = {f"trial-{n:03}": TrialRecord(values) for n, values in enumerate(population)}
         if (storage.local / NAME).exists():
@@ -61,6 +63,7 @@ class Record:
             name = self.storage.name
             raise InputError(f"the experiment in {name} has {difference}: choose another --out")
         self.trials, self.round_seconds = trials, seconds
+        self.exported = stored.get("exported")
         for trial in trials.values():
             del trial.rows[trial.rounds_saved :]
             trial.status = "unfinished" if trial.status == "failed" else trial.status
@@ -77,6 +80,7 @@ class Record:
             "format_version": FORMAT_VERSION,
             "experiment": self.experiment.model_dump(mode="json"),
             "round_seconds": self.round_seconds,
+            "exported": self.exported,
             "trials": {name: asdict(trial) for name, trial in self.trials.items()},
         }
         write_text(self.storage.local / NAME, json.dumps(state, indent=1))
@@ -94,8 +98,9 @@ class Record:
         return sorted(rows, key=lambda row: (-row.get("round", 0), -row.get("strength", 0)))
 
     def table(self, rows: list[Row], *extra: str) -> str:
-        metrics = [name for name in COLUMNS if name not in self.experiment.space]
-        columns = ["trial", *extra, "round", "parent", "strength", *self.experiment.space, *metrics]
+        varied = next(iter(self.trials.values())).values
+        metrics = [name for name in COLUMNS if name not in varied]
+        columns = ["trial", *extra, "round", "parent", "strength", *varied, *metrics]
         lines = [columns, *([row.get(name, "") for name in columns] for row in rows)]
         return "".join(map(csv_line, lines))
 

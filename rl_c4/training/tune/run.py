@@ -3,6 +3,7 @@
 import math
 import os
 import secrets
+import signal
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 from ray import tune
 
-from rl_c4.errors import TrainingError
+from rl_c4.errors import TrainingError, UserError
 from rl_c4.training import cluster
 from rl_c4.training.alphazero.algorithm import AlphaZero
 from rl_c4.training.placement import Resources, count_fitting
@@ -24,7 +25,7 @@ from rl_c4.training.tune.trial import Plan, Trial
 START_UP_SECONDS = 25
 TURN_SECONDS = 3  # to load, judge and save a trial
 MIN_TRAINING_SHARE = 0.25
-FAILURES_PER_TRIAL = 3
+FAILURES_PER_TRIAL = 5
 CHECKPOINTS_KEPT = 4  # a trial that copied another reads its checkpoint up to a round later
 
 _ENVIRONMENT = {
@@ -53,7 +54,7 @@ def run_trials(record: Record, address: str | None, report: Callable[[Row], None
             param_space={"plan": plan._asdict(), "trial": tune.grid_search(starts)},
             tune_config=tune.TuneConfig(
                 scheduler=make_scheduler(record, plan.first_round),
-                # Under PBT a waiting trial counts toward this limit, and all must get their turn.
+                # A waiting trial counts toward this limit, and under PBT all must get their turn.
                 max_concurrent_trials=None if record.experiment.scheduler == "pbt" else concurrent,
                 reuse_actors=True,
                 trial_name_creator=lambda trial: trial.config["trial"]["name"],
@@ -70,7 +71,13 @@ def run_trials(record: Record, address: str | None, report: Callable[[Row], None
                 verbose=0,
             ),
         )
-        errors = tuner.fit().errors
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has set its own
+        try:
+            errors = tuner.fit().errors
+        except tune.TuneError as error:  # Tune wraps what the keeper raises, such as a full disk
+            if isinstance(error.__context__, OSError | UserError):
+                raise error.__context__ from None
+            raise TrainingError(f"Tune failed: {cluster.cause_of(error)}") from error
     if errors and record.winner() is None:
         raise TrainingError(f"every trial failed: {cluster.cause_of(errors[0])}")
 

@@ -5,7 +5,12 @@ from types import SimpleNamespace
 from typing import Any
 
 from ray.tune.experiment import Trial
-from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, PopulationBasedTraining
+from ray.tune.schedulers import (
+    ASHAScheduler,
+    FIFOScheduler,
+    PopulationBasedTraining,
+    TrialScheduler,
+)
 
 from rl_c4.training.tune.experiment import Dimension, Experiment
 from rl_c4.training.tune.record import Record
@@ -13,7 +18,21 @@ from rl_c4.training.tune.record import Record
 RANKING = {"time_attr": "round", "metric": "strength", "mode": "max"}
 
 
-class LockstepPbt(PopulationBasedTraining):
+class _Recovering(TrialScheduler):
+    def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
+        """If a reused actor dies as it changes trials, Tune would wait for that change for ever."""
+        tune_controller._resetting_trials.discard(trial)
+
+
+class _Fifo(_Recovering, FIFOScheduler):
+    pass
+
+
+class _Asha(_Recovering, ASHAScheduler):
+    pass
+
+
+class LockstepPbt(_Recovering, PopulationBasedTraining):
     """Compares trials only after equal training, which also lets them take turns on few CPUs."""
 
     def __init__(self, experiment: Experiment, first_round: int) -> None:
@@ -54,8 +73,8 @@ def make_scheduler(record: Record, first_round: int) -> Any:
         random.seed(f"{experiment.seed}/{first_round}")  # Tune's PBT draws from this
         return LockstepPbt(experiment, first_round)
     if experiment.scheduler == "none":
-        return FIFOScheduler()
-    scheduler = ASHAScheduler(**RANKING, max_t=experiment.rounds, reduction_factor=2)
+        return _Fifo()
+    scheduler = _Asha(**RANKING, max_t=experiment.rounds, reduction_factor=2)
     for name, trial in record.trials.items():  # earlier attempts' results still set the bar
         for row in trial.rows:
             earlier = SimpleNamespace(trial_id=name)

@@ -1,10 +1,14 @@
 """One trial, as Tune runs it: a step trains for a fixed time and then measures strength."""
 
 import json
+import os
+import threading
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow.fs
+import ray
 from ray import tune
 
 from rl_c4.errors import DivergedError
@@ -19,6 +23,7 @@ from rl_c4.training.run_folder import COLUMNS
 from rl_c4.training.tune.record import FORMAT_VERSION, Row
 
 LINEAGE_NAME = "lineage.json"
+STUCK_SECONDS = 15
 
 
 class Plan(NamedTuple):
@@ -59,11 +64,27 @@ class Trial(tune.Trainable):
     """Its config holds a `plan`, and under `trial` its `values` and where to `start`."""
 
     def setup(self, config: dict[str, Any]) -> None:
+        if group := ray.util.get_current_placement_group():
+            threading.Thread(target=self._watch, args=[group], daemon=True).start()
         self.algorithm: AlphaZero = (
             AlphaZeroConfig().update_from_dict(_settings(config)).build_algo()
         )
         self._solved = shipped_positions(self.algorithm.game)
         self._begin(config)
+
+    def _watch(self, group: Any) -> None:
+        """Ends this actor if it is stuck for a lost host, so that Tune places the trial afresh.
+
+        Else two trials that each lost a part could hold the remaining CPUs and wait for ever.
+        """
+        before = None
+        while True:
+            time.sleep(STUCK_SECONDS)
+            broken = ray.util.placement_group_table(group)["state"] == "RESCHEDULING"
+            now = (broken, hasattr(self, "algorithm") and self.algorithm.actors.orders)
+            if broken and now == before:
+                os._exit(1)
+            before = now
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         self.algorithm.reset_config(_settings(new_config))

@@ -13,6 +13,8 @@ from rl_c4.training.tune.trial import fetch_saved
 def export_winner(record: Record, name: str) -> RunFolder:
     """Writes `best/`, unless it is there: its owner may have trained it further since."""
     best = record.storage.local / "best"
+    if best.exists() and record.exported not in (None, name):  # a failed trial has since won
+        best.rename(best.with_name(f"best-{record.exported}"))
     if not best.exists():
         checkpoint, lineage = fetch_saved(record.storage.uri, str(record.trials[name].checkpoint))
         portable = checkpoint.settings.model_dump(exclude=PLACEMENT)
@@ -26,5 +28,6 @@ def export_winner(record: Record, name: str) -> RunFolder:
         scratch.save(checkpoint._replace(settings=settings))
         write_text(scratch.path / "schedule.csv", record.table(lineage.rounds))
         scratch.path.rename(best)
-    record.storage.push()
+    record.exported = name
+    record.save()
     return RunFolder(Storage(best))

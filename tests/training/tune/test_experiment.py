@@ -29,6 +29,13 @@ def test_the_population_covers_the_grid_and_every_part_of_a_range(tmp_path):
     assert {type(values["search.sims"]) for values in population} == {int}
 
 
+def test_repeats_get_their_own_seeds_and_a_flag_can_replace_a_range(tmp_path):
+    read(tmp_path, "{scheduler: none, samples: 2, space: {lr: {low: 1, high: 2}}}")
+    experiment = read_experiment(tmp_path / "e.yaml", {"space": {"lr": {"grid": [3, 4]}}})
+    pairs = [(values["lr"], values["seed"]) for values in experiment.population()]
+    assert pairs == [(3, 0), (3, 1), (4, 0), (4, 1)]
+
+
 def test_a_base_file_is_found_beside_the_experiment(tmp_path):
     (tmp_path / "mine.yaml").write_text("lr: 0.5\nreuse: 3")
     settings = read(tmp_path, "{base: mine.yaml, scheduler: none, settings: {reuse: 5}}").settings
@@ -49,6 +56,7 @@ def test_a_base_file_is_found_beside_the_experiment(tmp_path):
         ("space: {num_env_runners: {grid: [1, 2]}}", "same game, time and resources"),
         ("settings: {minutes: 3}", "comes from the experiment's minutes"),
         ("{samples: 10000, space: {seed: {grid: [1, 2]}}}", "limit of 10,000"),
+        ("{samples: 2, concurrent: 1, space: {lr: {grid: [1]}}}", "as many trials as fit"),
         ("base: nothing.yaml", "cannot read"),
     ],
 )

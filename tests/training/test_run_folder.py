@@ -1,0 +1,74 @@
+import pytest
+
+from rl_c4.errors import InputError
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.request import resolve
+from rl_c4.training.run_folder import RunFolder
+from rl_c4.training.storage import Storage, open_storage
+from tests.support.command import contents, table
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return RunFolder(Storage(tmp_path))
+
+
+def begin(folder, source, **changes):
+    settings = resolve(source, changes, folder)
+    folder.open(settings)
+    return settings
+
+
+def test_a_run_stopped_before_its_first_checkpoint_keeps_its_settings(folder):
+    begin(folder, "tictactoe-alphazero", lr=0.5, num_env_runners=500)
+    settings = begin(folder, None)
+    assert (settings.game, settings.lr, settings.num_env_runners) == ("tictactoe", 0.5, None)
+
+
+def test_a_resume_that_never_trains_changes_nothing(folder):
+    folder.save(Checkpoint.first(begin(folder, "tictactoe-alphazero", minutes=60)))
+    before = contents(folder.path)
+    begin(folder, None, minutes=1, num_env_runners=500)
+    assert contents(folder.path).keys() == before.keys()
+    assert folder.config.read_bytes() == before[folder.config]
+    assert begin(folder, "tictactoe-alphazero").minutes == 60
+
+
+def test_rows_after_the_checkpoint_and_a_torn_row_are_dropped(folder):
+    settings = begin(folder, "tictactoe-alphazero")
+    for number in (1, 2, 3):
+        folder.record({"training_iteration": number, "lr": -0.5})
+    folder.save(Checkpoint.first(settings)._replace(iteration=2))
+    folder.progress.write_text(folder.progress.read_text() + "1,0.")
+    begin(folder, None)
+    rows = [(row["training_iteration"], row["lr"]) for row in table(folder.progress)]
+    assert rows == [("1", "-0.5"), ("2", "-0.5")]
+
+
+def test_a_damaged_checkpoint_is_refused_and_not_replaced(folder):
+    folder.save(Checkpoint.first(begin(folder, "tictactoe-alphazero")))
+    folder.checkpoint.write_bytes(folder.checkpoint.read_bytes()[:-1])
+    before = contents(folder.path)
+    with pytest.raises(InputError, match="truncated"):
+        begin(folder, None)
+    assert contents(folder.path) == before
+
+
+def test_a_uri_gets_its_files_after_an_outage_and_even_after_a_failure(tmp_path):
+    remote = tmp_path / "remote"
+
+    def work(storage):
+        (storage.local / "first").write_text("1")
+        storage.push()
+        remote.rename(tmp_path / "away")
+        remote.write_text("not a folder")
+        (storage.local / "second").write_text("2")
+        storage.push()
+        remote.unlink()
+        (tmp_path / "away").rename(remote)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), open_storage(remote.as_uri()) as storage:
+        work(storage)
+    with open_storage(remote.as_uri()) as storage:
+        assert sorted(contents(storage.local).values()) == [b"1", b"2"]
