@@ -170,8 +170,6 @@ def _check_space(experiment: Experiment) -> None:
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
-        raise InputError(
-            "concurrent: PBT runs as many trials as fit; give each more runners instead"
-        )
+        raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
     for values in population:
         experiment.trial_settings(values)

@@ -122,7 +122,10 @@ class Trial(tune.Trainable):
         before = algorithm.to_checkpoint()
         try:
             while not rows or not algorithm.interrupted():
+                started = algorithm.budget.elapsed
                 result = algorithm.train()
+                if not result["simulations_per_second"]:  # waiting for a lost actor is no training
+                    algorithm.budget.set_elapsed(started)
                 rows.append({name: result[name] for name in COLUMNS if name in result})
         except DivergedError:
             algorithm.resume(before)
