@@ -27,8 +27,10 @@ class Inference:
         self._network.to(self.device, self.dtype).eval().requires_grad_(False)
         body = self._network.body
         on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
+        self._input_dtype = self.dtype
         if on_onednn and isinstance(body, Mlp) and PackedMlp.available():
             self._network.body = PackedMlp(body)
+            self._input_dtype = torch.uint8
 
     def __call__(self, states: Int64Array) -> Float32Array:
         """An `Evaluator`: [row, policy logits then values]."""
@@ -36,5 +38,5 @@ class Inference:
         padded = np.concatenate([states, states[:1].repeat(-count % BATCH_STEP, axis=0)])
         with torch.inference_mode():
             features = torch.from_numpy(self.game.features(padded)).to(self.device)
-            logits, values = self._network(features.to(self.dtype))
+            logits, values = self._network(features.to(self._input_dtype))
             return torch.cat([logits, values.tanh()], dim=1)[:count].cpu().numpy()
