@@ -2,8 +2,11 @@
 
 import os
 import secrets
+import subprocess
+import sys
 from unittest import mock
 
+import psutil
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
@@ -20,6 +23,18 @@ _ENVIRONMENT = {
     "RAY_enable_metrics_collection": "0",
     "RAY_task_events_report_interval_ms": "0",
 }
+
+# After `kill -9`, Ray's two agents would linger, trying to report it. This waits for its input to
+# close, which it does however we end. psutil makes sure that a number still means that process.
+_REAPER = """
+import contextlib, sys, psutil
+doomed = [psutil.Process(int(pid)) for pid in sys.argv[1:] if psutil.pid_exists(int(pid))]
+sys.stdin.read()
+for process in doomed:
+    with contextlib.suppress(psutil.Error):
+        process.kill()
+"""
+_reapers: list[subprocess.Popen[bytes]] = []
 
 
 def start_private_ray(cpus: int | None = None) -> None:
@@ -40,3 +55,7 @@ def start_private_ray(cpus: int | None = None) -> None:
             include_dashboard=False,
             object_store_memory=min(OBJECT_STORE_BYTES, ray._common.utils.get_system_memory() // 8),
         )
+    [raylet] = ray._private.worker._global_node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+    agents = [str(child.pid) for child in psutil.Process(raylet.process.pid).children()]
+    command = [sys.executable, "-c", _REAPER, *agents]
+    _reapers.append(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))

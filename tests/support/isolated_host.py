@@ -57,7 +57,7 @@ def main(kill_once_exists, *command):
         if kill_once_exists and Path(kill_once_exists).exists():
             process.kill()
         time.sleep(0.2)
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 20
     while others() and time.monotonic() < deadline:
         time.sleep(0.2)
     report = {"status": process.returncode, "listening": sorted(listening), "left": others()}

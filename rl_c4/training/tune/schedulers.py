@@ -19,9 +19,29 @@ RANKING = {"time_attr": "round", "metric": "strength", "mode": "max"}
 
 
 class _Recovering(TrialScheduler):
-    def on_trial_error(self, tune_controller: Any, trial: Trial) -> None:
-        """If a reused actor dies as it changes trials, Tune would wait for that change for ever."""
-        tune_controller._resetting_trials.discard(trial)
+    """Mends how Tune 2.61 handles a reused actor that dies while it changes trials.
+
+    It would wait for that change for ever, count the death twice and so give the trial up, and
+    then keep the other trials waiting for it.
+    """
+
+    def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
+        super().on_trial_add(tune_controller, trial)
+        controller = tune_controller._tune_controller
+        if "_trial_task_failure" in vars(controller):
+            return
+        handle = controller._trial_task_failure
+        handled: list[Exception] = []
+
+        def handle_once(trial: Trial, exception: Exception) -> None:
+            if exception not in handled:
+                handled.append(exception)
+                controller._resetting_trials.discard(trial)
+                handle(trial, exception)
+                if trial.status == Trial.ERROR:
+                    controller._live_trials.discard(trial)
+
+        controller._trial_task_failure = handle_once
 
 
 class _Fifo(_Recovering, FIFOScheduler):

@@ -60,7 +60,9 @@ def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(pri
     [copy] = [r for (name, n), r in seen.items() if n == 2 and r["row"]["parent"] != name]
     donor = seen[copy["row"]["parent"], 1]
     assert copy["before"] == donor["after"]
-    assert copy["live"] == pytest.approx([copy["row"][key] for key in SPACE])
+    lr, *others = (copy["row"][key] for key in SPACE)
+    warm_up = min(1, (donor["row"]["gradient_steps"] + 10) / 30)
+    assert copy["live"] == pytest.approx([warm_up * lr, *others])
     for key, limits in SPACE.items():
         scaled = np.clip(np.multiply(donor["row"][key], [0.8, 1.25]), limits["low"], limits["high"])
         assert min(abs(scaled - copy["row"][key])) <= (0.5 if "sims" in key else 1e-3 * scaled[1])
