@@ -92,8 +92,8 @@ def ours(network: Network, games: int, precision: Any = "auto", **search: Any) -
 @click.command(help=__doc__)
 @click.option("--games", default=512, show_default=True)
 @click.option("--sims", default=SelfPlaySearchSettings().sims, show_default=True)
-@click.option("--seconds", default=4.0, show_default=True, help="For each turn.")
-@click.option("--turns", default=3, show_default=True)
+@click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
+@click.option("--turns", default=5, show_default=True)
 def main(games: int, sims: int, seconds: float, turns: int) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     network = load_player("untrained").network

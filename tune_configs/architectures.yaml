@@ -9,5 +9,5 @@ scheduler: asha
 
 space:
   seed: {grid: [0, 1]}
-  network.width: {grid: [128, 192, 384]}
+  network.width: {grid: [128, 192, 256]}
   network.blocks: {grid: [2, 4]}

@@ -21,7 +21,7 @@ class NetworkSettings(Settings):
     """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional."""
     blocks: int = Field(default=2, ge=0, le=64)
     """Residual blocks, of two layers each."""
-    width: int = Field(default=256, ge=1, le=4096)
+    width: int = Field(default=192, ge=1, le=4096)
     """Units in a layer, or filters in a convolution."""
 
 
