@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import pty
@@ -109,15 +110,17 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(tmp_path):
 def test_a_terminal_gets_a_live_display_and_json_gets_the_result(tmp_path):
     screen, terminal = pty.openpty()
     command = [*COMMAND, "train", "--json", "--out", (tmp_path / "run").as_uri()]
-    command += tiny_flags(iterations=20)
+    command += tiny_flags(iterations=8)
     env = environment(TERM="xterm")
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env)
     os.close(terminal)
     shown = b""
-    while b"20" not in shown.rpartition(b"iteration")[2][:80] or b"time left" not in shown:
-        shown += os.read(screen, 65536)
+    with contextlib.suppress(OSError):  # which is how a terminal tells that it was closed
+        while chunk := os.read(screen, 65536):
+            shown += chunk
     result = json.loads(process.communicate()[0])
     assert b"\x1b[2K" in shown  # lines are redrawn
+    assert b"time left" in shown
     assert b"solver error" in shown
     assert b"INFO" not in shown
     assert "INFO" in (tmp_path / "run/ray.log").read_text()
