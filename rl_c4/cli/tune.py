@@ -74,12 +74,11 @@ def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | Non
         if wandb:
             wandb.log(row["trial"], row)
 
+    if wandb:
+        for name, trial in record.trials.items():
+            settings = record.experiment.trial_settings(trial.values)
+            wandb.start(name, settings.model_dump(mode="json"))
     if record.unfinished():
-        for name, trial in record.trials.items() if wandb else ():
-            assert wandb
-            wandb.start(
-                name, record.experiment.trial_settings(trial.values).model_dump(mode="json")
-            )
         run_trials(record, address, report)
     winner = record.winner()
     if winner is None or record.trials[winner].rows[-1]["strength"] == 0:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +34,12 @@ class SolvedPositions(NamedTuple):
 
 
 def shipped_positions(game: Game) -> SolvedPositions | None:
-    return read_solved(SHIPPED) if game.name == GAME else None
+    return _read_shipped() if game.name == GAME else None
+
+
+@cache
+def _read_shipped() -> SolvedPositions:
+    return read_solved(SHIPPED)
 
 
 def read_solved(path: Path) -> SolvedPositions:

@@ -8,11 +8,9 @@ import torch
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.networks.inference import Inference
 from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import LocalService, SelfPlay
+from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 
-# In training every new set of weights empties the cache, so a fair benchmark must as well.
-POSITIONS_PER_CLEARING = 5_000
 SLICE = 250
 
 
@@ -34,9 +32,9 @@ def self_play_speed(
     self_play = SelfPlay(inference.game, service, search, SelfPlaySettings(), new_streams(games, 0))
 
     def play_for(seconds: float) -> float:
-        start, positions = time.perf_counter(), POSITIONS_PER_CLEARING
+        start, positions = time.perf_counter(), FRAGMENT
         while time.perf_counter() - start < seconds:
-            if positions >= POSITIONS_PER_CLEARING:
+            if positions >= FRAGMENT:
                 service.version += 1
                 positions = 0
             positions += len(self_play.play(SLICE, seconds / 10).versions)

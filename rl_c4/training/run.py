@@ -19,7 +19,7 @@ from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.placement import count_fitting
-from rl_c4.training.run_folder import COLUMNS, RunFolder
+from rl_c4.training.run_folder import RunFolder, progress_row
 from rl_c4.training.tracking import TensorBoard
 
 
@@ -58,7 +58,7 @@ def train(
                 if algorithm.iteration and not isinstance(error, DivergedError):
                     folder.save(algorithm.to_checkpoint())  # self-play failed, not the learner
                 raise
-            row = {name: result[name] for name in COLUMNS if name in result}
+            row = progress_row(result)
             folder.record(row)
             ending = result["done"] or algorithm.interrupted()
             if ending or time.monotonic() - saved_at >= settings.checkpoint_seconds:

@@ -37,6 +37,11 @@ COLUMNS = (
 )
 
 
+def progress_row(result: Mapping[str, Any]) -> dict[str, Any]:
+    """Our own metrics out of an algorithm's result."""
+    return {name: result[name] for name in COLUMNS if name in result}
+
+
 def read_config(path: Path) -> dict[str, Any]:
     """The settings in a preset, a user's file or a run's `config.yaml`."""
     values = read_yaml(path)

@@ -14,13 +14,11 @@ from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import to_tensors
 from rl_c4.randomness import new_streams
 from rl_c4.search.moves import Played
-from rl_c4.search.self_play import LocalService, SelfPlay, Service
+from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay, Service
 from rl_c4.training.alphazero.module import spaces_of
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.remote_inference import RemoteService, Weights
 
-# A runner's own cache empties with each new set of weights, so fragments should not be tiny.
-FRAGMENT = 5_000
 FRAGMENT_SECONDS = 4  # so that a slow network still lets a run stop on time
 
 

@@ -103,18 +103,18 @@ def _plan(record: Record) -> tuple[Plan, int]:
         seconds = 60 * experiment.minutes
         training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
         record.round_seconds = max(training, MIN_TRAINING_SHARE * seconds) / turns
+    first_round = experiment.rounds  # where nobody waits, no round is told twice but the last
+    if experiment.scheduler == "pbt":
+        saved = min(trial.rounds_saved for trial in record.unfinished().values())
+        first_round = min(first_round, saved + 1)
     plan = Plan(
         settings=placed.model_dump(mode="json"),
         rounds=experiment.rounds,
         round_seconds=record.round_seconds,
         strength_sims=experiment.strength_sims,
         storage=record.storage.uri,
-        first_round=min(
-            experiment.rounds, 1 + min(t.rounds_saved for t in record.unfinished().values())
-        ),
+        first_round=first_round,
     )
-    if experiment.scheduler != "pbt":  # nobody waits, so no round is told twice but the last
-        plan = plan._replace(first_round=experiment.rounds)
     return plan, concurrent
 
 

@@ -19,7 +19,7 @@ from rl_c4.settings import merge
 from rl_c4.training.alphazero.algorithm import AlphaZero
 from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
-from rl_c4.training.run_folder import COLUMNS
+from rl_c4.training.run_folder import progress_row
 from rl_c4.training.tune.record import FORMAT_VERSION, Row
 
 LINEAGE_NAME = "lineage.json"
@@ -69,7 +69,6 @@ class Trial(tune.Trainable):
         self.algorithm: AlphaZero = (
             AlphaZeroConfig().update_from_dict(_settings(config)).build_algo()
         )
-        self._solved = shipped_positions(self.algorithm.game)
         self._begin(config)
 
     def _watch(self, group: Any) -> None:
@@ -126,14 +125,15 @@ class Trial(tune.Trainable):
                 result = algorithm.train()
                 if not result["simulations_per_second"]:  # waiting for a lost actor is no training
                     algorithm.budget.set_elapsed(started)
-                rows.append({name: result[name] for name in COLUMNS if name in result})
+                rows.append(progress_row(result))
         except DivergedError:
             algorithm.resume(before)
             self._elapsed = until
             return 0.0
         self._elapsed = algorithm.budget.elapsed
         self._lineage.iterations.extend(rows)
-        return strength(algorithm.player(sims=self._plan.strength_sims), self._solved)
+        player = algorithm.player(sims=self._plan.strength_sims)
+        return strength(player, shipped_positions(player.game))
 
     def _result(self, repeated: bool) -> dict[str, Any]:
         row = self._lineage.rounds[-1]
