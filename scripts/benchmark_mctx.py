@@ -14,9 +14,9 @@ from typing import Any
 import click
 
 from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.games.registry import make_game
 from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import Network, to_arrays
-from rl_c4.players.player import load_player
+from rl_c4.networks.network import Network, NetworkSettings, to_arrays, untrained
 from rl_c4.search.settings import SelfPlaySearchSettings
 
 Contender = Callable[[float], float]  # seconds to play → simulations per second
@@ -96,7 +96,7 @@ def ours(network: Network, games: int, precision: Any = "auto", **search: Any) -
 @click.option("--turns", default=5, show_default=True)
 def main(games: int, sims: int, seconds: float, turns: int) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    network = load_player("untrained").network
+    network = untrained(make_game("connect4"), NetworkSettings())
     contenders = {
         "rl-c4": ours(network, games, sims=sims),
         "rl-c4, no cache": ours(network, games, sims=sims, cache=0),

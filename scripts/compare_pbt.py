@@ -17,7 +17,7 @@ import numpy as np
 from rl_c4.evaluation.positions import read_solved
 from rl_c4.evaluation.solver_error import Z_95, find_errors
 from rl_c4.networks.model_file import load_model
-from rl_c4.players.player import Player, PlayerSettings
+from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.training.tune.trial import read_saved
 
 
@@ -34,9 +34,11 @@ def main(file: str, out: Path, positions: Path, seed: int) -> None:
     record = json.loads((out / "none" / "experiment.json").read_text())
     solved = read_solved(positions)
     search = PlayerSettings(sims=record["experiment"]["strength_sims"])
-    winner = find_errors(Player(load_model(out / "pbt" / "best"), search), solved)
+    winner = find_errors(SearchPlayer(load_model(out / "pbt" / "best"), search), solved)
     saved = [read_saved(out / "none" / trial["checkpoint"]) for trial in record["trials"].values()]
-    others = [find_errors(Player(checkpoint.network(), search), solved) for checkpoint, _ in saved]
+    others = [
+        find_errors(SearchPlayer(checkpoint.network(), search), solved) for checkpoint, _ in saved
+    ]
     others.sort(key=np.mean)
     print(f"Error at {search.sims} simulations. PBT's winner: {winner.mean():.2%}")
     print("Unmutated:", ", ".join(f"{errors.mean():.2%}" for errors in others))

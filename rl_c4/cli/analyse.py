@@ -12,12 +12,15 @@ from rl_c4.compiled import Int64Array
 from rl_c4.errors import printable
 from rl_c4.games.game import Game
 from rl_c4.games.notation import parse_position, read_positions
-from rl_c4.players.player import load_player
+from rl_c4.games.registry import parse_game
+from rl_c4.players.names import load_player
 from rl_c4.search.analysis import Analysis
 
 
-def run(player: str, positions: tuple[str, ...], file: Path | None, as_json: bool) -> None:
-    loaded = load_player(player)
+def run(
+    player: str, positions: tuple[str, ...], file: Path | None, game_name: str | None, as_json: bool
+) -> None:
+    loaded = load_player(player, parse_game(game_name) if game_name else None)
     game = loaded.game
     named = [(text, parse_position(game, text)) for text in positions or (() if file else ("",))]
     named += read_positions(game, file) if file else []

@@ -4,14 +4,18 @@ import json
 
 import click
 
+from rl_c4.errors import InputError
 from rl_c4.evaluation.speed import self_play_speed
 from rl_c4.networks.inference import Inference
-from rl_c4.players.player import load_player
+from rl_c4.players.names import load_player
+from rl_c4.players.player import SearchPlayer
 from rl_c4.search.settings import SelfPlaySearchSettings
 
 
 def run(player: str, seconds: float, games: int, as_json: bool) -> None:
     loaded = load_player(player)
+    if not isinstance(loaded, SearchPlayer) or loaded.network is None:
+        raise InputError(f"{player} has no network to play itself with")
     given = loaded.settings.model_dump(
         include=set(SelfPlaySearchSettings.model_fields), exclude_unset=True
     )

@@ -13,10 +13,12 @@ from rl_c4.errors import UserError, printable
 STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
 INTERRUPTED, BROKEN_PIPE = 130, 141
 PLAYER_HELP = """\b
-PLAYER is a run folder, a model file or `untrained`, with optional settings:
+PLAYER is a run folder, a model file or a built-in player, with optional settings:
   runs/a                 600 simulations a move
   runs/a,sims=0          the network alone
-  runs/a,sims=32,c=0.5"""
+  runs/a,sims=32,c=0.5
+  runs/a,rule=gumbel
+  random, greedy, rollout, perfect, untrained"""
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 address = click.option("--address", help="Join this Ray cluster (HOST:PORT or auto).")
@@ -24,6 +26,18 @@ wandb = click.option(
     "--wandb", is_flag=True, help="Log to Weights & Biases; offline without a key."
 )
 path = click.Path(path_type=Path)
+game = click.option(
+    "--game", "game_name", metavar="GAME", help="For built-in players: tictactoe,success=0.8"
+)
+sims = click.option("--sims", type=int, help="Simulations a move, for players that name none.")
+seed = click.option("--seed", type=click.IntRange(0, 2**31), default=0, help="Seeds the openings.")
+opening_moves = click.option(
+    "--opening-moves",
+    type=click.IntRange(0, 1000),
+    metavar="N",
+    help="Random moves in an opening, at most.  [default: 8 in Connect 4]",
+)
+game_count = click.IntRange(1, 200_000)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -76,6 +90,7 @@ def tune(**options: Any) -> None:
 @click.argument("player")
 @click.argument("positions", metavar="[POSITION]...", nargs=-1)
 @click.option("--file", type=path, metavar="FILE", help="Read positions, one a line.")
+@game
 @as_json
 def analyse(**options: Any) -> None:
     """Search positions and show the best move.
@@ -94,6 +109,86 @@ def analyse(**options: Any) -> None:
 def evaluate(**options: Any) -> None:
     """Count mistakes on solved Connect 4 positions."""
     from rl_c4.cli.evaluate import run
+
+    run(**options)
+
+
+@cli.command(epilog=PLAYER_HELP)
+@click.argument("players", metavar="PLAYER PLAYER...", nargs=-1, required=True)
+@click.option("--games", type=game_count, metavar="N", help="For each pair.  [default: 400]")
+@game
+@sims
+@click.option(
+    "--ms",
+    type=click.FloatRange(0.001, 60_000),
+    metavar="MS",
+    help="Equal time instead: each gets the simulations that take this long a move.",
+)
+@click.option(
+    "--sprt", metavar="LOW,HIGH", help="Stop once the lead in Elo looks like one of these."
+)
+@click.option("--checkpoints", is_flag=True, help="A run stands for all the models it has kept.")
+@opening_moves
+@click.option("--judge", metavar="PLAYER", help="Picks even openings.  [default: rollouts]")
+@click.option("--openings", type=path, metavar="FILE", help="Start from these, one a line.")
+@seed
+@click.option("--out", type=path, metavar="FILE", help="The games.  [default: in runs/arena]")
+@click.option("--ray", "use_ray", is_flag=True, help="Spread the games over this machine's cores.")
+@address
+@as_json
+def arena(**options: Any) -> None:
+    """Play a round robin, and rate the players with 95% intervals.
+
+    Every opening is played with both colours. A run folder alone stands for its checkpoints.
+    """
+    from rl_c4.cli.arena import run
+
+    run(**options)
+
+
+@cli.command()
+@click.argument("file", type=path)
+@click.argument("number", type=click.IntRange(1), required=False)
+def replay(**options: Any) -> None:
+    """List the games that an arena saved, or show one move by move."""
+    from rl_c4.cli.replay import run
+
+    run(**options)
+
+
+@cli.command("tune-rule", epilog=PLAYER_HELP)
+@click.argument("player")
+@sims
+@click.option("--games", type=game_count, metavar="N", help="In all.  [default: 6000]")
+@click.option("--vary", metavar="KEY=LOW:HIGH", multiple=True, help="[default: the rule's own]")
+@game
+@opening_moves
+@seed
+@as_json
+def tune_rule(**options: Any) -> None:
+    """Tune a selection rule's constants by match play.
+
+    For example: rl-c4 tune-rule runs/a,rule=variance --sims 32
+    """
+    from rl_c4.cli.tune_rule import run
+
+    run(**options)
+
+
+@cli.command()
+@click.argument("folders", metavar="DIR...", type=path, nargs=-1, required=True)
+@click.option("--out", type=path, metavar="DIR", help="[default: report/ in the first folder]")
+@click.option("--sims", type=click.IntRange(0, 100_000), default=32, show_default=True)
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 10**6),
+    default=30.0,
+    show_default=True,
+    help="About this long for the matches that rate the checkpoints; 0 plays none.",
+)
+def report(**options: Any) -> None:
+    """Draw runs or Tune experiments: one HTML page, with PNG and CSV files beside it."""
+    from rl_c4.cli.report import run
 
     run(**options)
 

@@ -2,12 +2,15 @@
 
 import contextlib
 import math
+import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 from rich.console import Console, Group
 from rich.live import Live
+from rich.progress import Progress as Bars
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
@@ -91,3 +94,16 @@ def showing(screen: TextIO, budget_seconds: float | None) -> Iterator[Callable[.
             print(" | ".join(map(" ".join, progress.fields().items())), file=screen)
 
     yield print_line
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done. Only a terminal shows it, on standard error."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    with os.fdopen(os.dup(sys.stderr.fileno()), "w") as screen:  # Ray's noise may be redirected
+        quiet = {"redirect_stdout": False, "redirect_stderr": False, "transient": True}
+        with Bars(console=Console(file=screen), **quiet) as bars:  # type: ignore[arg-type]
+            task = bars.add_task(label, total=1)
+            yield lambda share: bars.update(task, completed=share)

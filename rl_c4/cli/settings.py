@@ -5,6 +5,7 @@ import textwrap
 
 import click
 
+from rl_c4.players.perfect import PerfectSettings
 from rl_c4.players.player import PlayerSettings
 from rl_c4.settings import Settings, flatten
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
@@ -19,6 +20,7 @@ def run() -> None:
     _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings())
     _section("Experiments: rl-c4 tune FILE", Experiment())
     _section("Players: runs/a,KEY=VALUE", PlayerSettings())
+    _entry("slack=0", dict(PerfectSettings.describe())["slack"])
 
 
 def _section(title: str, defaults: Settings) -> None:

@@ -12,13 +12,14 @@ import numpy as np
 from rl_c4.cli.evaluate import describe_rate
 from rl_c4.cli.main import STARTED
 from rl_c4.cli.progress import clock, showing
-from rl_c4.cli.supervision import leave_unfinished, read_changes, say, suggest, supervised
+from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
+from rl_c4.cli.terminal import say, suggest
 from rl_c4.errors import TrainingError
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.networks.hardware import pick_device
 from rl_c4.networks.model_file import MODEL_NAME, load_model
-from rl_c4.players.player import Player, PlayerSettings
+from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
@@ -135,8 +136,8 @@ def _judge(settings: AlphaZeroSettings, folder: RunFolder, seconds: float) -> li
         return []
     deadline = time.monotonic() + seconds
     hardware = settings.model_dump(include={"device", "precision"})
-    alone = Player(network, PlayerSettings(sims=0, **hardware))
-    searching = Player(network, PlayerSettings(**hardware))
+    alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
+    searching = SearchPlayer(network, PlayerSettings(**hardware))
     rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
 
     waiting = np.random.default_rng(0).permutation(len(positions.states))

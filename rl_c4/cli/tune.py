@@ -7,7 +7,8 @@ from typing import TextIO
 import click
 
 from rl_c4.cli.progress import clock
-from rl_c4.cli.supervision import leave_unfinished, read_changes, say, suggest, supervised
+from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
+from rl_c4.cli.terminal import say, suggest
 from rl_c4.errors import TrainingError, printable
 from rl_c4.evaluation.positions import GAME
 from rl_c4.training.storage import open_storage

@@ -6,6 +6,7 @@ A move is a column from 0, written from 1.
 """
 
 import re
+from typing import Literal
 
 import numpy as np
 
@@ -155,6 +156,14 @@ def encode(constants: Int64Array, state: Int64Array, features: UInt8Array) -> No
 
 
 @kernel
+def encode_classic(constants: Int64Array, state: Int64Array, features: UInt8Array) -> None:
+    mover = player(constants, state)
+    _write_plane(state[mover], features)
+    _write_plane(state[1 - mover], features[CELLS:])
+    _write_plane(BOARD * mover, features[2 * CELLS :])
+
+
+@kernel
 def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
     if symmetry == 0:
         return
@@ -173,11 +182,13 @@ def draw(state: Int64Array) -> str:
 
 
 class Options(Settings):
-    """Connect 4 has no options."""
+    inputs: Literal["lines", "classic"] = "lines"
+    """What the network sees: planes and line counts from the mover's side, or the `classic` three
+    planes of the first player's stones, the second's, and who moves."""
 
 
 def make(options: Options) -> Game:
-    stream = new_streams(1, 0)[0]
+    stream, classic = new_streams(1, 0)[0], options.inputs == "classic"
 
     def parse(text: str) -> Int64Array:
         state = np.zeros(2, np.int64)
@@ -193,21 +204,23 @@ def make(options: Options) -> Game:
 
     game = Game(
         name="connect4",
+        options=options.model_dump(exclude_defaults=True),
         players=2,
         zero_sum=True,
         state_size=2,
         max_moves=COLUMNS,
         max_plies=CELLS,
+        opening_moves=8,
         policy_size=COLUMNS,
-        feature_size=FEATURES,
-        planes=(PLANES, ROWS, COLUMNS),
+        feature_size=3 * CELLS if classic else FEATURES,
+        planes=(3 if classic else PLANES, ROWS, COLUMNS),
         symmetries=np.array([range(COLUMNS), range(COLUMNS)[::-1]]),
         start=start,
         player=player,
         moves=moves,
         play=play,
         result=result,
-        encode=encode,
+        encode=encode_classic if classic else encode,
         transform=transform,
         foresee=foresee,
         parse=parse,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class Game:
     """The most legal moves in any state."""
     max_plies: int
     """Self-play abandons a game after this many moves and trusts the search's value."""
+    opening_moves: int = 4
+    """Matches start after up to this many random moves."""
     policy_size: int
     feature_size: int
     planes: tuple[int, int, int]
@@ -85,6 +87,9 @@ class Game:
     move_name: Callable[[int], str]
     draw: Callable[[Int64Array], str]
 
+    remake: Callable[[], "Game"] | None = None
+    """Set by the registry. Another process calls it, and so finds the compiled code in its cache."""
+
     @cached_property
     def rules(self) -> rules.Rules:
         """The game as compiled code sees it."""
@@ -99,9 +104,19 @@ class Game:
             },
         )
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return (self.remake, ()) if self.remake else super().__reduce_ex__(protocol)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the addresses, which mean nothing in another process."""
         return {key: value for key, value in vars(self).items() if key != "rules"}
+
+    def __str__(self) -> str:
+        return ",".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
+
+    def has_rules_of(self, other: "Game") -> bool:
+        """Their networks' inputs may still differ."""
+        return self.name == other.name and np.array_equal(self.constants, other.constants)
 
     def first_state(self, stream: Stream | None = None) -> Int64Array:
         state = np.zeros(self.state_size, np.int64)
@@ -125,6 +140,13 @@ class Game:
         """[player] if the game is over."""
         values = np.zeros(self.players, np.float32)
         return values if self.result(self.constants, state, values) else None
+
+    def least_image(self, state: Int64Array) -> tuple[int, ...]:
+        """The same for all states that are each other's mirror images or rotations."""
+        symmetries = np.arange(len(self.rules.symmetries))
+        images = np.tile(state, (len(symmetries), 1))
+        rules.transform_all(self.rules, images, symmetries)
+        return tuple(min(images.tolist()))
 
     def features(self, states: Int64Array) -> UInt8Array:
         """[state, feature]: the network's inputs."""

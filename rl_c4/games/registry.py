@@ -1,12 +1,14 @@
 """Games by name."""
 
+import dataclasses
 from collections.abc import Mapping
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.settings import unknown
+from rl_c4.settings import parse_assignments, unknown
 
 # Each module has a settings class `Options` and a function `make(options)`.
 _MODULES = {
@@ -21,4 +23,10 @@ def make_game(name: str, options: Mapping[str, Any] | None = None) -> Game:
         raise InputError(unknown("game", name, _MODULES))
     module = import_module(_MODULES[name])
     game: Game = module.make(module.Options.parse(options or {}, prefix="game_options."))
-    return game
+    return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+
+
+def parse_game(text: str) -> Game:
+    """A name with optional settings: `tictactoe,success=0.8`."""
+    name, *assignments = text.split(",")
+    return make_game(name.strip().lower(), parse_assignments(assignments))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from numba import boolean, int64, uint8, void
 
-from rl_c4.compiled import FLOAT32S, INT64S, Int64Array, UInt8Array, caller, kernel
-from rl_c4.randomness import STREAM
+from rl_c4.compiled import FLOAT32S, INT64S, Float32Array, Int64Array, UInt8Array, caller, kernel
+from rl_c4.randomness import STREAM, Stream
 
 SIGNATURES = {  # each begins with the constants and the state
     "start": void(INT64S, INT64S, STREAM),
@@ -57,3 +57,20 @@ def encode_all(rules: Rules, states: Int64Array, features: UInt8Array) -> None:
 def transform_all(rules: Rules, states: Int64Array, symmetries: Int64Array) -> None:
     for row in range(len(states)):
         call_transform(rules.transform, (rules.constants, states[row], symmetries[row]))
+
+
+@kernel
+def play_rows(
+    rules: Rules,
+    rows: Int64Array,
+    moves: Int64Array,
+    states: Int64Array,
+    streams: Stream,
+    movers: Int64Array,
+    values: Float32Array,
+) -> None:
+    """Plays a move in each of `rows`. Writes who moves next, or else -1 and the final values."""
+    for index, row in enumerate(rows):
+        call_play(rules.play, (rules.constants, states[row], moves[index], streams[row]))
+        over = call_result(rules.result, (rules.constants, states[row], values[row]))
+        movers[row] = -1 if over else call_player(rules.player, (rules.constants, states[row]))

@@ -38,3 +38,14 @@ def load_model(path: Path) -> Network:
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"{path} is damaged: some weights are not finite")
     return network
+
+
+def earlier_model_path(run: Path, iteration: int) -> Path:
+    return run / "checkpoints" / f"model-{iteration:06}.safetensors"
+
+
+def earlier_models(run: Path) -> dict[int, Path]:
+    """The models that a run has kept along the way, by iteration and oldest first."""
+    paths = (run / "checkpoints").glob("model-*.safetensors")
+    numbered = ((path.stem.removeprefix("model-"), path) for path in paths)
+    return dict(sorted((int(number), path) for number, path in numbered if number.isdecimal()))

@@ -9,11 +9,13 @@ from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.games.game import Game
 from rl_c4.randomness import new_streams
 from rl_c4.search.batch import Evaluator, Search
-from rl_c4.search.parts import Parts
+from rl_c4.search.cache import Cache
+from rl_c4.search.rule import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import EDGE, FINISHED, IDLE, NODE, ROOT, Records, tree_bytes
 
 TREES = 512
+TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in the processor's cache
 FOREST_BYTES = 256 * 2**20
 
 
@@ -22,12 +24,18 @@ class Analysis(NamedTuple):
 
     roots: Records  # [position]
     edges: Records  # [position, move]
-    weights: NDArray[np.float64]  # [position, move]: the largest is the move to play
+    weights: NDArray[np.float64]  # [position, move]: in proportion to the policy target
+    choices: Int64Array  # [position]: which of the moves to play
+
+    @property
+    def legal(self) -> NDArray[np.bool_]:
+        """[position, move]: which are real."""
+        return np.arange(self.edges.shape[1]) < self.roots["edge_count"][:, None]
 
     @property
     def best_moves(self) -> Int64Array:
         """[position]"""
-        return self.edges["move"][np.arange(len(self.roots)), self.weights.argmax(axis=1)]
+        return self.edges["move"][np.arange(len(self.roots)), self.choices]
 
     @property
     def q(self) -> Float32Array:
@@ -39,25 +47,33 @@ class Analysis(NamedTuple):
     def values(self) -> Float32Array:
         """[position]: the best move's value for the mover; without search, the network's."""
         rows = np.arange(len(self.roots))
-        best = self.q[rows, self.weights.argmax(axis=1)]
+        best = self.q[rows, self.choices]
         return np.where(np.isnan(best), self.roots["value"][rows, self.roots["player"]], best)
+
+
+def empty_analysis(game: Game, count: int) -> Analysis:
+    shape = (count, game.max_moves)
+    return Analysis(
+        np.zeros(count, NODE), np.zeros(shape, EDGE), np.zeros(shape), np.zeros(count, np.int64)
+    )
 
 
 def analyse(
     game: Game,
-    evaluator: Evaluator,
+    evaluator: Evaluator | None,
     states: Int64Array,
     settings: SearchSettings,
-    seed: int = 0,
-    parts: Parts | None = None,
+    streams: NDArray[np.uint64] | None = None,
+    rule: Rule | None = None,
+    cache: Cache | None = None,
 ) -> Analysis:
-    """Searches unfinished `states`, each as if it were the only one."""
+    """Searches unfinished `states`, each as if it were the only one, with its own stream."""
     count = len(states)
+    streams = new_streams(1, 0).repeat(count, axis=0) if streams is None else streams
     trees = max(1, min(count, TREES, FOREST_BYTES // tree_bytes(game, settings.sims)))
-    search = Search(game, settings, new_streams(trees, seed), parts)
-    forest, first_stream = search.batch.forest, new_streams(1, seed)
-    shape = (count, game.max_moves)
-    analysis = Analysis(np.zeros(count, NODE), np.zeros(shape, EDGE), np.zeros(shape))
+    trees = trees if evaluator else min(trees, TREES_WITHOUT_NETWORK)
+    search = Search(game, settings, new_streams(trees, 0), rule, cache, evaluator is not None)
+    forest, analysis = search.batch.forest, empty_analysis(game, count)
     position_in = np.zeros(trees, np.int64)
 
     started = finished = 0
@@ -65,7 +81,7 @@ def analyse(
         idle = np.flatnonzero(forest.heads["status"] == IDLE)[: count - started]
         if len(idle):
             position_in[idle] = started + np.arange(len(idle))
-            forest.streams[idle] = first_stream
+            forest.streams[idle] = streams[position_in[idle]]
             search.plant(idle, states[position_in[idle]])
             started += len(idle)
         search.step(evaluator)
@@ -74,10 +90,10 @@ def analyse(
             analysis.roots[position_in[done]] = forest.nodes[done, ROOT]
             analysis.edges[position_in[done]] = forest.edges[done, : game.max_moves]
             analysis.weights[position_in[done]] = search.batch.weights[done]
+            analysis.choices[position_in[done]] = forest.heads["choice"][done]
             forest.heads["status"][done] = IDLE
             finished += len(done)
 
-    unused = np.arange(game.max_moves) >= analysis.roots["edge_count"][:, None]
-    analysis.edges[unused] = np.zeros((), EDGE)
-    analysis.weights[unused] = 0
+    analysis.edges[~analysis.legal] = np.zeros((), EDGE)
+    analysis.weights[~analysis.legal] = 0
     return analysis

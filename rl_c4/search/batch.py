@@ -7,15 +7,17 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, inlined, kernel, prefetch
+from rl_c4.compiled import Float32Array, Int64Array, fill, inlined, kernel, prefetch
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.games.rules import Rules
 from rl_c4.search import cache as caching
 from rl_c4.search.cache import Cache, new_cache
-from rl_c4.search.parts import PartAddresses, Parts, call_choose
+from rl_c4.search.leaves import ROLLOUTS, evaluate_leaf
+from rl_c4.search.parts import PartAddresses, call_choose
+from rl_c4.search.rule import Rule, find_rule
 from rl_c4.search.settings import SearchSettings
-from rl_c4.search.simulation import Context, absorb, add_node, back_up, descend, expand
+from rl_c4.search.simulation import Context, add_node, back_up, descend, expand
 from rl_c4.search.tree import (
     CONSTANTS,
     FINISHED,
@@ -50,8 +52,9 @@ class Batch(NamedTuple):
     scratch: Scratch
     forest: Forest
     cache: Cache
+    blank: Float32Array  # [1, output] of zeros that answer everything; no rows with a network
     requests: Int64Array  # [row, state]: what the waiting trees ask, in their order
-    weights: NDArray[np.float64]  # [tree, root move]: the verdict of a finished search
+    weights: NDArray[np.float64]  # [tree, root move]: the policy target of a finished search
     counts: Int64Array  # [SIMULATIONS, EVALUATIONS, CACHE_HITS]
 
 
@@ -63,6 +66,7 @@ def tree_at(forest: Forest, index: int) -> Tree:
         forest.states[index],
         forest.edges[index],
         forest.streams[index],
+        forest.tallies[index],
     )
 
 
@@ -70,6 +74,7 @@ def tree_at(forest: Forest, index: int) -> Tree:
 def plant(tree: Tree) -> None:
     """Starts a search from the unfinished position in `tree.states[ROOT]`."""
     tree.head.status, tree.head.node_count, tree.head.edge_count = SEARCHING, 0, 0
+    fill(tree.tallies, 0)
     add_node(tree, NONE, NONE, NONE)
 
 
@@ -109,30 +114,36 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
             answered += 1
         while head.status == SEARCHING:
             if row != NONE:
-                absorb(context, tree, answers[row])
-                node, edge, row = head.leaf, NONE, NONE
+                node, edge = head.leaf, NONE
+                wanted, row = evaluate_leaf(context, tree, answers[row]), NONE
             elif root.visits > context.constants.sims or (root.proven and root.visits > 0):
                 arguments = (context.constants, root, tree.edges[: root.edge_count])
-                call_choose(batch.parts.choose, (*arguments, batch.weights[index]))
+                head.choice = call_choose(batch.parts.choose, (*arguments, batch.weights[index]))
                 head.status = FINISHED
                 break
             else:
                 node, edge = descend(context, tree)
                 if tree.nodes[node].visits == 0:
                     expand(context, tree, node)
-                    if node == ROOT or not tree.nodes[node].proven:  # a root always gets priors
-                        head.leaf, request = node, batch.requests[asked]
-                        head.symmetry = caching.canonicalise(
-                            batch.rules, tree.states[node], request, batch.scratch.state
-                        )
-                        answers, row = batch.cache.outputs, caching.look_up(batch.cache, request)
-                        if row == NONE:
-                            head.status = WAITING
-                            asked += 1
-                        batch.counts[EVALUATIONS if row == NONE else CACHE_HITS] += 1
-                        continue
-            batch.counts[SIMULATIONS] += root.visits > 0
-            back_up(context, tree, node, edge)
+                # A root always gets priors.
+                is_open = edge == NONE and (node == ROOT or not tree.nodes[node].proven)
+                head.leaf, head.rollout, wanted = node, 0, node if is_open else NONE
+
+            if wanted == NONE:
+                batch.counts[SIMULATIONS] += root.visits > 0
+                back_up(context, tree, node, edge)
+            elif len(batch.blank):
+                answers, row = batch.blank, 0
+            else:
+                request = batch.requests[asked]
+                head.symmetry = caching.canonicalise(
+                    batch.rules, tree.states[wanted], request, batch.scratch.state
+                )
+                answers, row = batch.cache.outputs, caching.look_up(batch.cache, request)
+                if row == NONE:
+                    head.status = WAITING
+                    asked += 1
+                batch.counts[EVALUATIONS if row == NONE else CACHE_HITS] += 1
     return asked
 
 
@@ -154,26 +165,31 @@ class Search:
         game: Game,
         settings: SearchSettings,
         streams: NDArray[np.uint64],
-        parts: Parts | None = None,
+        rule: Rule | None = None,
         cache: Cache | None = None,
+        has_network: bool = True,
     ) -> None:
+        """`rule` is by default the one that `settings` name. Without a network, nothing is ever
+        requested: priors are uniform and values zero."""
         check_size(game, settings.sims, len(streams))
-        constants = np.zeros(1, CONSTANTS)
-        for name in CONSTANTS.names or ():
-            constants[name] = getattr(settings, name)
-        constants["proofs"] &= settings.sims > 0  # "no search" must not look one move ahead
+        rule = rule or find_rule(settings.rule)
+        values = dict(settings) | {
+            "rollout": ROLLOUTS.index(settings.rollout),
+            "proofs": settings.proofs and settings.sims > 0,  # "no search" must not look ahead
+        }
+        self._no_outputs = np.zeros((0, game.policy_size + game.players), np.float32)
         self.batch = Batch(
             rules=game.rules,
-            parts=(parts or Parts()).addresses(),
-            constants=constants,
+            parts=rule.parts.addresses(),
+            constants=np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS),
             scratch=new_scratch(game),
-            forest=new_forest(game, settings.sims, streams),
-            cache=cache or new_cache(game, settings.cache),
+            forest=new_forest(game, settings.sims, streams, rule.tallies(game)),
+            cache=cache or new_cache(game, settings.cache * has_network),
+            blank=np.zeros((0 if has_network else 1, self._no_outputs.shape[1]), np.float32),
             requests=np.zeros((len(streams), game.state_size), np.int64),
             weights=np.zeros((len(streams), game.max_moves)),
             counts=np.zeros(3, np.int64),
         )
-        self._no_outputs = np.zeros((0, game.policy_size + game.players), np.float32)
         self._waiting = 0
 
     @property
@@ -199,8 +215,8 @@ class Search:
             raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
         self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
 
-    def step(self, evaluator: Evaluator) -> None:
-        self.answer(evaluator(self.requests) if self._waiting else None)
+    def step(self, evaluator: Evaluator | None) -> None:
+        self.answer(evaluator(self.requests) if evaluator and self._waiting else None)
 
     def counts(self) -> dict[str, int]:
         """Totals since this search was made."""

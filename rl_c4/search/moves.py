@@ -95,7 +95,9 @@ def _pick(recipe: Recipe, weights: NDArray[np.float64], best: int, ply: int, str
         return best
     if uniform(stream) >= recipe.sampled_share:
         return best
-    largest = weights[best]
+    largest = 0.0
+    for weight in weights:
+        largest = max(largest, weight)
     for index in range(len(weights)):
         weights[index] = (weights[index] / largest) ** (1 / recipe.temperature)
     return weighted_index(stream, weights)
@@ -113,11 +115,9 @@ def _move(
 ) -> bool:
     """Records a finished search and plays its move. If that ends the game, writes its values."""
     root, state, ply = tree.nodes[ROOT], tree.states[ROOT], history.lengths[game]
-    best, total = 0, 0.0
+    best, total = tree.head.choice, 0.0
     for index in range(root.edge_count):
         total += weights[index]
-        if weights[index] > weights[best]:
-            best = index
     policy = history.policies[game, ply]
     fill(policy, 0)
     for index in range(root.edge_count):

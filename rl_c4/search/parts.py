@@ -1,21 +1,30 @@
-"""The four swappable parts of the search, and AlphaZero's choice for each.
+"""The four swappable parts of the search, and AlphaZero's choice for all but selection.
 
 A part is a Numba function with the signature given here. The search calls it by address, so
 replacing one compiles nothing else.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba import float64, int64, void
+from numba import float64, int32, int64, uint8, void
 from numpy.typing import NDArray
 
-from rl_c4.compiled import FLOAT32S, INT64S, Float32Array, Int64Array, address_of, caller, kernel
+from rl_c4.compiled import (
+    FLOAT32S,
+    INT64S,
+    Float32Array,
+    Int64Array,
+    UInt8Array,
+    address_of,
+    caller,
+    inlined,
+    kernel,
+)
 from rl_c4.games.rules import SIGNATURES, Rules
-from rl_c4.randomness import STREAM, Stream
+from rl_c4.randomness import STREAM, Stream, gamma
 from rl_c4.search.proofs import is_lost
 from rl_c4.search.tree import CONSTANTS, EDGE, NODE, Record, Records
 
@@ -23,81 +32,96 @@ _NODE, _EDGE, _CONSTANTS = (numba.from_dtype(dtype) for dtype in (NODE, EDGE, CO
 _RULES = numba.types.NamedTuple([INT64S, int64[:, ::1], *[int64] * len(SIGNATURES)], Rules)
 
 SELECT = int64(_CONSTANTS, _NODE, _EDGE[::1], STREAM)
-EVALUATE = void(_CONSTANTS, _RULES, INT64S, FLOAT32S, STREAM)
-BACK_UP = void(_CONSTANTS, _NODE, _EDGE, FLOAT32S)
-CHOOSE = void(_CONSTANTS, _NODE, _EDGE[::1], float64[::1])
+PREPARE = void(_CONSTANTS, _RULES, uint8[::1], int32[::1], INT64S, _NODE, _EDGE[::1], STREAM)
+BACK_UP = void(_CONSTANTS, _NODE, _EDGE, _NODE, FLOAT32S)
+CHOOSE = int64(_CONSTANTS, _NODE, _EDGE[::1], float64[::1])
 
 call_select = caller(SELECT)
-call_evaluate = caller(EVALUATE)
+call_prepare = caller(PREPARE)
 call_back_up = caller(BACK_UP)
 call_choose = caller(CHOOSE)
 
 PRIOR_TIE_BREAK = 1e-3  # in visits
+TINY = 1e-30  # keeps a weight positive where a prior has underflowed
 
 
 @kernel
-def puct(constants: Record, node: Record, edges: Records, stream: Stream) -> int:
-    """The move with the largest Q + c·P·√N / (1 + n), leaving out proven losses."""
-    exploration = constants.c * math.sqrt(node.visits)
-    unvisited_value = node.value[node.player] - constants.fpu
-    best, best_score = 0, -math.inf
-    for index in range(len(edges)):
-        edge = edges[index]
-        value = edge.value[node.player] if edge.visits or edge.proven else unvisited_value
-        score = value + exploration * edge.prior / (1 + edge.visits)
-        if score > best_score and not is_lost(edge, node.player):
-            best, best_score = index, score
-    return best
-
-
-@kernel
-def network_value(
-    constants: Record, rules: Rules, state: Int64Array, values: Float32Array, stream: Stream
+def dirichlet_root(
+    constants: Record,
+    rules: Rules,
+    features: UInt8Array,
+    tallies: NDArray[np.int32],
+    state: Int64Array,
+    node: Record,
+    edges: Records,
+    stream: Stream,
 ) -> None:
-    """Keeps `values` as the network gave them. A rollout would replace them, or mix itself in."""
+    """Mixes Dirichlet noise into the root's prior."""
+    if node.depth > 0 or constants.noise == 0:
+        return
+    start, total = stream[0], 0.0
+    for _ in edges:  # with a small α every draw can underflow to zero
+        total += gamma(stream, constants.noise_alpha) + 1e-300
+    stream[0] = start  # the same draws again, since there is nowhere to keep them
+    for edge in edges:
+        share = (gamma(stream, constants.noise_alpha) + 1e-300) / total
+        edge.prior += constants.noise * (share - edge.prior)
 
 
 @kernel
-def mean_backup(constants: Record, node: Record, edge: Record, values: Float32Array) -> None:
-    """Counts a visit through `edge`, and moves both running means toward `values`."""
+def mean_backup(
+    constants: Record, node: Record, edge: Record, leaf: Record, values: Float32Array
+) -> None:
+    """Counts a visit through `edge`, and updates both means and, as Welford does, its squares."""
     node.visits += 1
     edge.visits += 1
+    surprise = values[node.player] - edge.value[node.player]
     for player in range(len(values)):
         node.value[player] += (values[player] - node.value[player]) / node.visits
         edge.value[player] += (values[player] - edge.value[player]) / edge.visits
+    edge.squares += surprise * (values[node.player] - edge.value[node.player])
+
+
+@inlined
+def is_playable(root: Record, edge: Record) -> bool:
+    """False for a move that a proof rules out."""
+    if root.proven:
+        return edge.proven and edge.value[root.player] >= root.value[root.player]
+    return not is_lost(edge, root.player)
 
 
 @kernel
 def most_visited(
     constants: Record, root: Record, edges: Records, weights: NDArray[np.float64]
-) -> None:
-    """Weighs the root's moves by visits, but gives nothing to what a proof rules out."""
+) -> int:
+    """Weighs the root's moves by visits. Ties go to the larger prior, and then the larger Q."""
+    best = 0
     for index in range(len(edges)):
         edge = edges[index]
-        if root.proven:
-            allowed = edge.proven and edge.value[root.player] >= root.value[root.player]
-        else:
-            allowed = not is_lost(edge, root.player)
-        # The tiny constant keeps a weight positive where a prior has underflowed.
-        weights[index] = allowed * (edge.visits + PRIOR_TIE_BREAK * edge.prior + 1e-30)
+        weight = edge.visits + PRIOR_TIE_BREAK * edge.prior + TINY
+        weights[index] = is_playable(root, edge) * weight
+        is_better = edge.value[root.player] > edges[best].value[root.player]
+        if weights[index] > weights[best] or (weights[index] == weights[best] and is_better):
+            best = index
+    return best
 
 
 class PartAddresses(NamedTuple):
     select: int
-    evaluate: int
+    prepare: int
     back_up: int
     choose: int
 
 
 class Parts(NamedTuple):
-    select: Callable[..., int] = puct
+    select: Callable[..., int]
     """Which of a node's edges a simulation follows."""
-    evaluate: Callable[..., None] = network_value
-    """What a new leaf is worth, given the network's opinion."""
+    prepare: Callable[..., None] = dirichlet_root
+    """What else a node gets once it has priors."""
     back_up: Callable[..., None] = mean_backup
     """How a leaf's values change each node and edge above it."""
-    choose: Callable[..., None] = most_visited
-    """The final weight of each root move: the largest is played, and their shares are learned."""
+    choose: Callable[..., int] = most_visited
+    """Which root move is played. It also weighs the moves, and their shares are learned."""
 
     def addresses(self) -> PartAddresses:
-        return PartAddresses(*map(address_of, self, (SELECT, EVALUATE, BACK_UP, CHOOSE)))
+        return PartAddresses(*map(address_of, self, (SELECT, PREPARE, BACK_UP, CHOOSE)))

@@ -24,7 +24,7 @@ from rl_c4.search.moves import (
     new_recipe,
     play_moves,
 )
-from rl_c4.search.parts import Parts
+from rl_c4.search.rule import Rule, find_rule
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 
 # Positions that a runner plays with one set of weights. New weights empty the cache, so this
@@ -76,15 +76,16 @@ class SelfPlay:
         search: SearchSettings,
         settings: SelfPlaySettings,
         streams: NDArray[np.uint64],
-        parts: Parts | None = None,
+        rule: Rule | None = None,
     ) -> None:
         self.streams = streams
         self.service = service
         self._game = game
         self._recipe = new_recipe(settings)
         self._cache = new_cache(game, search.cache)
+        rule = rule or find_rule(search.rule)
         self._lanes = [
-            _Lane(Search(game, search, part, parts, self._cache), new_history(game, len(part)))
+            _Lane(Search(game, search, part, rule, self._cache), new_history(game, len(part)))
             for part in np.array_split(streams, min(service.lanes, len(streams)))
         ]
         self._finished: Counter[str] = Counter()

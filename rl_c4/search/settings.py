@@ -1,6 +1,6 @@
 """The settings of one search, and of self-play."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -14,10 +14,33 @@ class SearchSettings(Settings):
 
     sims: int = Field(default=600, ge=0, le=MAX_SIMULATIONS)
     """Simulations a move. With 0 the network's policy plays alone."""
+    rule: str = "puct"
+    """The selection rule: `puct`, `uct`, `generalised`, `variance`, `novelty`, `gumbel`, or a
+    Python file of your own."""
     c: float = Field(default=1.5, ge=0, le=1000)
-    """The weight of exploration in PUCT."""
+    """The weight of exploration."""
     fpu: float = Field(default=0.1, ge=-2, le=2)
     """An unvisited move is valued at its node's mean less this."""
+    tau: float = Field(default=0.5, ge=0, le=2)
+    """`generalised`: exploration grows with the node's visits to this power."""
+    spread: float = Field(default=0.5, gt=0, le=10)
+    """`variance`: the standard deviation assumed of a move's values, worth one observation."""
+    beta: float = Field(default=0.1, ge=0, le=10**6)
+    """`novelty`: its weight beside Q is √(β / (3n + β))."""
+    gumbel_moves: int = Field(default=16, ge=1, le=10_000)
+    """`gumbel`: the root moves with which sequential halving starts."""
+    gumbel_scale: float = Field(default=0.1, ge=0, le=1000)
+    """`gumbel`: σ(Q) is this × (`gumbel_visits` + the most visits) × Q scaled to [0, 1]."""
+    gumbel_visits: float = Field(default=50, ge=0, le=10**6)
+    """`gumbel`: see `gumbel_scale`."""
+    gumbel_noise: float = Field(default=0.0, ge=0, le=100)
+    """`gumbel`: the scale of the root's Gumbel noise, which takes the place of `noise`."""
+    rollout: Literal["none", "random", "greedy"] = "none"
+    """Plays each leaf out, at `random` or `greedy` by the network's policy."""
+    mix: float = Field(default=0.5, ge=0, le=1)
+    """The rollout's share λ of a leaf's value; the rest is the network's."""
+    depth: int = Field(default=10_000, ge=1, le=10_000)
+    """The tree grows no deeper. With 1 there are statistics at the root only."""
     noise: float = Field(default=0.0, ge=0, le=1)
     """The share ε of Dirichlet noise in the root's prior."""
     noise_alpha: float = Field(default=1.0, ge=0.01, le=1000)
@@ -35,6 +58,8 @@ class SelfPlaySearchSettings(SearchSettings):
     """Simulations a move."""
     noise: float = Field(default=0.25, ge=0, le=1)
     """The share ε of Dirichlet noise in the root's prior."""
+    gumbel_noise: float = Field(default=1.0, ge=0, le=100)
+    """`gumbel`: the scale of the root's Gumbel noise, which takes the place of `noise`."""
 
 
 class Opening(Settings):

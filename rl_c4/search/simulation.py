@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from rl_c4.compiled import Float32Array, copy, fill, inlined
+from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined
+from rl_c4.errors import InputError
 from rl_c4.games.rules import (
     Rules,
     call_moves,
@@ -12,10 +13,10 @@ from rl_c4.games.rules import (
     call_policy_index,
     call_result,
 )
-from rl_c4.randomness import below, gamma
+from rl_c4.randomness import below
 from rl_c4.search import proofs
 from rl_c4.search.cache import compare
-from rl_c4.search.parts import PartAddresses, call_back_up, call_evaluate, call_select
+from rl_c4.search.parts import PartAddresses, call_back_up, call_prepare, call_select
 from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree
 
 
@@ -32,14 +33,18 @@ class Context(NamedTuple):
 def descend(context: Context, tree: Tree) -> tuple[int, int]:
     """Follows the selection rule from the root. Returns where it stopped, as (node, edge).
 
-    The edge is `NONE` at a new or proven node, and otherwise a proven edge of the node.
+    The edge is `NONE` at a new, proven or deepest node, and otherwise a proven edge of the node.
     """
     index = ROOT
     while tree.nodes[index].visits > 0 and not tree.nodes[index].proven:
         node = tree.nodes[index]
+        if node.depth >= context.constants.depth:
+            break
         edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
-        arguments = (context.constants, node, edges, tree.stream)
-        edge = node.first_edge + call_select(context.parts.select, arguments)
+        choice = call_select(context.parts.select, (context.constants, node, edges, tree.stream))
+        if not 0 <= choice < len(edges):
+            raise InputError("the selection rule returned an index outside its edges")
+        edge = node.first_edge + choice
         if tree.edges[edge].proven:
             return index, edge
         index = _outcome(context, tree, index, edge)
@@ -84,7 +89,8 @@ def add_node(tree: Tree, parent: int, parent_edge: int, sibling: int) -> int:
     node = tree.nodes[index]
     node.parent, node.parent_edge, node.sibling = parent, parent_edge, sibling
     node.first_edge, node.edge_count = tree.head.edge_count, 0
-    node.visits, node.draws, node.proven = 0, 1, False
+    node.visits, node.draws, node.proven, node.note = 0, 1, False, 0
+    node.depth = 0 if parent == NONE else tree.nodes[parent].depth + 1
     return index
 
 
@@ -106,6 +112,7 @@ def expand(context: Context, tree: Tree, index: int) -> None:
         edge = edges[offset]
         edge.move, edge.visits, edge.child = scratch.moves[offset], 0, NONE
         edge.chance = edge.proven = False
+        edge.squares = edge.note = 0
         fill(edge.value, 0)
     if context.constants.proofs:
         proofs.foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
@@ -114,21 +121,27 @@ def expand(context: Context, tree: Tree, index: int) -> None:
 
 
 @inlined
+def logit(
+    context: Context, tree: Tree, state: Int64Array, move: int, output: Float32Array
+) -> float:
+    """What the network said of `move`, having seen `state` under the tree's symmetry."""
+    index = call_policy_index(context.rules.policy_index, (context.rules.constants, state, move))
+    return output[context.rules.symmetries[tree.head.symmetry, index]]
+
+
+@inlined
 def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
     """Gives the waiting leaf its priors and values, from the network's `output`.
 
     That is a logit for each policy index, then a value for each player starting with the mover.
     """
-    rules, values = context.rules, context.scratch.values
     node, state = tree.nodes[tree.head.leaf], tree.states[tree.head.leaf]
     edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
-    weights = context.scratch.weights[: len(edges)]
+    weights, players = context.scratch.weights[: len(edges)], len(context.scratch.values)
 
     largest = -math.inf
     for offset in range(len(edges)):
-        move = edges[offset].move
-        policy_index = call_policy_index(rules.policy_index, (rules.constants, state, move))
-        weights[offset] = output[rules.symmetries[tree.head.symmetry, policy_index]]
+        weights[offset] = logit(context, tree, state, edges[offset].move, output)
         largest = max(largest, weights[offset])
     total = 0.0
     for offset in range(len(edges)):
@@ -137,41 +150,29 @@ def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
     for offset in range(len(edges)):
         edges[offset].prior = weights[offset] / total
 
-    if tree.head.leaf == ROOT and context.constants.noise > 0:
-        total = 0.0
-        for offset in range(len(edges)):
-            # With a small α every draw can underflow to zero.
-            weights[offset] = gamma(tree.stream, context.constants.noise_alpha) + 1e-300
-            total += weights[offset]
-        for offset in range(len(edges)):
-            edge = edges[offset]
-            edge.prior += context.constants.noise * (weights[offset] / total - edge.prior)
-
     if not node.proven:
-        first_value = len(output) - len(values)
-        for offset in range(len(values)):
-            values[(node.player + offset) % len(values)] = output[first_value + offset]
-        arguments = (context.constants, rules, state, values, tree.stream)
-        call_evaluate(context.parts.evaluate, arguments)
-        copy(values, node.value)
+        for offset in range(players):
+            node.value[(node.player + offset) % players] = output[len(output) - players + offset]
+    node.estimate = node.value[node.player]
+    shared = (context.constants, context.rules, context.scratch.features, tree.tallies)
+    call_prepare(context.parts.prepare, (*shared, state, node, edges, tree.stream))
 
 
 @inlined
 def back_up(context: Context, tree: Tree, index: int, edge_index: int) -> None:
     """Carries the value of a node, or of one of its edges, to the root, proving what it can."""
-    values, node = context.scratch.values, tree.nodes[index]
+    values, constants = context.scratch.values, context.constants
+    leaf = node = tree.nodes[index]
     if edge_index == NONE:
         node.visits += 1
         copy(node.value, values)
     else:
         copy(tree.edges[edge_index].value, values)
-        call_back_up(
-            context.parts.back_up, (context.constants, node, tree.edges[edge_index], values)
-        )
+        call_back_up(context.parts.back_up, (constants, node, tree.edges[edge_index], leaf, values))
     while node.parent != NONE:
         child, edge, node = node, tree.edges[node.parent_edge], tree.nodes[node.parent]
-        call_back_up(context.parts.back_up, (context.constants, node, edge, values))
-        if child.proven and context.constants.proofs:
+        call_back_up(context.parts.back_up, (constants, node, edge, leaf, values))
+        if child.proven and constants.proofs:
             proofs.prove_edge(edge, child)
             proofs.prove_node(node, tree.edges[node.first_edge : node.first_edge + node.edge_count])
             if node.proven:

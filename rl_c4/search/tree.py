@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.compiled import Float32Array, Int64Array, UInt8Array
 from rl_c4.games.game import MAX_PLAYERS, Game
 
 NONE = -1
@@ -22,6 +22,8 @@ Records = NDArray[Any]
 NODE = np.dtype(
     [
         ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
+        ("estimate", np.float32),  # its value as a leaf, for its player
+        ("note", np.float32),  # for the selection rule's own use
         ("visits", np.int32),  # its own evaluation included
         ("first_edge", np.int32),
         ("edge_count", np.int32),
@@ -29,6 +31,7 @@ NODE = np.dtype(
         ("parent_edge", np.int32),
         ("sibling", np.int32),  # the next outcome of the same move
         ("draws", np.int32),  # how often chance gave this outcome
+        ("depth", np.int16),
         ("player", np.int8),
         ("proven", np.bool_),
     ],
@@ -39,6 +42,8 @@ EDGE = np.dtype(
     [
         ("move", np.int64),
         ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
+        ("squares", np.float32),  # the summed squared deviations of the mover's values
+        ("note", np.float32),  # for the selection rule's own use
         ("prior", np.float32),
         ("visits", np.int32),
         ("child", np.int32),  # the first outcome
@@ -55,18 +60,18 @@ HEAD = np.dtype(
         ("edge_count", np.int32),
         ("leaf", np.int32),  # the node that waits for the network
         ("symmetry", np.int32),  # under which the network sees it
+        ("rollout", np.int32),  # moves made in the leaf's rollout so far
+        ("choice", np.int32),  # the root edge that a finished search plays
     ],
     align=True,
 )
 
 CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
     [
-        ("sims", np.int64),
-        ("c", np.float64),
-        ("fpu", np.float64),
-        ("noise", np.float64),
-        ("noise_alpha", np.float64),
-        ("outcomes", np.int64),
+        *[(name, np.int64) for name in ("sims", "outcomes", "depth", "rollout", "gumbel_moves")],
+        *[(name, np.float64) for name in ("c", "fpu", "tau", "spread", "beta", "mix")],
+        *[(name, np.float64) for name in ("noise", "noise_alpha")],
+        *[(name, np.float64) for name in ("gumbel_noise", "gumbel_scale", "gumbel_visits")],
         ("proofs", np.bool_),
     ],
     align=True,
@@ -81,6 +86,7 @@ class Forest(NamedTuple):
     states: Int64Array  # [tree, node, state]
     edges: Records  # [tree, edge]: a pool, in which each node owns one run
     streams: NDArray[np.uint64]  # [tree, 1]
+    tallies: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
 
 
 class Tree(NamedTuple):
@@ -91,6 +97,7 @@ class Tree(NamedTuple):
     states: Int64Array
     edges: Records
     stream: NDArray[np.uint64]
+    tallies: NDArray[np.int32]
 
 
 class Scratch(NamedTuple):
@@ -101,10 +108,11 @@ class Scratch(NamedTuple):
     weights: NDArray[np.float64]  # [move]
     values: Float32Array  # [player]
     state: Int64Array
+    features: UInt8Array
 
 
 def _node_capacity(sims: int) -> int:
-    """The root, a node for each simulation, and a spare in which an outcome is sampled."""
+    """The root, a node for each simulation, and a spare for sampled outcomes and rollouts."""
     return sims + 2
 
 
@@ -113,7 +121,7 @@ def tree_bytes(game: Game, sims: int) -> int:
     return _node_capacity(sims) * node
 
 
-def new_forest(game: Game, sims: int, streams: NDArray[np.uint64]) -> Forest:
+def new_forest(game: Game, sims: int, streams: NDArray[np.uint64], tallies: int) -> Forest:
     trees, nodes = len(streams), _node_capacity(sims)
     return Forest(
         heads=np.zeros(trees, HEAD),
@@ -121,6 +129,7 @@ def new_forest(game: Game, sims: int, streams: NDArray[np.uint64]) -> Forest:
         states=np.zeros((trees, nodes, game.state_size), np.int64),
         edges=np.zeros((trees, nodes * game.max_moves), EDGE),
         streams=streams,
+        tallies=np.zeros((trees, tallies), np.int32),
     )
 
 
@@ -131,4 +140,5 @@ def new_scratch(game: Game) -> Scratch:
         weights=np.zeros(game.max_moves),
         values=np.zeros(game.players, np.float32),
         state=np.zeros(game.state_size, np.int64),
+        features=np.zeros(game.feature_size, np.uint8),
     )

@@ -3,7 +3,7 @@ import pytest
 
 from rl_c4.evaluation.positions import SolvedPositions
 from rl_c4.evaluation.solver_error import solver_error, wilson_interval
-from rl_c4.players.player import load_player
+from rl_c4.players.names import load_player
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from rl_c4.errors import InputError
 from rl_c4.networks.model_file import save_model
 from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.players.player import load_player
+from rl_c4.players.names import load_player
 
 
 def test_settings_follow_the_name_even_if_it_holds_commas(connect4, tmp_path):

@@ -25,7 +25,7 @@ from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors, solver_error
 from rl_c4.networks.model_file import MODEL_NAME, save_model
 from rl_c4.networks.network import to_arrays
-from rl_c4.players.player import Player, PlayerSettings
+from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.search.moves import Examples, new_examples
 from rl_c4.settings import first_difference
 from rl_c4.training.alphazero.actors import Actors
@@ -197,11 +197,11 @@ class AlphaZero(Algorithm):
             **self._latest,
         }
 
-    def player(self, **search: Any) -> Player:
+    def player(self, **search: Any) -> SearchPlayer:
         """The current network as a player, such as `player(sims=32)`."""
         on_gpu = self.settings.num_gpus_per_learner and not self.settings.num_learners
         hardware = {"device": "auto" if on_gpu else "cpu", "precision": self.settings.precision}
-        return Player(self.get_module().network, PlayerSettings.parse(hardware | search))
+        return SearchPlayer(self.get_module().network, PlayerSettings.parse(hardware | search))
 
     def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
         """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""

@@ -1,0 +1,111 @@
+"""A tournament: who has played whom so far, and what follows from it."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_c4.evaluation.matches import Games, play_games
+from rl_c4.evaluation.openings import Opening
+from rl_c4.evaluation.ratings import Rating, Scores, Sprt, fit_ratings, lead
+from rl_c4.players.player import Player
+
+BATCH = 512  # openings at once; each player then has as many positions to search
+SPRT_BATCH = 64  # openings between two looks at a sequential test
+COLLAPSED_SHARE = 0.6  # of distinct games; equal players that use no chance have 0.5
+
+Pair = tuple[int, int]
+
+
+class Job(NamedTuple):
+    pair: Pair
+    openings: Sequence[Opening]
+
+
+class Referees(NamedTuple):
+    """Where games are played."""
+
+    count: int
+    play: Callable[[Sequence[Player], list[Job]], Iterator[Games]]  # in the order of the jobs
+
+
+def _play_here(players: Sequence[Player], jobs: list[Job]) -> Iterator[Games]:
+    return (play_games(players[a], players[b], openings) for (a, b), openings in jobs)
+
+
+HERE = Referees(1, _play_here)
+
+
+class Arena:
+    """Every pair plays the same openings in the same order. By default all pairs meet."""
+
+    def __init__(
+        self,
+        players: Sequence[Player],
+        openings: Sequence[Opening],
+        pairs: Sequence[Pair] | None = None,
+        sprt: Sprt | None = None,
+    ) -> None:
+        self.players, self.openings, self.sprt = players, openings, sprt
+        self.pairs = list(pairs or itertools.combinations(range(len(players)), 2))
+        self.games: dict[Pair, Games] = {}
+
+    def play(
+        self,
+        openings: int | None = None,
+        referees: Referees = HERE,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        """Plays on until each match has used so many openings, by default all, or is decided."""
+        goal = min(openings or len(self.openings), len(self.openings))
+        while waiting := [p for p in self.pairs if self._used(p) < goal and not self._decided(p)]:
+            shares = math.ceil(referees.count / len(waiting))
+            jobs = []
+            for pair in waiting:
+                first = self._used(pair)
+                size = SPRT_BATCH if self.sprt else min(BATCH, math.ceil((goal - first) / shares))
+                last = min(goal, first + shares * size) if self.sprt else goal
+                starts = range(first, last, size)
+                jobs += [Job(pair, self.openings[n : min(n + size, last)]) for n in starts]
+            for (pair, _), games in zip(jobs, referees.play(self.players, jobs), strict=True):
+                if not self._decided(pair):  # so the verdict does not depend on the referees
+                    known = [self.games[pair]] if pair in self.games else []
+                    self.games[pair] = Games.join([*known, games])
+                done = [goal if self._decided(p) else self._used(p) for p in self.pairs]
+                progress(sum(done) / (goal * len(self.pairs)))
+
+    def _used(self, pair: Pair) -> int:
+        return len(self.games[pair].scores) if pair in self.games else 0
+
+    def _decided(self, pair: Pair) -> bool:
+        if self.sprt is None or pair not in self.games:
+            return False
+        return self.sprt.verdict(self.scores(pair)) != "undecided"
+
+    def scores(self, pair: Pair) -> Scores:
+        return self.games[pair].scores.mean(axis=1)
+
+    def ratings(self, anchor: int | None = None) -> list[Rating]:
+        return fit_ratings(len(self.players), {p: self.scores(p) for p in self.games}, anchor)
+
+    def match(self, pair: Pair) -> dict[str, Any]:
+        """One match in numbers, from its first player's side."""
+        games, scores = self.games[pair], self.scores(pair)
+        counts = {"wins": 1, "draws": 0.5, "losses": 0}
+        result: dict[str, Any] = {k: int((games.scores == v).sum()) for k, v in counts.items()}
+        result |= {"distinct_games": games.distinct(), **lead(scores)._asdict()}
+        result["collapsed"] = result["distinct_games"] < COLLAPSED_SHARE * games.scores.size
+        if self.sprt:
+            verdict, ratio = self.sprt.verdict(scores), self.sprt.log_ratio(scores)
+            result["sprt"] = {"verdict": verdict, "log_ratio": ratio}
+        return result
+
+    def milliseconds_per_move(self) -> list[float]:
+        """[player]: its thinking time, shared among the positions of a batch."""
+        seconds, turns = np.zeros((2, len(self.players)))
+        for pair, games in self.games.items():
+            seconds[list(pair)] += games.seconds.sum(axis=0)
+            turns[list(pair)] += games.turns.sum(axis=0)
+        return list((1000 * seconds / turns.clip(1)).tolist())

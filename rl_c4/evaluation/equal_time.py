@@ -1,0 +1,40 @@
+"""Turns time into simulations.
+
+A clock on each move would end the batching that makes matches fast, and make them unrepeatable.
+Instead each player is timed beforehand, and gets the simulations that take so long on average.
+"""
+
+from collections.abc import Sequence
+
+from rl_c4.evaluation.matches import play_games
+from rl_c4.evaluation.openings import Opening
+from rl_c4.players.player import Player, SearchPlayer
+from rl_c4.search.settings import MAX_SIMULATIONS
+
+FIRST_SIMS = 8
+TRIAL_SECONDS = 4  # at most, roughly; a longer search is extrapolated
+TRIAL_OPENINGS = 256
+
+
+def fit_to_time(player: Player, milliseconds: float, openings: Sequence[Opening]) -> Player:
+    """`player` with the simulations that take about so long a move, in games against itself."""
+    if not isinstance(player, SearchPlayer):
+        return player
+    openings = openings[:TRIAL_OPENINGS]
+    player.changed(sims=1, cache=0).analyse([openings[0].state])  # compiles
+
+    def timed(sims: int) -> tuple[float, float]:
+        """Milliseconds a move, and seconds in all. Naming the cache gives each an empty one."""
+        a, b = (player.changed(sims=sims, cache=player.settings.cache) for _ in range(2))
+        games = play_games(a, b, openings)
+        return 1000 * games.seconds.sum() / games.turns.sum(), games.seconds.sum()
+
+    sims = FIRST_SIMS
+    for _ in range(4):
+        taken, seconds = timed(sims)
+        wanted = min(max(round(sims * milliseconds / taken), 1), MAX_SIMULATIONS)
+        affordable = min(wanted, max(sims, int(sims * TRIAL_SECONDS / seconds)))
+        if abs(affordable - sims) <= 0.05 * sims:
+            break
+        sims = affordable
+    return player.changed(sims=wanted)

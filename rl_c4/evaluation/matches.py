@@ -1,0 +1,73 @@
+"""Many games between two players at once."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.evaluation.openings import Opening, seatings
+from rl_c4.games.rules import play_rows
+from rl_c4.players.player import Player
+from rl_c4.randomness import new_streams
+
+
+class Games(NamedTuple):
+    """Games between players `a` and `b`: every opening under every seating."""
+
+    moves: Int64Array  # [opening, seating, ply], after the opening's own
+    lengths: Int64Array  # [opening, seating]
+    ends: Int64Array  # [opening, seating, state]
+    values: Float32Array  # [opening, seating, seat]
+    scores: NDArray[np.float64]  # [opening, seating]: 1, ½ or 0, for a
+    turns: Int64Array  # [opening, side]: moves made by a and by b
+    seconds: NDArray[np.float64]  # [opening, side]: its share of their thinking time
+
+    @classmethod
+    def join(cls, parts: Sequence["Games"]) -> "Games":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def distinct(self) -> int:
+        """How many differ in their moves or their last position."""
+        rows = np.concatenate([self.moves, self.ends, self.lengths[..., None]], axis=-1)
+        return len(np.unique(rows.reshape(-1, rows.shape[-1]), axis=0))
+
+
+def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
+    """All games advance together, so each player gets large batches. Too long a game is drawn."""
+    game, seats = a.game, seatings(a.game)
+    shape = (len(openings), len(seats))
+    opening_of, seating_of = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
+    states = np.array([opening.state for opening in openings])[opening_of]
+    chance = np.array([opening.stream for opening in openings])[opening_of]
+    luck = chance.copy()
+    movers = np.array([game.mover(opening.state) for opening in openings])[opening_of]
+    values = np.zeros((len(states), game.players), np.float32)
+    moves = np.zeros((len(states), game.max_plies), np.int64)
+    lengths = np.zeros(len(states), np.int64)
+    turns, seconds = np.zeros((shape[0], 2), np.int64), np.zeros((shape[0], 2))
+
+    for ply in range(game.max_plies):
+        is_a, is_open = seats[seating_of, movers], movers >= 0
+        for side, player in enumerate((a, b)):
+            if len(rows := np.flatnonzero(is_open & (is_a != side))):
+                salt = new_streams(len(seats), player.settings.seed, ply)[seating_of[rows]]
+                start = time.perf_counter()
+                chosen = player.analyse(states[rows], luck[rows] ^ salt).best_moves
+                np.add.at(
+                    seconds[:, side], opening_of[rows], (time.perf_counter() - start) / len(rows)
+                )
+                np.add.at(turns[:, side], opening_of[rows], 1)
+                moves[rows, ply], lengths[rows] = chosen, ply + 1
+                play_rows(game.rules, rows, chosen, states, chance, movers, values)
+        if not is_open.any():
+            break
+
+    values[movers >= 0] = 0
+    ours = seats[seating_of]
+    lead = values.mean(axis=1, where=ours) - values.mean(axis=1, where=~ours)
+    columns = (moves, lengths, states, values, (1 + np.sign(lead, dtype=np.float64)) / 2)
+    by_opening = [column.reshape(*shape, *column.shape[1:]) for column in columns]
+    return Games(*by_opening, turns, seconds)  # type: ignore[call-arg]

@@ -1,0 +1,121 @@
+"""Where the games of a match begin."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import InputError
+from rl_c4.games.game import Game
+from rl_c4.games.notation import read_positions
+from rl_c4.players.names import load_player
+from rl_c4.players.player import Player, Streams
+from rl_c4.randomness import new_streams
+
+# It needs no network, so a seed gives the same openings whoever plays.
+DEFAULT_JUDGE = "rollout,sims=256,proofs=true"
+CANDIDATES = 2  # for each opening that is kept
+PATIENCE = 2000  # random openings in a row that were all seen before
+
+
+class Opening(NamedTuple):
+    """A position, and how to get there again."""
+
+    position: str  # in the game's notation; "" is the start
+    moves: tuple[int, ...]  # played from there
+    seed: int  # the state of chance's stream before those moves
+    state: Int64Array
+    stream: Streams  # [1]: chance goes on from here, whoever plays
+
+
+def begin(game: Game, position: str, seed: int) -> Opening:
+    stream = np.array([seed], np.uint64)
+    state = game.parse(position) if position else game.first_state(stream)
+    return Opening(position, (), seed, state, stream)
+
+
+def extend(game: Game, opening: Opening, move: int) -> Opening:
+    stream = opening.stream.copy()
+    state = game.after(opening.state, move, stream)
+    return opening._replace(moves=(*opening.moves, move), state=state, stream=stream)
+
+
+def balanced_openings(
+    game: Game,
+    count: int,
+    most_moves: int | None = None,
+    seed: int = 0,
+    judge: Player | None = None,
+) -> list[Opening]:
+    """Up to `count`, in random order; fewer if the game has no more.
+
+    Each has 1 to `most_moves` random moves, and none is another's mirror image. They are the half
+    of all candidates that `judge` finds most even, and none that it proves won or lost.
+    With 0 moves, all are the start of the game.
+    """
+    most_moves = game.opening_moves if most_moves is None else most_moves
+    rng = np.random.default_rng(seed)
+    if most_moves == 0:
+        return [begin(game, "", int(word)) for word in new_streams(count, seed)[:, 0]]
+    candidates = _distinct(game, CANDIDATES * count, most_moves, rng)
+    found = (judge or load_player(DEFAULT_JUDGE, game)).analyse([c.state for c in candidates])
+    lead = abs(found.values)
+    undecided = np.flatnonzero(~found.roots["proven"] | (lead < 1))
+    kept = undecided[np.argsort(lead[undecided], kind="stable")[:count]]
+    return [candidates[index] for index in rng.permutation(np.sort(kept))]
+
+
+def _distinct(game: Game, count: int, most_moves: int, rng: np.random.Generator) -> list[Opening]:
+    found: dict[tuple[int, ...], Opening] = {}
+    misses = 0
+    while len(found) < count and misses < PATIENCE:
+        opening, misses = begin(game, "", int(rng.integers(2**53))), misses + 1
+        for draw in rng.random(rng.integers(1, most_moves + 1)):
+            moves = game.legal_moves(opening.state)
+            opening = extend(game, opening, moves[int(draw * len(moves))])
+            if game.final_values(opening.state) is not None:
+                break
+        else:
+            if found.setdefault(game.least_image(opening.state), opening) is opening:
+                misses = 0
+    return list(found.values())
+
+
+def read_openings(game: Game, path: Path, seed: int = 0) -> list[Opening]:
+    """A user's positions, in random order and each only once."""
+    texts = {game.least_image(state): text for text, state in read_positions(game, path)}
+    rng = np.random.default_rng(seed)
+    return [
+        begin(game, str(text), int(rng.integers(2**53)))
+        for text in rng.permutation(list(texts.values()))
+    ]
+
+
+def games_per_opening(game: Game) -> int:
+    return len(seatings(game))
+
+
+def seatings(game: Game) -> np.ndarray:
+    """[seating, seat]: True where a match's first player sits. Each side takes every seat alone."""
+    alone = np.eye(game.players, dtype=np.bool_)
+    return alone if game.players == 2 else np.concatenate([alone, ~alone])
+
+
+def openings_needed(game: Game, games: int) -> int:
+    count, rest = divmod(games, each := games_per_opening(game))
+    if rest or not count:
+        raise InputError(
+            f"{games:,} games: give a multiple of {each}, since each opening is played from every side"
+        )
+    return count
+
+
+def require(game: Game, openings: list[Opening], games: int, remedy: str) -> list[Opening]:
+    """Just enough of `openings` for so many games."""
+    if len(openings) < (count := openings_needed(game, games)):
+        raise InputError(
+            f"{games:,} games need {count:,} distinct openings, and there are {len(openings):,}: "
+            f"play at most {len(openings) * games_per_opening(game):,}, or {remedy}"
+        )
+    return openings[:count]

@@ -1,0 +1,92 @@
+"""The games of an arena as a file: JSON lines, a header and then a game a line."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import InputError, quote
+from rl_c4.evaluation.arena import Arena
+from rl_c4.evaluation.openings import begin, extend, seatings
+from rl_c4.files import read_lines, write_text
+from rl_c4.games.game import Game
+from rl_c4.games.registry import make_game
+
+FORMAT, FORMAT_VERSION = "rl-c4 games", 1
+MAX_BYTES = 2**30
+
+
+class SavedGame(NamedTuple):
+    players: list[str]  # by seat
+    position: str  # where it starts; "" is the start of the game
+    opening: list[str]  # the moves that were given
+    moves: list[str]  # the moves that the players chose
+    seed: int  # of chance
+    values: list[float]  # by seat
+
+    def states(self, game: Game) -> list[Int64Array]:
+        """The first position, and the one after each move, the opening's included."""
+        line = [begin(game, self.position, self.seed)]
+        for number, name in enumerate([*self.opening, *self.moves], start=1):
+            is_over = game.final_values(line[-1].state) is not None
+            legal = [] if is_over else game.legal_moves(line[-1].state)
+            move = next((move for move in legal if game.move_name(move) == name), None)
+            if move is None:
+                raise InputError(f"move {number}, {quote(name)}, is not legal")
+            line.append(extend(game, line[-1], move))
+        return [step.state for step in line]
+
+    def outcome(self) -> str:
+        best = max(self.values)
+        if min(self.values) == best:
+            return "drawn"
+        return f"won by {self.players[self.values.index(best)]}"
+
+
+def games_of(arena: Arena, names: Sequence[str]) -> Iterator[SavedGame]:
+    game = arena.players[0].game
+    for (a, b), games in arena.games.items():
+        for row, opening in enumerate(arena.openings[: len(games.scores)]):
+            for column, seating in enumerate(seatings(game)):
+                moves = games.moves[row, column, : games.lengths[row, column]].tolist()
+                yield SavedGame(
+                    players=[names[a if is_a else b] for is_a in seating],
+                    position=opening.position,
+                    opening=[game.move_name(move) for move in opening.moves],
+                    moves=[game.move_name(move) for move in moves],
+                    seed=opening.seed,
+                    values=games.values[row, column].tolist(),
+                )
+
+
+def write_games(path: Path, arena: Arena, names: Sequence[str]) -> None:
+    game = arena.players[0].game
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    header |= {"game": game.name, "game_options": dict(game.options)}
+    lines = [header, *(saved._asdict() for saved in games_of(arena, names))]
+    write_text(path, "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines))
+
+
+def read_games(path: Path) -> tuple[Game, list[SavedGame]]:
+    lines = [(n, line) for n, line in enumerate(read_lines(path, MAX_BYTES), 1) if line.strip()]
+    try:
+        header = json.loads(lines[0][1])
+        if header["format"] != FORMAT:
+            raise KeyError
+        version, name, options = (header[key] for key in ("format_version", "game", "game_options"))
+    except (IndexError, ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is not a file of games from rl-c4 arena") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format {quote(version)}: upgrade rl-c4")
+    game, games, check = make_game(str(name), options), [], TypeAdapter(SavedGame)
+    for number, line in lines[1:]:
+        try:
+            games.append(saved := check.validate_json(line))
+            if {len(saved.players), len(saved.values)} != {game.players} or saved.seed >> 64:
+                raise ValueError
+        except ValueError:
+            raise InputError(f"{path}, line {number}: not a saved game") from None
+    return game, games

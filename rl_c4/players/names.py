@@ -1,0 +1,82 @@
+"""From a name with optional settings, such as `runs/a,sims=32,c=0.5`, to a player."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rl_c4.errors import InputError, quote
+from rl_c4.files import user_path
+from rl_c4.games.game import Game
+from rl_c4.games.registry import make_game
+from rl_c4.networks.model_file import earlier_models, load_model
+from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
+from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
+from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
+from rl_c4.settings import parse_assignments
+
+DEFAULT_GAME = "connect4"
+ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False, "sims": 1000}
+
+
+def _untrained(game: Game, values: dict[str, Any]) -> Player:
+    settings = PlayerSettings.parse(values)
+    return SearchPlayer(untrained(game, NetworkSettings(), settings.seed), settings)
+
+
+BUILT_IN: dict[str, Callable[[Game, dict[str, Any]], Player]] = {
+    "random": lambda game, values: RandomPlayer(game, SeedSettings.parse(values)),
+    "greedy": lambda game, values: GreedyPlayer(game, SeedSettings.parse(values)),
+    "rollout": lambda game, values: SearchPlayer(game, PlayerSettings.parse(ROLLOUT | values)),
+    "perfect": lambda game, values: PerfectPlayer(game, PerfectSettings.parse(values)),
+    "untrained": _untrained,
+}
+
+
+def load_player(text: str, game: Game | None = None, sims: int | None = None) -> Player:
+    """The name is a run folder, a model file or a built-in player, which then plays `game`.
+
+    A player that searches gets `sims`, unless its own settings give them.
+    """
+    name, assignments = _split(text)
+    values = parse_assignments(assignments)
+    if name in BUILT_IN:
+        player = BUILT_IN[name](game or make_game(DEFAULT_GAME), values)
+    elif name and user_path(name).exists():
+        player = SearchPlayer(load_model(user_path(name)), PlayerSettings.parse(values))
+    else:
+        raise InputError(
+            f"there is no player {quote(name)}: give a run folder, a model file, or one of "
+            + ", ".join(BUILT_IN)
+        )
+    if game and not game.has_rules_of(player.game):
+        raise InputError(f"{name} plays {player.game}, not {game}")
+    if sims is not None and "sims" not in values and isinstance(player, SearchPlayer):
+        return player.changed(sims=sims)
+    return player
+
+
+def load_players(
+    texts: Sequence[str], game: Game | None = None, sims: int | None = None
+) -> list[Player]:
+    """Players of one game: `game`, or else that of the first model."""
+    players = {}
+    for index in sorted(range(len(texts)), key=lambda index: _split(texts[index])[0] in BUILT_IN):
+        players[index] = load_player(texts[index], game, sims)
+        game = game or players[index].game
+    return [players[index] for index in range(len(texts))]
+
+
+def with_checkpoints(text: str) -> list[str]:
+    """For a run folder, each model that it has kept, under the same settings."""
+    name, assignments = _split(text)
+    models = {} if name in BUILT_IN else earlier_models(user_path(name))
+    return [",".join([str(path), *assignments]) for path in models.values()] or [text]
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    """The name is the longest start that is a path, since Tune's folders hold `,` and `=`."""
+    pieces = text.split(",")
+    for count in range(len(pieces), 1, -1):
+        if user_path(name := ",".join(pieces[:count])).exists():
+            return name, pieces[count:]
+    return pieces[0], pieces[1:]

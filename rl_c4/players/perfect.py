@@ -1,0 +1,61 @@
+"""Perfect Connect 4, from the BitBully solver. It is AGPL, so only this player imports it."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import InputError
+from rl_c4.games.connect4 import CELL_BITS, COLUMNS, ROWS
+from rl_c4.games.game import Game
+from rl_c4.players.baselines import RatingPlayer
+from rl_c4.players.player import SeedSettings, Streams
+from rl_c4.search.analysis import Analysis
+
+
+class PerfectSettings(SeedSettings):
+    slack: int = Field(default=0, ge=0, le=42)
+    """`perfect` also plays moves with the same outcome that win this many turns later than the
+    best, or lose this many sooner."""
+
+
+@cache
+def _solver() -> tuple[Any, Any]:
+    try:
+        import bitbully
+    except ImportError:
+        raise InputError("perfect needs the solver extra: pip install '.[solver]'") from None
+    return bitbully.BitBully(), bitbully.Board
+
+
+@lru_cache(maxsize=2**16)
+def _scores(own: int, other: int) -> dict[int, int]:
+    """By column: positive wins, and larger is sooner."""
+    solver, board = _solver()
+    first, second = (other, own) if (own | other).bit_count() & 1 else (own, other)
+    cells = (CELL_BITS & first != 0) + 2 * (CELL_BITS & second != 0)
+    return dict(solver.score_all_moves(board.from_array(cells.reshape(ROWS, COLUMNS).T.tolist())))
+
+
+class PerfectPlayer(RatingPlayer):
+    settings: PerfectSettings
+
+    def __init__(self, game: Game, settings: PerfectSettings) -> None:
+        if game.name != "connect4":
+            raise InputError(f"perfect plays only connect4, not {game.name}")
+        _solver()
+        super().__init__(game, settings)
+
+    def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
+        scores = np.full(analysis.weights.shape, -np.inf)
+        for row, state in enumerate(states.tolist()):
+            by_column = _scores(*state)
+            scores[row, : len(by_column)] = [by_column[column] for column in sorted(by_column)]
+        best = scores.max(axis=1, keepdims=True)
+        by_seat = np.where(analysis.roots["player"][:, None] == [0, 1], 1, -1)
+        analysis.edges["value"][..., :2] = np.sign(scores)[..., None] * by_seat[:, None]
+        analysis.edges["proven"], analysis.roots["proven"] = analysis.legal, True
+        return (np.sign(scores) == np.sign(best)) & (scores >= best - self.settings.slack)
