@@ -44,6 +44,21 @@ def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> list[str]:
     return re.split(r"\r*\n|\r", text)
 
 
+def read_table(path: Path) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of one of our CSV files, which a spreadsheet may have saved again."""
+    lines = [line.replace("\xa0", " ") for line in read_lines(path, max_bytes=2**30)]
+    lines = [line for line in lines if not line.lstrip('"').startswith(("#", "sep="))]
+    # Only the header has several names with separators between them; rows may hold decimal commas.
+    start = "\n".join(lines[:10])
+    separator = max(",;\t|", key=lambda one: len(re.findall(rf'[{one}] *"?[A-Za-z]', start)))
+    try:
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
+    except csv.Error as error:
+        raise InputError(f"{path}: {error}") from None
+    header, *rows = [row for row in rows if sum(map(bool, row)) > 1] or [[]]
+    return [name.lower() for name in header], rows
+
+
 def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

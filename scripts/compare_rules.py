@@ -25,11 +25,18 @@ GAMES = {8: (9600, 4000), 32: (4800, 4000), 128: (2400, 2000), 600: (1152, 600)}
 @click.command(help=__doc__)
 @click.argument("model", type=click.Path(exists=True, path_type=Path))
 @click.option("--positions", type=click.Path(exists=True, path_type=Path), default=SHIPPED)
-@click.option("--sims", "budgets", type=click.Choice(list(GAMES)), multiple=True, default=list(GAMES))
+@click.option(
+    "--sims", "budgets", type=click.Choice(list(GAMES)), multiple=True, default=list(GAMES)
+)
 def main(model: Path, positions: Path, budgets: tuple[int, ...]) -> None:
-    base, solved = SearchPlayer(load_model(model), PlayerSettings(cache=2**22)), read_solved(positions)
+    base, solved = (
+        SearchPlayer(load_model(model), PlayerSettings(cache=2**22)),
+        read_solved(positions),
+    )
     for sims in budgets:
-        tuning, rating = (balanced_openings(base.game, n // 2, seed=1 - i) for i, n in enumerate(GAMES[sims]))
+        tuning, rating = (
+            balanced_openings(base.game, n // 2, seed=1 - i) for i, n in enumerate(GAMES[sims])
+        )
         players: list[SearchPlayer] = []
         click.echo(f"\n| {sims} simulations | constants | Elo against tuned PUCT | error |")
         click.echo("|---|---|---|---|")

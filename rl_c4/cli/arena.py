@@ -19,7 +19,7 @@ from rl_c4.cli.terminal import describe_elo, noise_to, say, suggest
 from rl_c4.errors import InputError, printable, quote
 from rl_c4.evaluation import openings as book
 from rl_c4.evaluation.arena import HERE, Arena, Referees
-from rl_c4.evaluation.equal_time import fit_to_time
+from rl_c4.evaluation.equal_time import fit_to_time, warm_up
 from rl_c4.evaluation.ratings import Sprt
 from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.game import Game
@@ -59,6 +59,8 @@ def run(
     default_games = DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES
     openings = choose_openings(loaded[0].game, games, default_games, seed, **start)
     out = _claim(out)
+    for player in loaded:
+        warm_up(player, openings[0])
     if ms is not None:
         loaded = [fit_to_time(player, ms, openings) for player in loaded]
 

@@ -184,7 +184,7 @@ def tune_rule(**options: Any) -> None:
     type=click.FloatRange(0, 10**6),
     default=30.0,
     show_default=True,
-    help="About this long for the matches that rate the checkpoints; 0 plays none.",
+    help="About this long for playing the runs' models; 0 draws only the logs.",
 )
 def report(**options: Any) -> None:
     """Draw runs or Tune experiments: one HTML page, with PNG and CSV files beside it."""

@@ -53,6 +53,10 @@ class Progress:
         if "policy_loss" in last:
             fields["policy loss"] = f"{last['policy_loss']:.3f}"
             fields["value loss"] = f"{last['value_loss']:.3f}"
+        if "accepted_updates" in last:
+            fields["updates accepted"] = "{accepted_updates}, refused {refused_updates}".format(
+                **last
+            )
         if "solver_error" in last:
             fields["solver error (no search)"] = f"{last['solver_error']:.1%}"
         return fields

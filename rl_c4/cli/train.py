@@ -20,6 +20,7 @@ from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.networks.hardware import pick_device
 from rl_c4.networks.model_file import MODEL_NAME, load_model
 from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.search.rule import find_rule
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
@@ -45,6 +46,7 @@ def run(
     with open_storage(out or default_out(source, changes)) as storage:
         folder = RunFolder(storage)
         settings = resolve(source if out else source or DEFAULT_PRESET, changes, folder)
+        find_rule(settings.search.rule)
         if not address:
             pick_device(settings.device)
         budget = Budget(settings.minutes, settings.iterations)

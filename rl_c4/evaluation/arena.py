@@ -27,7 +27,7 @@ class Job(NamedTuple):
 class Referees(NamedTuple):
     """Where games are played."""
 
-    count: int
+    at_once: int
     play: Callable[[Sequence[Player], list[Job]], Iterator[Games]]  # in the order of the jobs
 
 
@@ -61,7 +61,7 @@ class Arena:
         """Plays on until each match has used so many openings, by default all, or is decided."""
         goal = min(openings or len(self.openings), len(self.openings))
         while waiting := [p for p in self.pairs if self._used(p) < goal and not self._decided(p)]:
-            shares = math.ceil(referees.count / len(waiting))
+            shares = math.ceil(referees.at_once / len(waiting))
             jobs = []
             for pair in waiting:
                 first = self._used(pair)

@@ -16,12 +16,18 @@ TRIAL_SECONDS = 4  # at most, roughly; a longer search is extrapolated
 TRIAL_OPENINGS = 256
 
 
+def warm_up(player: Player, opening: Opening) -> None:
+    """Compiles and loads what `player` needs, so that this does not count as thinking."""
+    quick = player.changed(sims=1) if isinstance(player, SearchPlayer) else player
+    quick.analyse([opening.state])
+
+
 def fit_to_time(player: Player, milliseconds: float, openings: Sequence[Opening]) -> Player:
     """`player` with the simulations that take about so long a move, in games against itself."""
     if not isinstance(player, SearchPlayer):
         return player
     openings = openings[:TRIAL_OPENINGS]
-    player.changed(sims=1, cache=0).analyse([openings[0].state])  # compiles
+    warm_up(player, openings[0])
 
     def timed(sims: int) -> tuple[float, float]:
         """Milliseconds a move, and seconds in all. Naming the cache gives each an empty one."""

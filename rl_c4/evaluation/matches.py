@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,5 +69,5 @@ def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
     ours = seats[seating_of]
     lead = values.mean(axis=1, where=ours) - values.mean(axis=1, where=~ours)
     columns = (moves, lengths, states, values, (1 + np.sign(lead, dtype=np.float64)) / 2)
-    by_opening = [column.reshape(*shape, *column.shape[1:]) for column in columns]
-    return Games(*by_opening, turns, seconds)  # type: ignore[call-arg]
+    by_opening: list[Any] = [column.reshape(*shape, *column.shape[1:]) for column in columns]
+    return Games._make([*by_opening, turns, seconds])

@@ -106,7 +106,7 @@ def openings_needed(game: Game, games: int) -> int:
     count, rest = divmod(games, each := games_per_opening(game))
     if rest or not count:
         raise InputError(
-            f"{games:,} games: give a multiple of {each}, since each opening is played from every side"
+            f"{games:,} games: give a multiple of {each}, as each opening is played from every side"
         )
     return count
 

@@ -88,7 +88,7 @@ class Game:
     draw: Callable[[Int64Array], str]
 
     remake: Callable[[], "Game"] | None = None
-    """Set by the registry. Another process calls it, and so finds the compiled code in its cache."""
+    """Set by the registry. Another process calls it, and so finds compiled code in its cache."""
 
     @cached_property
     def rules(self) -> rules.Rules:

@@ -4,6 +4,8 @@ import copy
 
 import numpy as np
 import torch
+from torch import nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.networks.hardware import Device, Precision, pick_device, pick_dtype
@@ -12,6 +14,13 @@ from rl_c4.networks.packed import PackedMlp
 
 # Torch builds and keeps a kernel for every batch size it meets; rounding up keeps them few.
 BATCH_STEP = 16
+
+
+def _fold_batch_norm(network: nn.Module) -> None:
+    """Merges each frozen normalisation into the convolution before it."""
+    for module in list(network.modules()):
+        if isinstance(module, nn.Sequential) and isinstance(module[-1], nn.BatchNorm2d):
+            module[0], module[1] = fuse_conv_bn_eval(module[0], module[1]), nn.Identity()  # type: ignore[type-var, arg-type]
 
 
 class Inference:
@@ -24,7 +33,9 @@ class Inference:
         self.device = pick_device(device)
         self.dtype = pick_dtype(self.device, precision)
         self._network = copy.deepcopy(network, {id(self.game): self.game})
-        self._network.to(self.device, self.dtype).eval().requires_grad_(False)
+        _fold_batch_norm(self._network.eval())
+        self._network.to(self.device, self.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._network.requires_grad_(False)
         body = self._network.body
         on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
         self._input_dtype = self.dtype

@@ -40,6 +40,11 @@ def load_model(path: Path) -> Network:
     return network
 
 
+def have_same_weights(first: Path, second: Path) -> bool:
+    ours, theirs = (MODEL_FORMAT.read(path)[0] for path in (first, second))
+    return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+
+
 def earlier_model_path(run: Path, iteration: int) -> Path:
     return run / "checkpoints" / f"model-{iteration:06}.safetensors"
 

@@ -24,7 +24,7 @@ class Span(NamedTuple):
     high: float
 
 
-_C, _FPU = Span(0.1, 6), Span(-0.2, 1)
+_C, _FPU, _UCT_C = Span(0.15, 4), Span(-0.5, 0.5), Span(0.005, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Rule:
 
 _RULES = [
     Rule("puct", Parts(formulas.puct)),
-    Rule("uct", Parts(formulas.uct), {"c": Span(0.02, 3)}),
+    Rule("uct", Parts(formulas.uct), {"c": _UCT_C}),
     Rule(
         "generalised", Parts(formulas.generalised_puct), {"c": _C, "fpu": _FPU, "tau": Span(0, 1)}
     ),
@@ -53,7 +53,7 @@ _RULES = [
         Parts(formulas.variance_puct),
         {"c": Span(0.2, 20), "fpu": _FPU, "spread": Span(0.1, 2)},
     ),
-    Rule("novelty", novelty.PARTS, {"c": Span(0.02, 3), "beta": Span(1e-3, 10)}, novelty.tallies),
+    Rule("novelty", novelty.PARTS, {"c": _UCT_C, "beta": Span(1e-3, 10)}, novelty.tallies),
     Rule("gumbel", gumbel.PARTS, {"gumbel_scale": Span(0.005, 1), "gumbel_moves": Span(2, 8)}),
 ]
 RULES = {rule.name: rule for rule in _RULES}
@@ -90,5 +90,7 @@ def _gist(complaint: str) -> str:
     """The cause and the line number, out of the page that Numba writes."""
     lines = re.sub(r"\x1b\[\d*m", "", complaint).strip().splitlines() or [""]
     cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
+    if re.fullmatch(r"'\w+'", cause):  # all that Numba says of a field that a record lacks
+        cause = f"there is no field {cause}"
     where = re.search(r'File "[^"]*", line (\d+)', complaint)
     return re.sub(r"Record\(.*", "a record", cause) + (f" (line {where[1]})" if where else "")

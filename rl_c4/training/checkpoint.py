@@ -21,19 +21,21 @@ class Checkpoint(NamedTuple):
     weights: Arrays  # by the network's names
     optimizer: Arrays  # "<parameter name>/<slot>"
     replay: Examples
+    champion: Arrays  # the weights that play, if a gate keeps them apart from the learner's
 
     @classmethod
     def first(cls, settings: AlphaZeroSettings) -> "Checkpoint":
         """Where a new run starts."""
         game = settings.make_game()
         weights = to_arrays(untrained(game, settings.network, settings.seed).state_dict())
-        return cls(settings, 0, 0.0, {}, weights, {}, new_examples(game, 0))
+        return cls(settings, 0, 0.0, {}, weights, {}, new_examples(game, 0), {})
 
     def write(self, path: Path) -> None:
         arrays = (
             nest("weights", self.weights)
             | nest("optimizer", self.optimizer)
             | nest("replay", self.replay._asdict())
+            | nest("champion", self.champion)
         )
         header = {name: getattr(self, name) for name in _PLAIN_FIELDS}
         CHECKPOINT_FORMAT.write(path, arrays, header | {"settings": self.settings.model_dump()})
@@ -47,13 +49,16 @@ class Checkpoint(NamedTuple):
                 weights=unnest("weights", arrays),
                 optimizer=unnest("optimizer", arrays),
                 replay=Examples(**unnest("replay", arrays)),
+                champion=unnest("champion", arrays),
                 **{name: header[name] for name in _PLAIN_FIELDS},
             )
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} is damaged: {error}") from None
 
     def network(self) -> Network:
-        return from_arrays(self.settings.make_game(), self.settings.network, self.weights)
+        """The one that plays."""
+        weights = self.champion or self.weights
+        return from_arrays(self.settings.make_game(), self.settings.network, weights)
 
 
 _PLAIN_FIELDS = ("iteration", "elapsed", "counters")

@@ -47,6 +47,9 @@ class Placement(Settings):
     """CPUs reserved for each learner."""
     num_gpus_per_learner: float | None = Field(default=None, ge=0, le=1)
     """The share of a GPU for each learner. By default half of one, if there is one."""
+    num_evaluators: int = Field(default=0, ge=0, le=1000)
+    """Actors of one CPU each that play the gate's matches while training goes on. With 0 the
+    main process plays them."""
     inference: Literal["auto", "local", "remote"] = "auto"
     """Inside each runner (`local`) or on shared actors (`remote`); `auto` is remote with a GPU."""
     remote_inference: RemoteInference = RemoteInference()
@@ -72,7 +75,7 @@ class Placement(Settings):
         runners = self.num_env_runners
         if runners is None:
             cpus = share.get("CPU", 1) - remote * servers.actors * servers.cpus
-            cpus -= self.num_learners * self.num_cpus_per_learner
+            cpus -= self.num_learners * self.num_cpus_per_learner + self.num_evaluators
             if not (learner_gpus or self.num_learners):
                 cpus = math.ceil(PLAYING_SHARE * cpus)
             runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
@@ -98,8 +101,21 @@ class Placement(Settings):
         return {
             "self-play": [runner] * (self.num_env_runners or 0),
             "learner": [learner] * self.num_learners,
+            "evaluator": [{"CPU": 1, "GPU": 0}] * self.num_evaluators,
             "inference": [server] * (servers.actors if self.inference == "remote" else 0),
         }
+
+    def bundles(self, kind: str, bundle_count: int | None) -> list[int]:
+        """Where each of our own actors goes in a Tune trial's placement group; else -1 for each."""
+        count = self.num_evaluators if kind == "evaluator" else self.remote_inference.actors
+        if bundle_count is None:
+            return [-1] * count
+        end = bundle_count - (len(self.actors()["inference"]) if kind == "evaluator" else 0)
+        return list(range(end - count, end))
+
+    def learns_on_own_gpu(self) -> bool:
+        """Whether the main process has a GPU."""
+        return bool(self.num_gpus_per_learner and not self.num_learners)
 
 
 def _floor(share: float) -> float:

@@ -74,8 +74,8 @@ def start_servers(settings: AlphaZeroSettings, server: type = InferenceServer) -
         max_task_retries=-1,
         enable_task_events=False,
     )(server)
-    group = ray.util.get_current_placement_group()  # in a Tune trial, the last bundles are ours
-    bundles = [group.bundle_count - 1 - index if group else -1 for index in range(remote.actors)]
+    group = ray.util.get_current_placement_group()
+    bundles = settings.bundles("inference", group.bundle_count if group else None)
     return [actor.options(placement_group_bundle_index=index).remote(settings) for index in bundles]
 
 

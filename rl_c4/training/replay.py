@@ -23,28 +23,40 @@ class Replay:
     def __len__(self) -> int:
         return self._size
 
-    def add(self, examples: Examples) -> None:
-        """All of `examples` stay in the window until the next call, if capacity allows."""
+    def add(self, examples: Examples, fresh: int = 0) -> None:
+        """All of `examples` stay in the window until the next call, if capacity allows.
+
+        So do the newest `fresh` ones, and the share is then of those before them.
+        """
         count = len(examples.states)
         self._added += count
-        wanted = max(count, math.ceil(self._share * self._added))
+        wanted = max(count, fresh + math.ceil(self._share * (self._added - fresh)))
         self._size = min(self._capacity, self._size + count, wanted)
         kept = min(count, self._capacity)
         rows = np.arange(self._added - kept, self._added) % self._capacity
         self._ring.put(rows, examples.take(np.arange(count - kept, count)))
 
     def sample(self, count: int, rng: np.random.Generator) -> Examples:
-        return self._take(rng.integers(self._size, size=count))
+        return self.take(rng.integers(self._size, size=count))
+
+    def epochs(
+        self, passes: int, fresh: int, older_share: float, rng: np.random.Generator
+    ) -> Int64Array:
+        """Offsets for `take`: shuffled passes over the newest `fresh` and one draw of the older."""
+        older = max(0, self._size - fresh)
+        drawn = min(older, round((self._size - older) * older_share / (1 - older_share)))
+        rows = np.append(rng.choice(older, drawn, replace=False), np.arange(older, self._size))
+        return np.concatenate([rng.permutation(rows) for _ in range(passes)])
 
     def window(self) -> Examples:
         """Every kept example, oldest first."""
-        return self._take(np.arange(self._size))
+        return self.take(np.arange(self._size))
 
     def restore(self, window: Examples, added: int) -> None:
         """Continues from a saved `window`, after `added` examples in all."""
         self._added, self._size = added - len(window.states), 0
         self.add(window)
 
-    def _take(self, offsets: Int64Array) -> Examples:
+    def take(self, offsets: Int64Array) -> Examples:
         rows = (self._added - self._size + offsets) % self._capacity
         return self._ring.take(rows)

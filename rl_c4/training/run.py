@@ -50,7 +50,9 @@ def train(
         board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
 
         algorithm.interrupted = stack.enter_context(_deferred_signals())
-        saved_at = -math.inf
+        saved_at, kept = -math.inf, -1
+        if checkpoint:
+            kept = int(settings.models_kept * algorithm.budget.used(algorithm.iteration))
         while True:
             try:
                 result = algorithm.train()
@@ -58,12 +60,14 @@ def train(
                 if algorithm.iteration and not isinstance(error, DivergedError):
                     folder.save(algorithm.to_checkpoint())  # self-play failed, not the learner
                 raise
-            row = progress_row(result)
+            row = progress_row(settings, result)
             folder.record(row)
             ending = result["done"] or algorithm.interrupted()
-            if ending or time.monotonic() - saved_at >= settings.checkpoint_seconds:
-                folder.save(algorithm.to_checkpoint())
-                saved_at = time.monotonic()
+            stage = int(settings.models_kept * result["budget_used"])
+            keep = settings.models_kept > 0 and (stage > kept or result["done"])
+            if ending or keep or time.monotonic() - saved_at >= settings.checkpoint_seconds:
+                folder.save(algorithm.to_checkpoint(), keep)
+                saved_at, kept = time.monotonic(), stage
             board.log(algorithm.iteration, row)
             report(row)
             if ending:
@@ -74,7 +78,7 @@ def _config(settings: AlphaZeroSettings) -> AlphaZeroConfig:
     """A config that keeps the cluster busy, or a refusal that says what it lacks."""
     nodes = cluster.nodes()
     placed = settings.placed(cluster.total(nodes))
-    if placed.num_gpus_per_learner and not placed.num_learners and not torch.cuda.is_available():
+    if placed.learns_on_own_gpu() and not torch.cuda.is_available():
         placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.total(nodes))
     count_fitting(placed.actors(), nodes, most=1)
     threads = min(max(1, cluster.local_cores() - (placed.num_env_runners or 0)), 8)

@@ -1,13 +1,18 @@
 """The folder of one run: its settings, progress, checkpoint and model."""
 
-import csv
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files import csv_line, read_lines, write_text
-from rl_c4.networks.model_file import MODEL_NAME, save_model
+from rl_c4.files import csv_line, read_table, write_text
+from rl_c4.networks.model_file import (
+    MODEL_NAME,
+    earlier_model_path,
+    earlier_models,
+    have_same_weights,
+    save_model,
+)
 from rl_c4.settings import first_difference, read_yaml, to_yaml
 from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
@@ -15,31 +20,10 @@ from rl_c4.training.storage import Storage
 
 FORMAT_VERSION = 1  # of the folder's layout, config.yaml and progress.csv
 
-COLUMNS = (
-    "training_iteration",
-    "elapsed_seconds",
-    "budget_used",
-    "games",
-    "positions",
-    "simulations",
-    "gradient_steps",
-    "replay_size",
-    "actual_reuse",
-    "staleness",
-    "stale_positions",
-    "simulations_per_second",
-    "simulations_per_evaluation",
-    "searched_moves_per_game",
-    "lr",
-    "policy_loss",
-    "value_loss",
-    "solver_error",
-)
 
-
-def progress_row(result: Mapping[str, Any]) -> dict[str, Any]:
+def progress_row(settings: AlphaZeroSettings, result: Mapping[str, Any]) -> dict[str, Any]:
     """Our own metrics out of an algorithm's result."""
-    return {name: result[name] for name in COLUMNS if name in result}
+    return {name: result[name] for name in settings.columns() if name in result}
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -79,6 +63,7 @@ class RunFolder:
                 raise InputError(f"the run in {self.name} has {difference}: choose another --out")
         elif self.model.exists():
             raise InputError(f"{self.name} has a model but no checkpoint: choose another --out")
+        self._columns = settings.columns()
         rows = self._rows_up_to(checkpoint.iteration if checkpoint else 0)
 
         self._config_text = to_yaml(
@@ -86,36 +71,38 @@ class RunFolder:
         )
         if not checkpoint:  # a resumed run takes a new budget or placement only once it works
             write_text(self.config, self._config_text)
-        write_text(self.progress, "".join(map(csv_line, [COLUMNS, *rows])))
+        write_text(self.progress, "".join(map(csv_line, [self._columns, *rows])))
         if checkpoint:  # the run may have stopped between writing the two
             save_model(checkpoint.network(), self.model)
         return checkpoint
 
     def record(self, result: Mapping[str, Any]) -> None:
-        line = csv_line([result.get(name, "") for name in COLUMNS])
+        line = csv_line([result.get(name, "") for name in self._columns])
         try:
             with self.progress.open("a", encoding="utf-8", newline="") as file:
                 file.write(line)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.progress)) from error
 
-    def save(self, checkpoint: Checkpoint) -> None:
+    def save(self, checkpoint: Checkpoint, keep: bool = False) -> None:
+        """With `keep`, its model also stays for good, unless it is the last one kept."""
         self.checkpoint.parent.mkdir(exist_ok=True)
         checkpoint.write(self.checkpoint)
         save_model(checkpoint.network(), self.model)
         write_text(self.config, self._config_text)
+        last = list(earlier_models(self.path).values())[-1:]
+        if keep and not (last and have_same_weights(last[0], self.model)):
+            save_model(checkpoint.network(), earlier_model_path(self.path, checkpoint.iteration))
         self.storage.push()
 
     def _rows_up_to(self, iteration: int) -> list[list[str]]:
         """Later rows tell of work that was lost, and the very last one may be torn."""
         if not self.progress.exists():
             return []
-        lines = read_lines(self.progress, max_bytes=2**30)
-        separator = max(",;\t", key=lines[0].count)  # a spreadsheet may have saved it again
-        header, *rows = csv.reader(lines, delimiter=separator)
-        if tuple(header) != COLUMNS:
+        header, rows = read_table(self.progress)
+        if tuple(header) != self._columns:
             raise InputError(f"the columns of {self.progress} were changed: move it away to resume")
-        whole = (row for row in rows if len(row) == len(COLUMNS) and row[0].isdecimal())
+        whole = (row for row in rows if len(row) == len(header) and row[0].isdecimal())
         return [
             [cell.replace(",", ".") for cell in row] for row in whole if int(row[0]) <= iteration
         ]

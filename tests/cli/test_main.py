@@ -5,27 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from rl_c4.cli.main import main
 from rl_c4.games.registry import make_game
 from rl_c4.networks.model_file import save_model
 from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.training.run_folder import COLUMNS
-
-
-@pytest.fixture
-def rl_c4(monkeypatch, capsys, tmp_path):
-    """Runs a command in this process, and gives (status, standard output, standard error)."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["rl-c4", *map(str, arguments)])
-        try:
-            main()
-        except SystemExit as stop:
-            return stop.code, *capsys.readouterr()
-        return 0, *capsys.readouterr()
-
-    return run
+from rl_c4.training.alphazero.settings import COLUMNS, GATE_COLUMNS
 
 
 def test_analyse_gives_a_line_of_json_for_each_position(rl_c4):
@@ -80,6 +63,22 @@ def test_bench_counts_what_the_cache_and_proofs_save(rl_c4):
         ("train --out other.safetensors", "is a file, not a folder"),
         ("train --out nowhere://x", "cannot use nowhere://x"),
         ("tune nothing.yaml", "cannot read nothing.yaml"),
+        ("train --set search.rule=gumble", "the nearest valid one is 'gumbel'"),
+        ("train --set num_evaluators=1", "set gate.enabled=true"),
+        ("arena random", "give 2 to 200 players"),
+        ("arena random rnadom", "there is no player 'rnadom'"),
+        ("arena random untrained,rule=uct,k=1", "unknown setting 'k'"),
+        ("arena random,sims=1 greedy", "unknown setting 'sims'"),
+        ("arena other.safetensors random --game connect4", "plays tictactoe"),
+        ("arena other.safetensors perfect", "perfect plays only connect4"),
+        ("arena random greedy --games 7", "give a multiple of 2"),
+        ("arena random greedy --games 100 --opening-moves 1", "there are 4: play at most 8"),
+        ("arena random greedy --sprt 20,0", "two rising Elo leads"),
+        ("arena random greedy --out other.safetensors", "exists: choose another --out"),
+        ("replay other.safetensors", "other.safetensors is not a"),
+        ("tune-rule random", "does not search"),
+        ("tune-rule untrained --vary c=2:1", "give a constant and its range"),
+        ("report .", "is not the folder of a run or an experiment"),
         ("trian", "No such command"),
     ],
 )
@@ -116,4 +115,4 @@ def test_commands_import_no_more_than_they_need(arguments, unwanted):
 
 def test_every_metric_is_documented():
     page = (Path(__file__).parents[2] / "docs/training.md").read_text()
-    assert [name for name in COLUMNS if f"`{name}`" not in page] == []
+    assert [name for name in COLUMNS + GATE_COLUMNS if f"`{name}`" not in page] == []

@@ -1,13 +1,14 @@
-from rl_c4.evaluation.strength import match_score
+import torch
+
+from rl_c4.evaluation.strength import strength
 from rl_c4.games.registry import make_game
 from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.players.player import Player, PlayerSettings
+from rl_c4.players.player import PlayerSettings, SearchPlayer
 
 
-def test_equals_share_the_points_and_search_beats_none():
-    network = untrained(make_game("tictactoe"), NetworkSettings(width=4))
-    weak, strong = (Player(network, PlayerSettings(sims=sims)) for sims in (0, 200))
-    assert match_score(weak, weak, openings=40) == 0.5
-    score = match_score(strong, weak, openings=40)
-    assert score > 0.75
-    assert score + match_score(weak, strong, openings=40) == 1
+def test_without_solved_positions_the_untrained_opponent_scores_a_half():
+    network = untrained(make_game("tictactoe"), NetworkSettings(blocks=0, width=16))
+    player = SearchPlayer(network, PlayerSettings(sims=1, proofs=False))
+    assert strength(player, None) == 0.5
+    network.body.head.bias.data[:9] += torch.tensor([1.0, 0, 1, 0, 2, 0, 1, 0, 1])
+    assert strength(SearchPlayer(network, player.settings), None) > 0.6  # centre, then corners

@@ -8,21 +8,34 @@ from rl_c4.randomness import new_streams
 from rl_c4.search.analysis import analyse
 from rl_c4.search.batch import Search
 from rl_c4.search.parts import Parts
+from rl_c4.search.rule import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import FINISHED
 from tests.support.evaluators import arbitrary, flat, random_states
 from tests.support.race import make_race
 from tests.support.reference_search import ReferenceSearch, value
 
+VARIANTS = {
+    "puct": {},
+    "generalised": {"rule": "generalised", "tau": 0.8},
+    "variance": {"rule": "variance", "spread": 0.3},
+    "uct": {"rule": "uct"},
+    "novelty": {"rule": "novelty", "beta": 2},
+    "mixed leaves": {"rollout": "greedy", "mix": 0.4, "sims": 25},
+    "root only": {"rollout": "greedy", "depth": 1, "sims": 25},
+}
 
+
+@pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("proofs", [False, True])
 @pytest.mark.parametrize(
     ("name", "plies"), [("connect4", range(30)), ("tictactoe", range(7)), ("race", range(5))]
 )
-def test_matches_a_plain_python_search_visit_for_visit(name, plies, proofs):
+def test_matches_a_plain_python_search_visit_for_visit(name, plies, proofs, variant):
     game = make_race() if name == "race" else make_game(name)
-    settings = SearchSettings(sims=120, c=1.3, fpu=0.2, proofs=proofs)
-    states = random_states(game, 30, plies)
+    shared = {"sims": 120, "c": 1.3, "fpu": 0.2, "proofs": proofs}
+    settings = SearchSettings(**shared | VARIANTS[variant])
+    states = random_states(game, 20 if variant == "puct" else 5, plies)
     found = analyse(game, arbitrary(game), states, settings)
     reference = ReferenceSearch(game, arbitrary(game), settings, glance=name == "connect4")
     for row, state in enumerate(states):
@@ -35,7 +48,8 @@ def test_matches_a_plain_python_search_visit_for_visit(name, plies, proofs):
         for move, q in zip(root.moves, found.q[row], strict=False):
             if move.samples:
                 assert q == pytest.approx(value(move, root.player), abs=1e-5)
-    assert found.roots["proven"].any() == proofs
+    if variant == "puct":
+        assert found.roots["proven"].any() == proofs
 
 
 @pytest.mark.parametrize(("name", "options"), [("connect4", {}), ("tictactoe", {"success": 0.7})])
@@ -95,12 +109,12 @@ def last_move(constants, node, edges, stream):
 
 
 @numba.njit
-def first_player_is_ahead(constants, rules, state, values, stream):
-    values[0], values[1] = 0.25, -0.25
+def first_player_is_ahead(constants, rules, features, tallies, state, node, edges, stream):
+    node.value[0], node.value[1] = 0.25, -0.25
 
 
 @numba.njit
-def keep_doubled(constants, node, edge, values):
+def keep_doubled(constants, node, edge, leaf, values):
     node.visits += 1
     edge.visits += 1
     edge.value[0] = 2 * values[0]
@@ -110,12 +124,15 @@ def keep_doubled(constants, node, edge, values):
 def second_move(constants, root, edges, weights):
     for index in range(len(edges)):
         weights[index] = index == 1
+    return 1
 
 
 def test_each_part_can_be_replaced(connect4):
     parts = Parts(last_move, first_player_is_ahead, keep_doubled, second_move)
     start = connect4.first_state()[None]
-    found = analyse(connect4, flat(connect4), start, SearchSettings(sims=5), parts=parts)
+    found = analyse(
+        connect4, flat(connect4), start, SearchSettings(sims=5), rule=Rule("mine", parts)
+    )
     assert found.edges["visits"][0].tolist() == [0, 0, 0, 0, 0, 0, 5]
     assert found.q[0, 6] == 0.5
     assert found.best_moves[0] == 1

@@ -1,6 +1,7 @@
-"""PUCT with proofs as one would first write it: objects, recursion, one leaf at a time."""
+"""The search with proofs as one would first write it: objects, recursion, one leaf at a time."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -8,13 +9,13 @@ import numpy as np
 class Move:
     def __init__(self, move):
         self.move, self.prior, self.child = move, 0.0, None
-        self.samples = []
+        self.samples, self.novelties = [], []
         self.exact = None
 
 
 class Node:
-    def __init__(self, state):
-        self.state, self.moves, self.player = state, [], None
+    def __init__(self, state, depth=0):
+        self.state, self.depth, self.moves, self.player = state, depth, [], None
         self.samples = []
         self.exact = None
 
@@ -32,11 +33,12 @@ class ReferenceSearch:
         self.game, self.evaluator, self.settings, self.glance = game, evaluator, settings, glance
 
     def run(self, state):
-        root = Node(state)
+        root, self.seen = Node(state), Counter()
         self.expand(root, is_root=True)
         for _ in range(self.settings.sims):
             if root.exact is not None:
                 break
+            self.novelty = 0
             self.simulate(root)
         return root
 
@@ -45,13 +47,16 @@ class ReferenceSearch:
             return self.expand(node)
         if node.exact is not None:
             return node.exact
+        if node.depth == self.settings.depth:
+            return node.samples[0]
         move = self.select(node)
         if move.exact is not None:
             values = move.exact
         else:
-            move.child = move.child or Node(self.after(node.state, move.move))
+            move.child = move.child or Node(self.after(node.state, move.move), node.depth + 1)
             values = self.simulate(move.child)
         move.samples.append(values)
+        move.novelties.append(self.novelty)
         node.samples.append(values)
         if self.settings.proofs and move.child and move.child.exact is not None:
             move.exact = move.child.exact
@@ -59,15 +64,42 @@ class ReferenceSearch:
         return values if node.exact is None else node.exact
 
     def select(self, node):
-        def score(move):
-            if move.exact is not None and move.exact[node.player] == -1:
-                return -math.inf
-            known = move.samples or move.exact is not None
-            q = value(move, node.player) if known else value(node, node.player) - self.settings.fpu
-            bonus = self.settings.c * move.prior * math.sqrt(len(node.samples))
-            return q + bonus / (1 + len(move.samples))
+        open_moves = [m for m in node.moves if m.exact is None or m.exact[node.player] > -1]
+        by_prior = self.settings.rule not in ("uct", "novelty")
+        return max(open_moves, key=lambda move: (self.puct if by_prior else self.uct)(node, move))
 
-        return max(node.moves, key=score)
+    def puct(self, node, move):
+        settings, n = self.settings, len(move.samples)
+        known = move.samples or move.exact is not None
+        q = value(move, node.player) if known else value(node, node.player) - settings.fpu
+        power = settings.tau if settings.rule == "generalised" else 0.5
+        bonus = settings.c * move.prior * len(node.samples) ** power / (1 + n)
+        if settings.rule == "variance":
+            variance = np.var([sample[node.player] for sample in move.samples or [[0] * 4]])
+            bonus *= math.sqrt(variance + settings.spread**2 / max(n, 1))
+        return q + bonus
+
+    def uct(self, node, move):
+        settings, n = self.settings, len(move.samples)
+        if n == 0:
+            return 1000 + move.prior
+        b = math.sqrt(settings.beta / (3 * n + settings.beta)) * (settings.rule == "novelty")
+        bonus = settings.c * math.sqrt(math.log(len(node.samples)) / n)
+        return b * np.mean(move.novelties) + (1 - b) * value(move, node.player) + bonus
+
+    def evaluate(self, node):
+        values, state = self.ask_network(node), node.state
+        inputs = [(node.player, int(i)) for i in np.flatnonzero(self.game.features([state])[0])]
+        self.seen.update(inputs)
+        self.novelty = min((self.seen[one] for one in inputs), default=math.inf) ** -0.5
+        if self.settings.rollout != "greedy" or node.depth == 0:
+            return values
+        while (outcome := self.game.final_values(state)) is None:
+            ahead = Node(state)
+            ahead.player, ahead.moves = 0, [Move(move) for move in self.game.legal_moves(state)]
+            self.ask_network(ahead)
+            state = self.after(state, max(ahead.moves, key=lambda move: move.prior).move)
+        return (1 - self.settings.mix) * values + self.settings.mix * outcome
 
     def expand(self, node, is_root=False):
         values = node.exact = self.game.final_values(node.state)
@@ -78,7 +110,7 @@ class ReferenceSearch:
                 for move in node.moves:
                     move.exact = self.decided(self.after(node.state, move.move))
                 self.prove(node)
-            values = self.ask_network(node) if node.exact is None or is_root else node.exact
+            values = self.evaluate(node) if node.exact is None or is_root else node.exact
         node.samples.append(values)
         return values
 

@@ -1,5 +1,7 @@
 """Training settings under which an iteration takes a fraction of a second."""
 
+import numpy as np
+
 from rl_c4.settings import flatten
 
 TINY = {
@@ -20,3 +22,8 @@ def tiny_config(**changes):
     from rl_c4.training.alphazero.config import AlphaZeroConfig
 
     return AlphaZeroConfig().training(**TINY).training(**changes)
+
+
+def same(first, second):
+    """Whether two sets of named arrays are equal."""
+    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)

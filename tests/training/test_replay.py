@@ -37,3 +37,16 @@ def test_a_restored_replay_goes_on_like_the_original(connect4):
     for replay in (first, second):
         replay.add(numbered(connect4, range(50, 54)))
         assert replay.window().states[:, 0].tolist() == list(range(27, 54))
+
+
+def test_an_epoch_is_all_fresh_rows_and_a_third_from_the_newest_older_ones(connect4):
+    replay = Replay(connect4, capacity=1000, share=0.2)
+    replay.add(numbered(connect4, range(100)), fresh=100)
+    replay.add(numbered(connect4, range(100, 110)), fresh=10)
+    replay.add(numbered(connect4, range(110, 120)), fresh=20)  # an update was refused
+    offsets = replay.epochs(3, fresh=20, older_share=1 / 3, rng=np.random.default_rng(0))
+    first, second, third = replay.take(offsets).states[:, 0].reshape(3, 30).tolist()
+    assert first != second
+    assert sorted(first) == sorted(second) == sorted(third)
+    assert sorted(first)[10:] == list(range(100, 120))
+    assert len(set(first) & set(range(80, 100))) == 10

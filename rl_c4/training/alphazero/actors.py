@@ -10,6 +10,7 @@ import ray
 
 from rl_c4.errors import TrainingError
 from rl_c4.search.moves import Played
+from rl_c4.search.rule import Rule
 from rl_c4.tensor_file import Arrays
 from rl_c4.training.alphazero.runner import FRAGMENT_SECONDS, Order
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
@@ -33,10 +34,10 @@ class Actors:
         self._group = group
         self._arrived: list[Fragment] = []
 
-    def restart(self, settings: AlphaZeroSettings, orders: int) -> None:
+    def restart(self, settings: AlphaZeroSettings, rule: Rule, orders: int) -> None:
         """Later orders follow `settings`, and what earlier ones brought is forgotten."""
         self._group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=None)
-        self._settings, self.orders, self._arrived = settings, orders, []
+        self._settings, self.rule, self.orders, self._arrived = settings, rule, orders, []
 
     def publish(self, version: int, arrays: Arrays) -> None:
         self._weights = Weights(version, ray.put(arrays))
@@ -89,4 +90,4 @@ class Actors:
             ray.kill(server)
 
     def _order(self) -> Order:
-        return Order(self._settings, self._weights, self.servers, self.orders)
+        return Order(self._settings, self.rule, self._weights, self.servers, self.orders)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import ray
 from ray.rllib.algorithms.algorithm import Algorithm
-from ray.rllib.core import COMPONENT_LEARNER, COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
+from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
     LEARNER_RESULTS,
@@ -24,12 +24,14 @@ from rl_c4.errors import DivergedError, InputError
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors, solver_error
 from rl_c4.networks.model_file import MODEL_NAME, save_model
-from rl_c4.networks.network import to_arrays
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.search.moves import Examples, new_examples
+from rl_c4.search.rule import find_rule
 from rl_c4.settings import first_difference
+from rl_c4.tensor_file import Arrays
 from rl_c4.training.alphazero.actors import Actors
 from rl_c4.training.alphazero.config import AlphaZeroConfig
+from rl_c4.training.alphazero.gate import Gate, start_evaluators
 from rl_c4.training.alphazero.learner import training_batch
 from rl_c4.training.alphazero.settings import PLACEMENT, STRUCTURAL, AlphaZeroSettings
 from rl_c4.training.budget import Budget
@@ -40,7 +42,6 @@ from rl_c4.training.replay import Replay
 
 LOSSES = ("policy_loss", "value_loss")
 ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
-WARM_UP_STEPS = 30
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
 
 
@@ -60,10 +61,11 @@ class AlphaZero(Algorithm):
         self.settings = settings = _placed(config)
         self.game = settings.make_game()
         self._solved = shipped_positions(self.game)
-        self._version = 0  # of the weights; it counts gradient steps, but never goes back
+        self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
         self.interrupted: Callable[[], bool] = lambda: False
         """If it gives True, the iteration makes do with the positions that it has."""
         servers = start_servers(settings) if settings.inference == "remote" else []
+        self._evaluators = start_evaluators(settings)
         super().setup(config)
         self.actors = Actors(self.env_runner_group, servers)
         self.resume(Checkpoint.first(settings))
@@ -75,8 +77,14 @@ class AlphaZero(Algorithm):
             losses = []
             while steps := self._steps_allowed():
                 losses += [self._learn(steps)] * steps
-                self._publish()
+                if not self._gate:
+                    self._publish(self._learned(), self.counters["gradient_steps"])
                 self.actors.keep_busy()
+        if self._gate:
+            with self.metrics.log_time((TIMERS, "gate")):
+                self._hold_match(self._gate)
+        elif losses:
+            self.counters["fresh_positions"] = 0
         if losses:
             self._latest |= zip(LOSSES, np.mean(losses, axis=0).tolist(), strict=True)
         if self._solved is not None:
@@ -87,7 +95,8 @@ class AlphaZero(Algorithm):
         """An iteration's positions, less those that are too stale."""
         settings, fresh = self.settings, [new_examples(self.game, 0)]
         ages = [np.zeros(0, np.int64)]
-        while sum(len(part) for part in ages) < self._iteration_positions:
+        first_game = self.counters["games"]
+        while not self._has_enough(sum(map(len, ages)), self.counters["games"] - first_game):
             for (examples, versions), counts in self.actors.collect(self._must_stop):
                 kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
                 fresh.append(examples.take(kept))
@@ -99,14 +108,28 @@ class AlphaZero(Algorithm):
             self._latest["staleness"] = float(every_age.mean())
         return Examples(*(np.concatenate(column) for column in zip(*fresh, strict=True)))
 
+    def _has_enough(self, positions: int, games: int) -> bool:
+        if self.settings.games_per_iteration:
+            return games >= self.settings.games_per_iteration
+        return positions >= self._iteration_positions
+
     def _must_stop(self) -> bool:
         return self.interrupted() or self.budget.used(self.iteration) >= 1
 
     def _store(self, examples: Examples) -> None:
-        self.replay.add(examples)
-        count = len(examples.states)
-        credited = min(count, MAX_BACKLOG * self._iteration_positions)
-        self.counters["credit"] += round(credited * self.settings.reuse)
+        settings, counters, count = self.settings, self.counters, len(examples.states)
+        counters["fresh_positions"] += count
+        if settings.epochs:
+            self.replay.add(examples, fresh := counters["fresh_positions"])
+            passes = settings.passes(self.budget.used(self.iteration))
+            self._epochs = self.replay.epochs(passes, fresh, settings.older_share, self._rng())
+            counters["credit"] = len(self._epochs)
+        else:
+            self.replay.add(examples)
+            backlog = (
+                count if settings.games_per_iteration else MAX_BACKLOG * self._iteration_positions
+            )
+            counters["credit"] += round(min(count, backlog) * settings.reuse)
         self.counters["stored_positions"] += count
         key = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
         self.metrics.log_value(key, count, reduce="lifetime_sum")
@@ -122,16 +145,21 @@ class AlphaZero(Algorithm):
 
     def _steps_allowed(self) -> int:
         """Before the next publication. Each new position gave credit for `reuse` rows."""
+        if self.settings.epochs and self._must_stop():  # passes over all fresh games take minutes
+            return 0
         rows = min(self.counters["credit"], max(ROWS_PER_UPDATE, self._step_rows))
         return min(rows // self._step_rows, self.settings.publish_steps)
 
     def _learn(self, steps: int) -> list[float]:
         """Takes gradient steps, and returns their mean policy and value loss."""
         self._set_hyperparameters()
-        rng = np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
-        rows = steps * self._step_rows
+        rng, rows = self._rng(), steps * self._step_rows
+        if self.settings.epochs:
+            examples = self.replay.take(self._epochs[-self.counters["credit"] :][:rows])
+        else:
+            examples = self.replay.sample(rows, rng)
         results = self.learner_group.update(
-            batch=training_batch(self.game, self.replay.sample(rows, rng), rng),
+            batch=training_batch(self.game, examples, rng),
             minibatch_size=self.settings.minibatch_size,
         )
         losses = [
@@ -139,25 +167,49 @@ class AlphaZero(Algorithm):
         ]
         self.metrics.aggregate(results, key=LEARNER_RESULTS)
         self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
-        self._version += steps
         self._require_finite(losses)
         return list(np.mean(losses, axis=0))
 
-    def _set_hyperparameters(self) -> None:
-        settings = self.settings
-        decay = 1 - (1 - settings.final_lr_share) * self.budget.used(self.iteration)
-        warm_up = min(1, (self.counters["gradient_steps"] + WARM_UP_STEPS / 3) / WARM_UP_STEPS)
-        self._latest["lr"] = settings.lr * decay * warm_up
-        values = self._latest["lr"], settings.weight_decay, settings.value_weight
-        self._on_learners("set_hyperparameters", *values)
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
 
-    def _publish(self) -> None:
-        """Makes the learner's weights those of self-play, unless it has diverged."""
-        component = f"{COMPONENT_LEARNER}/{COMPONENT_RL_MODULE}"
-        state = self.learner_group.get_state(components=component)[COMPONENT_LEARNER]
-        self._require_finite(*state[COMPONENT_RL_MODULE][DEFAULT_MODULE_ID].values())
-        self.env_runner.set_state(state)
-        self.actors.publish(self._version, to_arrays(self.get_module().network.state_dict()))
+    def _set_hyperparameters(self) -> None:
+        done = self.counters["accepted_updates"] if self._gate else self.iteration
+        progress = self.budget.used(self.iteration), self.counters["gradient_steps"], done + 1
+        self._latest["lr"] = self.settings.learning_rate(*progress)
+        self._on_learners("set_hyperparameters", self._latest["lr"], self.settings)
+
+    def _learned(self) -> Arrays:
+        """The learner's weights, unless it has diverged."""
+        weights: Arrays = self._on_learners("export_weights")
+        self._require_finite(*weights.values())
+        return weights
+
+    def _publish(self, weights: Arrays, steps: int) -> None:
+        """Makes `weights`, which are so many gradient steps into the run, those of self-play."""
+        self._version += steps - self.counters["published_steps"]
+        self.counters["published_steps"], self._playing = steps, weights
+        self.env_runner.load(weights)
+        self.actors.publish(self._version, weights)
+
+    def _hold_match(self, gate: Gate) -> None:
+        """Actors play it beside training, and a later iteration takes their verdict."""
+        steps, is_last = self.counters["gradient_steps"], self.budget.used(self.iteration + 1) >= 1
+        is_due = is_last or (self.iteration + 1) % self.settings.gate.every == 0
+        self._take_verdict(gate, wait=is_last)
+        is_new = steps > self.counters["challenged_steps"]
+        if gate.is_free and is_due and is_new and (is_last or not self.interrupted()):
+            self.counters["challenged_steps"] = steps
+            gate.challenge(self._learned(), steps, self._playing, self.actors.rule)
+            self._take_verdict(gate, wait=is_last)
+
+    def _take_verdict(self, gate: Gate, wait: bool) -> None:
+        if verdict := gate.verdict(wait):
+            self._latest["gate_score"] = verdict.score
+            self.counters["accepted_updates" if verdict.accepted else "refused_updates"] += 1
+            if verdict.accepted:
+                self.counters["fresh_positions"] = 0
+                self._publish(verdict.candidate, verdict.steps)
 
     def _require_finite(self, *arrays: Any) -> None:
         if not all(np.isfinite(array).all() for array in arrays):
@@ -182,7 +234,14 @@ class AlphaZero(Algorithm):
         used = self.budget.used(self.iteration + 1)
         for place in (result, result[ENV_RUNNER_RESULTS]):
             place[NUM_ENV_STEPS_SAMPLED_LIFETIME] = self.counters["stored_positions"]
-        totals = ("games", "positions", "simulations", "gradient_steps", "stale_positions")
+        totals: tuple[str, ...] = (
+            "games",
+            "positions",
+            "simulations",
+            "gradient_steps",
+            "stale_positions",
+        )
+        totals += ("accepted_updates", "refused_updates") if self._gate else ()
         return result | {
             "done": used >= 1,
             "elapsed_seconds": self.budget.elapsed,
@@ -199,7 +258,7 @@ class AlphaZero(Algorithm):
 
     def player(self, **search: Any) -> SearchPlayer:
         """The current network as a player, such as `player(sims=32)`."""
-        on_gpu = self.settings.num_gpus_per_learner and not self.settings.num_learners
+        on_gpu = self.settings.learns_on_own_gpu()
         hardware = {"device": "auto" if on_gpu else "cpu", "precision": self.settings.precision}
         return SearchPlayer(self.get_module().network, PlayerSettings.parse(hardware | search))
 
@@ -217,6 +276,7 @@ class AlphaZero(Algorithm):
             weights=weights,
             optimizer=optimizer,
             replay=self.replay.window(),
+            champion=self._playing if self._gate else {},
         )
 
     def resume(self, checkpoint: Checkpoint) -> None:
@@ -232,8 +292,15 @@ class AlphaZero(Algorithm):
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
         self._latest: dict[str, float] = {}
         self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
-        self.actors.restart(settings, self.counters.pop("orders", 0))
-        self._publish()
+        self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
+        self.actors.restart(
+            settings, find_rule(settings.search.rule), self.counters.pop("orders", 0)
+        )
+        is_gated = self._gate and checkpoint.champion
+        if not is_gated:
+            self.counters["published_steps"] = self.counters["gradient_steps"]
+        playing = checkpoint.champion if is_gated else checkpoint.weights
+        self._publish(playing, self.counters["published_steps"])
         self.actors.prepare()
         self.budget = Budget(settings.minutes, settings.iterations)
         self.budget.set_elapsed(checkpoint.elapsed)
@@ -269,14 +336,17 @@ class AlphaZero(Algorithm):
     def cleanup(self) -> None:
         if actors := getattr(self, "actors", None):
             actors.stop()
+        for evaluator in getattr(self, "_evaluators", ()):
+            ray.kill(evaluator)
         super().cleanup()
 
     @classmethod
     def default_resource_request(cls, config: Any) -> PlacementGroupFactory:
-        """RLlib's bundles, and one for each inference actor, which would else stay pending."""
+        """RLlib's bundles, and one for each actor of our own, which would else stay pending."""
         request = super().default_resource_request(config)
-        servers = _placed(cls.get_default_config().update_from_dict(config)).actors()["inference"]
-        return PlacementGroupFactory([*request.bundles, *servers], strategy=request.strategy)
+        actors = _placed(cls.get_default_config().update_from_dict(config)).actors()
+        bundles = [*request.bundles, *actors["evaluator"], *actors["inference"]]
+        return PlacementGroupFactory(bundles, strategy=request.strategy)
 
     @classmethod
     def _should_create_evaluation_env_runners(cls, eval_config: Any) -> bool:

@@ -18,6 +18,7 @@ from rl_c4.networks.soap import Soap
 from rl_c4.search.moves import Examples
 from rl_c4.tensor_file import Arrays, nest, unnest
 from rl_c4.training.alphazero.module import VALUE_LOGITS
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
 
 POLICY_TARGETS, VALUE_TARGETS = "policy_targets", "value_targets"
 
@@ -47,6 +48,13 @@ def value_loss(logits: Tensor, targets: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits(2 * logits, (1 + targets) / 2)
 
 
+def squared_value_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    return functional.mse_loss(logits.tanh(), targets)
+
+
+_VALUE_LOSSES = {"cross_entropy": value_loss, "squared": squared_value_loss}
+
+
 class AlphaZeroLearner(TorchLearner):
     """Hyperparameters come from `set_hyperparameters`, never from a saved optimiser."""
 
@@ -73,13 +81,13 @@ class AlphaZeroLearner(TorchLearner):
                 groups, settings.lr, weight_decay=settings.weight_decay, fused=True
             )
         self.register_optimizer(module_id=module_id, optimizer=optimizer, params=parameters)
-        self.value_weight = settings.value_weight
+        self.settings = settings
 
-    def set_hyperparameters(self, lr: float, weight_decay: float, value_weight: float) -> None:
+    def set_hyperparameters(self, lr: float, settings: AlphaZeroSettings) -> None:
         matrices, vectors = self.get_optimizer().param_groups
-        matrices.update(lr=lr, weight_decay=weight_decay)
+        matrices.update(lr=lr, weight_decay=settings.weight_decay)
         vectors.update(lr=lr)
-        self.value_weight = value_weight
+        self.settings = settings
 
     def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().before_gradient_based_update(timesteps=timesteps)
@@ -89,9 +97,14 @@ class AlphaZeroLearner(TorchLearner):
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Any]
     ) -> Tensor:
         policy = policy_loss(fwd_out[Columns.ACTION_DIST_INPUTS], batch[POLICY_TARGETS])
-        value = value_loss(fwd_out[VALUE_LOGITS], batch[VALUE_TARGETS])
+        value = _VALUE_LOSSES[self.settings.value_loss_kind](
+            fwd_out[VALUE_LOGITS], batch[VALUE_TARGETS]
+        )
         self._losses.setdefault(module_id, []).append(torch.stack([policy, value]).detach())
-        return policy + self.value_weight * value
+        loss = policy + self.settings.value_weight * value
+        if self.settings.l2:
+            loss += self.settings.l2 * sum(p.square().sum() for p in self._network().parameters())
+        return loss
 
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().after_gradient_based_update(timesteps=timesteps)
@@ -100,13 +113,16 @@ class AlphaZeroLearner(TorchLearner):
             means = {"policy_loss": policy, "value_loss": value}
             self.metrics.log_dict(means, key=module_id, window=1)
 
+    def export_weights(self) -> Arrays:
+        return to_arrays(self._network().state_dict())
+
     def export_arrays(self) -> tuple[Arrays, Arrays]:
         """Copies of the weights and of the optimiser's state, by the network's own names."""
         network, state = self._network(), self.get_optimizer().state
         slots: Arrays = {}
         for name, parameter in network.named_parameters():
             slots |= nest(name, to_arrays(state.get(parameter, {})))
-        return to_arrays(network.state_dict()), slots
+        return self.export_weights(), slots
 
     def import_arrays(self, weights: Arrays, slots: Arrays) -> None:
         """Undoes `export_arrays`."""

@@ -14,7 +14,9 @@ from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import to_tensors
 from rl_c4.randomness import new_streams
 from rl_c4.search.moves import Played
+from rl_c4.search.rule import Rule
 from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay, Service
+from rl_c4.tensor_file import Arrays
 from rl_c4.training.alphazero.module import spaces_of
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.remote_inference import RemoteService, Weights
@@ -26,6 +28,7 @@ class Order(NamedTuple):
     """All that a runner needs to play, so that a restarted one lacks nothing."""
 
     settings: AlphaZeroSettings
+    rule: Rule  # found where the run began, so that other hosts need no file
     weights: Weights
     servers: list[Any]  # the inference actors, if inference is remote
     number: int  # seeds the games, so a counter is all the random state there is
@@ -44,14 +47,14 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
         self._reported: Counter[str] = Counter()
         self._module_changed = False
 
-    def configure(self, settings: AlphaZeroSettings) -> SelfPlay:
+    def configure(self, settings: AlphaZeroSettings, rule: Rule | None = None) -> SelfPlay:
         """Takes other hyperparameters. Games under the old ones are abandoned."""
         if self.self_play is None or settings != self.settings:
             self.settings, self._reported = settings, Counter()
             self._service = self._service or self._use_own_module(version=0)
             streams = new_streams(settings.num_envs_per_env_runner, settings.seed, self._index)
             recipe = settings.search, settings.self_play
-            self.self_play = SelfPlay(self.game, self._service, *recipe, streams)
+            self.self_play = SelfPlay(self.game, self._service, *recipe, streams, rule)
         return self.self_play
 
     def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:
@@ -62,7 +65,15 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
         if num_timesteps:
             return self_play.play(num_timesteps)
         positions = min(self.settings.positions_per_iteration, FRAGMENT)
+        if games := self.settings.games_per_iteration:
+            positions = min(
+                games, FRAGMENT
+            )  # a game has several, so an iteration overshoots little
         return self_play.play(positions, FRAGMENT_SECONDS)
+
+    def load(self, weights: Arrays) -> None:
+        self.module.network.load_state_dict(to_tensors(weights))
+        self._module_changed = True
 
     def prepare(self, order: Order) -> None:
         """Gets ready to play as `order` says."""
@@ -73,10 +84,10 @@ class SelfPlayRunner(EnvRunner, Checkpointable):
                 self._service, self.self_play = RemoteService(server, weights), None
             self._service.expect(weights)
         elif self._service is None or self._service.version != weights.version:
-            self.module.network.load_state_dict(to_tensors(ray.get(weights.arrays)))
+            self.load(ray.get(weights.arrays))
             self._use_own_module(weights.version)
         self._module_changed = False  # the order's weights count
-        streams = self.configure(order.settings).streams
+        streams = self.configure(order.settings, order.rule).streams
         streams[:] = new_streams(len(streams), order.settings.seed, self._index, order.number)
 
     def serve(self, order: Order) -> tuple[Played, Counter[str]]:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rl_c4.errors import InputError
+from rl_c4.search.rule import find_rule
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
 from rl_c4.training.alphazero.settings import ADJUSTABLE, STRUCTURAL, AlphaZeroSettings
@@ -166,10 +167,10 @@ def _check_space(experiment: Experiment) -> None:
             raise InputError(f"space.{key}: PBT copies weights, so they must fit; use asha or none")
         ends = [end for end in (dimension.low, dimension.high) if end is not None]
         for value in [*ends, *dimension.choice, *dimension.grid]:
-            experiment.trial_settings(population[0] | {key: value})
+            find_rule(experiment.trial_settings(population[0] | {key: value}).search.rule)
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
         raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
     for values in population:
-        experiment.trial_settings(values)
+        find_rule(experiment.trial_settings(values).search.rule)

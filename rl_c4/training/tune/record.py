@@ -10,7 +10,6 @@ from typing import Any
 from rl_c4.errors import InputError, quote
 from rl_c4.files import csv_line, write_text
 from rl_c4.settings import first_difference
-from rl_c4.training.run_folder import COLUMNS
 from rl_c4.training.storage import Storage
 from rl_c4.training.tune.experiment import Experiment, Values
 
@@ -41,6 +40,7 @@ class Record:
         """The trial in `best/`."""
         population = experiment.population()
         self.trials = {f"trial-{n:03}": TrialRecord(values) for n, values in enumerate(population)}
+        self._metrics = max((experiment.trial_settings(v).columns() for v in population), key=len)
         if (storage.local / NAME).exists():
             self._load()
 
@@ -99,7 +99,7 @@ class Record:
 
     def table(self, rows: list[Row], *extra: str) -> str:
         varied = next(iter(self.trials.values())).values
-        metrics = [name for name in COLUMNS if name not in varied]
+        metrics = [name for name in self._metrics if name not in varied]
         columns = ["trial", *extra, "round", "parent", "strength", *varied, *metrics]
         lines = [columns, *([row.get(name, "") for name in columns] for row in rows)]
         return "".join(map(csv_line, lines))

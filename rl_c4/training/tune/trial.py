@@ -125,7 +125,7 @@ class Trial(tune.Trainable):
                 result = algorithm.train()
                 if not result["simulations_per_second"]:  # waiting for a lost actor is no training
                     algorithm.budget.set_elapsed(started)
-                rows.append(progress_row(result))
+                rows.append(progress_row(algorithm.settings, result))
         except DivergedError:
             algorithm.resume(before)
             self._elapsed = until

@@ -1,4 +1,3 @@
-import contextlib
 import os
 
 import numpy as np
@@ -13,23 +12,7 @@ from rl_c4.networks.network import to_arrays
 from rl_c4.training.alphazero.algorithm import AlphaZero
 from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.checkpoint import Checkpoint
-from tests.support.tiny import tiny_config
-
-
-@pytest.fixture
-def build(private_ray):
-    with contextlib.ExitStack() as stack:
-
-        def build(config=None, **changes):
-            algorithm = (config or tiny_config(**changes)).build_algo()
-            stack.callback(algorithm.stop)
-            return algorithm
-
-        yield build
-
-
-def same(first, second):
-    return first.keys() == second.keys() and all(np.array_equal(first[k], second[k]) for k in first)
+from tests.support.tiny import same, tiny_config
 
 
 def test_a_short_training_learns(build):
@@ -49,8 +32,9 @@ def test_a_short_training_learns(build):
         {},
         {"game": "tictactoe", "game_options": {"success": 0.8}, "optimizer_kind": "adamw"},
         {"network": {"kind": "resnet", "width": 4}},
+        {"gate": {"enabled": True, "openings": 4}, "epochs": 2, "search": {"rule": "gumbel"}},
     ],
-    ids=["default", "tictactoe", "resnet"],
+    ids=["default", "tictactoe", "resnet", "gated"],
 )
 def test_a_checkpoint_holds_all_that_decides_what_happens_next(build, tmp_path, changes):
     first, second = (build(iterations=9, **changes) for _ in range(2))

@@ -5,7 +5,12 @@ import pytest
 import torch
 
 from rl_c4.search.moves import Examples
-from rl_c4.training.alphazero.learner import policy_loss, training_batch, value_loss
+from rl_c4.training.alphazero.learner import (
+    policy_loss,
+    squared_value_loss,
+    training_batch,
+    value_loss,
+)
 
 
 def test_losses_of_hand_worked_cases():
@@ -14,6 +19,8 @@ def test_losses_of_hand_worked_cases():
     # A value of 0.6 is an 80% chance to win, and a target of 0.5 is 75%.
     loss = value_loss(torch.tensor([[0.6]]).atanh(), torch.tensor([[0.5]])).item()
     assert loss == pytest.approx(-0.75 * math.log(0.8) - 0.25 * math.log(0.2))
+    loss = squared_value_loss(torch.tensor([[0.6, -0.6]]).atanh(), torch.tensor([[1.0, -1.0]]))
+    assert loss.item() == pytest.approx(0.16)
 
 
 def test_inputs_and_targets_are_mirrored_together(connect4):

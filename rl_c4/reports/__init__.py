@@ -1,0 +1,1 @@
+"""Charts of runs and experiments, and the page that shows them."""

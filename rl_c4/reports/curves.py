@@ -1,0 +1,78 @@
+"""Charts of what training logged."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from rl_c4.reports.chart import Chart, chart, draw_lines
+from rl_c4.reports.sources import Run
+
+POINTS = 150  # a longer log is drawn as means of neighbouring rows
+
+_CURVES = {  # name: columns, title, caption
+    "solver_error": (
+        ["solver_error"],
+        "Solver error without search",
+        "The share of the shipped solved positions in which the network alone throws away a win "
+        "or a draw.",
+    ),
+    "speed": (
+        ["simulations_per_second"],
+        "Speed",
+        "Simulations a second, of all runners together.",
+    ),
+    "losses": (["policy_loss", "value_loss"], "Losses", "On the data being trained on."),
+    "searched_moves": (
+        ["searched_moves_per_game"],
+        "Searched moves in a self-play game",
+        "Without the random opening and the proven ending.",
+    ),
+}
+
+
+def training_charts(runs: Sequence[Run]) -> Iterator[Chart]:
+    if not runs:
+        return
+    logs = pd.concat([run.progress.assign(run=run.name) for run in runs], ignore_index=True)
+    names = [run.name for run in runs]
+    for name, (wanted, title, caption) in _CURVES.items():
+        if columns := [c for c in wanted if c in logs and logs[c].notna().any()]:
+            yield _curve(name, title, caption, logs[["run", "minutes", *columns]], names)
+    if "accepted_updates" in logs and (logs["accepted_updates"] > 0).any():
+        yield _updates(games_per_update(logs), names)
+
+
+def _curve(name: str, title: str, caption: str, table: pd.DataFrame, names: list[str]) -> Chart:
+    by_run, columns = table.groupby("run"), list(table.columns[2:])
+    bucket = by_run.cumcount() * POINTS // by_run["minutes"].transform("size")
+    smooth = table.groupby(["run", bucket.rename("bucket")]).mean().reset_index()
+
+    def draw(panels: list[Axes]) -> None:
+        for axes, column in zip(panels, columns, strict=True):
+            draw_lines(axes, smooth, "minutes", column, names)
+            axes.set_ylabel(column.replace("_", " "))
+        if name in ("solver_error", "speed"):
+            in_full = StrMethodFormatter("{x:,.0f}")
+            panels[0].yaxis.set_major_formatter(in_full if name == "speed" else PercentFormatter(1))
+            panels[0].set_ylim(0)
+
+    return chart(name, title, caption, table, draw, len(columns))
+
+
+def games_per_update(logs: pd.DataFrame) -> pd.DataFrame:
+    """The games played between one accepted update and the next."""
+    accepted = logs[logs["accepted_updates"] > 0]
+    firsts = accepted.groupby(["run", "accepted_updates"], as_index=False)["games"].min()
+    return firsts.assign(games=firsts.groupby("run")["games"].diff().fillna(firsts["games"]))
+
+
+def _updates(table: pd.DataFrame, names: list[str]) -> Chart:
+    def draw(panels: list[Axes]) -> None:
+        draw_lines(panels[0], table, "accepted_updates", "games", names)
+        panels[0].set(ylabel="games", ylim=0)
+        panels[0].xaxis.set_major_locator(MaxNLocator(integer=True))
+
+    caption = "The self-play games that it took until a candidate passed the gate."
+    return chart("games_per_update", "Games per accepted update", caption, table, draw)

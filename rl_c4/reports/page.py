@@ -1,0 +1,100 @@
+"""Gathers the charts of some folders, and writes them as one page with PNG and CSV files."""
+
+import base64
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from rl_c4.errors import InputError
+from rl_c4.evaluation.saved_games import SavedGame
+from rl_c4.files import csv_line, replacing, write_text
+from rl_c4.games.game import Game
+from rl_c4.reports import play
+from rl_c4.reports.chart import Chart
+from rl_c4.reports.curves import training_charts
+from rl_c4.reports.measurements import Measurements
+from rl_c4.reports.population import population_charts
+from rl_c4.reports.sources import Run, read_folders
+
+PAGE_NAME = "report.html"
+SAMPLE_GAMES = 4
+
+
+def write_report(
+    folders: Sequence[Path], out: Path, sims: int, seconds: float, progress: Callable[[float], None]
+) -> Path:
+    """Returns the page. The models play for about `seconds`; with 0, only the logs are drawn."""
+    runs, populations = read_folders(folders)
+    if out.exists() and not (out / PAGE_NAME).exists() and (out.is_file() or any(out.iterdir())):
+        raise InputError(f"{out} holds other files and no report: choose another --out")
+    out.mkdir(parents=True, exist_ok=True)
+
+    sections: dict[str, list[Chart]] = {
+        "Strength": [],
+        "Training": [],
+        "Population": [],
+        "Play": [],
+    }
+    samples = []
+    if runs and seconds:
+        measured = Measurements(runs, sims, seconds)
+        if (errors := measured.solver_errors()) is not None:
+            sections["Strength"].append(play.error_chart(errors, sims))
+        if (ratings := measured.ratings(progress)) is not None:
+            sections["Strength"].append(play.elo_chart(ratings, sims))
+        games = measured.own_games()
+        sections["Play"] += [play.lengths_chart(games), play.visits_chart(measured.start_visits())]
+        samples = [
+            _sample(measured.game, g) for some in games.values() for g in some[:SAMPLE_GAMES]
+        ]
+    sections["Training"] += training_charts(runs)
+    for number, population in enumerate(populations, start=1):
+        sections["Population"] += population_charts(population, f"_{number}" * (number > 1))
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    names = [one.name for one in populations] + [run.name for run in runs]
+    summaries = [_summary(run) for run in runs]
+    page = template.render(names=names, runs=summaries, sections=sections, samples=samples)
+    write_text(out / PAGE_NAME, page)
+    for charts in sections.values():
+        for one in charts:
+            _write_files(one, out)
+    return out / PAGE_NAME
+
+
+def _write_files(one: Chart, out: Path) -> None:
+    with replacing(out / f"{one.name}.png") as scratch:
+        scratch.write_bytes(one.png)
+    rows = one.table.astype(object).where(one.table.notna(), "").to_numpy().tolist()
+    write_text(out / f"{one.name}.csv", "".join(map(csv_line, [one.table.columns, *rows])))
+
+
+def _summary(run: Run) -> dict[str, str]:
+    network, last = run.stages[-1].network, run.progress.ffill().iloc[-1]
+
+    def shown(column: str, form: str) -> str:
+        return format(last[column], form) if pd.notna(last.get(column)) else "–"
+
+    return {
+        "run": run.name,
+        "game": str(network.game),
+        "network": "{kind} {blocks} × {width}".format(**network.settings.model_dump()),
+        "minutes": shown("minutes", ".1f"),
+        "iterations": shown("training_iteration", ",.0f"),
+        "games": shown("games", ",.0f"),
+        "solver error, no search": shown("solver_error", ".1%"),
+    }
+
+
+def _sample(game: Game, saved: SavedGame) -> dict[str, Any]:
+    best = max(saved.values)
+    is_drawn = min(saved.values) == best
+    return saved._asdict() | {
+        "board": game.draw(saved.states(game)[-1]),
+        "result": "Drawn" if is_drawn else f"Player {saved.values.index(best) + 1} wins",
+    }

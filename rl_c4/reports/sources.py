@@ -1,0 +1,105 @@
+"""Reads the folders that a report is about."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rl_c4.errors import InputError
+from rl_c4.files import read_table
+from rl_c4.networks.model_file import MODEL_NAME, earlier_models, have_same_weights, load_model
+from rl_c4.networks.network import Network
+from rl_c4.training.run_folder import read_config
+from rl_c4.training.tune import record
+
+
+class Stage(NamedTuple):
+    """A model that a run has kept."""
+
+    minutes: float
+    network: Network
+
+
+class Run(NamedTuple):
+    name: str
+    folder: Path
+    progress: pd.DataFrame  # progress.csv, and `minutes`
+    stages: list[Stage]  # oldest first; the last is the run's model
+
+
+class Population(NamedTuple):
+    name: str
+    rounds: pd.DataFrame  # rounds.csv
+    varied: list[str]
+
+
+def read_folders(folders: Sequence[Path]) -> tuple[list[Run], list[Population]]:
+    """An experiment's winner counts as a run."""
+    runs, populations = [], []
+    for folder, name in _named(folders).items():
+        if (folder / record.NAME).is_file():
+            populations.append(_read_population(folder, name))
+            if (folder / "best").is_dir():
+                runs.append(_read_run(folder / "best", f"{name}/best"))
+        elif (folder / "progress.csv").is_file():
+            runs.append(_read_run(folder, name))
+        else:
+            raise InputError(f"{folder} is not the folder of a run or an experiment")
+    games = [run.stages[-1].network.game for run in runs]
+    for run, game in zip(runs, games, strict=True):
+        if not game.has_rules_of(games[0]):
+            raise InputError(f"{run.name} plays {game} and {runs[0].name} {games[0]}: report apart")
+    return runs, populations
+
+
+def _named(folders: Sequence[Path]) -> dict[Path, str]:
+    """Each once, by its last name unless two share that."""
+    distinct = list({folder.resolve(): folder for folder in folders}.items())
+    names = [full.name for full, _ in distinct]
+    return {f: full.name if names.count(full.name) == 1 else str(f) for full, f in distinct}
+
+
+def _read_frame(path: Path, numbers: list[str], texts: Sequence[str] = ()) -> pd.DataFrame:
+    """The rows that have all of `numbers`. A column that is not all numbers stays text."""
+    header, rows = read_table(path)
+    for name in [*numbers, *texts]:
+        if header.count(name) != 1:
+            raise InputError(f"{path} must have one column named {name}")
+    frame = pd.DataFrame([row for row in rows if len(row) == len(header)], columns=header)
+    frame = frame.loc[:, ~frame.columns.duplicated()]
+    for name in frame.columns.difference(texts):
+        values = pd.to_numeric(frame[name].str.replace(",", "."), errors="coerce")
+        if name in numbers or values.notna().any() or not frame[name].any():
+            frame[name] = values.replace([np.inf, -np.inf], np.nan)
+    if (frame := frame.dropna(subset=numbers)).empty:
+        raise InputError(f"{path} has no rows yet")
+    return frame
+
+
+def _read_run(folder: Path, name: str) -> Run:
+    if (folder / "config.yaml").exists():
+        read_config(folder / "config.yaml")  # refuses a newer format
+    progress = _read_frame(folder / "progress.csv", ["training_iteration", "elapsed_seconds"])
+    progress = progress.sort_values("training_iteration")
+    progress["minutes"] = progress["elapsed_seconds"] / 60
+    paths, model = earlier_models(folder), folder / MODEL_NAME
+    if not paths or not have_same_weights(paths[max(paths)], model):
+        paths[int(progress["training_iteration"].max())] = model
+    minutes = np.interp(list(paths), progress["training_iteration"], progress["minutes"])
+    stages = [Stage(float(m), load_model(p)) for m, p in zip(minutes, paths.values(), strict=True)]
+    return Run(name, folder, progress, stages)
+
+
+def _read_population(folder: Path, name: str) -> Population:
+    try:
+        stored = json.loads((folder / record.NAME).read_bytes())
+        if stored["format_version"] != record.FORMAT_VERSION:
+            raise InputError(f"{folder} has a newer format: upgrade rl-c4")
+        varied = list(stored["experiment"]["space"])
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+        raise InputError(f"{folder / record.NAME} is damaged") from None
+    rounds = _read_frame(folder / "rounds.csv", ["round", "strength"], ["trial", "parent"])
+    return Population(name, rounds, [key for key in varied if key in rounds])
