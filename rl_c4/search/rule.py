@@ -24,7 +24,7 @@ class Span(NamedTuple):
     high: float
 
 
-_C, _FPU, _UCT_C = Span(0.15, 4), Span(-0.5, 0.5), Span(0.005, 2)
+_C, _FPU, _UCT_C = Span(0.08, 3), Span(-0.4, 0.4), Span(0.005, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +51,10 @@ _RULES = [
     Rule(
         "variance",
         Parts(formulas.variance_puct),
-        {"c": Span(0.2, 20), "fpu": _FPU, "spread": Span(0.1, 2)},
+        {"c": Span(0.1, 10), "fpu": _FPU, "spread": Span(0.1, 2)},
     ),
     Rule("novelty", novelty.PARTS, {"c": _UCT_C, "beta": Span(1e-3, 10)}, novelty.tallies),
-    Rule("gumbel", gumbel.PARTS, {"gumbel_scale": Span(0.005, 1), "gumbel_moves": Span(2, 8)}),
+    Rule("gumbel", gumbel.PARTS, {"gumbel_scale": Span(0.02, 3), "gumbel_moves": Span(2, 8)}),
 ]
 RULES = {rule.name: rule for rule in _RULES}
 
