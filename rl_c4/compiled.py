@@ -33,7 +33,7 @@ def _cache_folder() -> Path:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"@inlined" in source:
+        if any(mark in source for mark in (b"@kernel", b"@inlined", b"np.dtype(")):
             digest.update(source)
     root = os.environ.get("RL_C4_CACHE") or platformdirs.user_cache_dir("rl-c4")
     return Path(root) / digest.hexdigest()[:16]

@@ -43,6 +43,12 @@ class Settings(pydantic.BaseModel):
             raise InputError(f"{key}={quote(error['input'])}: {reason}") from None
 
     @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """As plain values; None where one must be given."""
+        required = {name: None for name, field in cls.model_fields.items() if field.is_required()}
+        return cls.model_construct(None, **required).model_dump(mode="json", warnings=False)
+
+    @classmethod
     def describe(cls) -> Iterator[tuple[str, str]]:
         """Every dotted key with its documentation."""
         for name, field in cls.model_fields.items():

@@ -4,7 +4,7 @@ import json
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import safetensors
@@ -15,6 +15,7 @@ from rl_c4.errors import InputError, quote
 from rl_c4.files import replacing
 
 Arrays = dict[str, NDArray[Any]]
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,12 @@ def _checksum(arrays: Arrays) -> str:
     return f"{checksum:08x}"
 
 
-def nest(prefix: str, arrays: Arrays) -> Arrays:
+def nest(prefix: str, arrays: dict[str, Value]) -> dict[str, Value]:
     """Puts arrays under `prefix/`, so that several groups can share a file."""
     return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
 
-def unnest(prefix: str, arrays: Arrays) -> Arrays:
+def unnest(prefix: str, arrays: dict[str, Value]) -> dict[str, Value]:
     """The arrays that `nest` put under `prefix/`."""
     start = f"{prefix}/"
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

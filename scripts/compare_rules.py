@@ -19,7 +19,7 @@ from rl_c4.networks.model_file import load_model
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.search.rule import RULES
 
-GAMES = {8: (9600, 4000), 32: (4800, 4000), 128: (2400, 2000), 600: (1152, 600)}  # tuning, rating
+GAMES = {8: (9600, 4000), 32: (4800, 4000), 128: (1920, 1200), 600: (768, 400)}  # tuning, rating
 
 
 @click.command(help=__doc__)

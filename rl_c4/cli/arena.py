@@ -24,7 +24,7 @@ from rl_c4.evaluation.ratings import Sprt
 from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
-from rl_c4.players.names import load_player, load_players, with_checkpoints
+from rl_c4.players.names import load_player, load_players, settings_in, with_checkpoints
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
 MAX_PLAYERS = 200
@@ -62,12 +62,19 @@ def run(
     for player in loaded:
         warm_up(player, openings[0])
     if ms is not None:
-        loaded = [fit_to_time(player, ms, openings) for player in loaded]
+        loaded = [
+            player if "sims" in settings_in(text) else fit_to_time(player, ms, openings)
+            for text, player in zip(players, loaded, strict=True)
+        ]
 
     arena, names = Arena(loaded, openings, sprt=test), _distinguished(players)
     try:
         with progress_bar("Playing") as progress, _referees(use_ray, address) as referees:
             arena.play(referees=referees, progress=progress)
+    except KeyboardInterrupt:
+        if arena.games:
+            say(f"The finished games are in {out}", to_stderr=True)
+        raise
     finally:
         if arena.games:
             write_games(out, arena, names)

@@ -122,7 +122,7 @@ def evaluate(**options: Any) -> None:
     "--ms",
     type=click.FloatRange(0.001, 60_000),
     metavar="MS",
-    help="Equal time instead: each gets the simulations that take this long a move.",
+    help="Equal time instead: the simulations that take each player this long a move.",
 )
 @click.option(
     "--sprt", metavar="LOW,HIGH", help="Stop once the lead in Elo looks like one of these."

@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 LINE_SECONDS = 10
+_TOTALS = {"games": "games", "search steps": "search_steps"}
 
 
 def clock(seconds: float) -> str:
@@ -47,7 +48,7 @@ class Progress:
         fields = {
             "time left": clock(left),
             "iteration": str(last["training_iteration"]),
-            "games": f"{last['games']:,}",
+            **{name: f"{last[key]:,}" for name, key in _TOTALS.items() if key in last},
             "simulations/s": f"{speed:,.0f}",
         }
         if "policy_loss" in last:
@@ -57,6 +58,12 @@ class Progress:
             fields["updates accepted"] = "{accepted_updates}, refused {refused_updates}".format(
                 **last
             )
+        if "imitation_accuracy" in last:
+            fields["imitation accuracy"] = f"{last['imitation_accuracy']:.1%}"
+        if "entropy" in last:
+            fields["entropy"] = f"{last['entropy']:.3f}"
+        if "regret" in last:
+            fields["regret"] = "{regret:.4f}, PUCT's {puct_regret:.4f}".format(**last)
         if "solver_error" in last:
             fields["solver error (no search)"] = f"{last['solver_error']:.1%}"
         return fields

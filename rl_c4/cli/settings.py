@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from functools import cache
 
 import click
 
@@ -9,7 +10,10 @@ from rl_c4.players.perfect import PerfectSettings
 from rl_c4.players.player import PlayerSettings
 from rl_c4.settings import Settings, flatten
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.joint.settings import JointSettings
 from rl_c4.training.request import PRESETS
+from rl_c4.training.selector.settings import SelectorSettings
+from rl_c4.training.settings import RunSettings
 from rl_c4.training.tune.experiment import Experiment
 
 
@@ -17,17 +21,29 @@ def run() -> None:
     click.echo("Presets: rl-c4 train PRESET\n")
     for name, path in PRESETS.items():
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
-    _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings())
-    _section("Experiments: rl-c4 tune FILE", Experiment())
-    _section("Players: runs/a,KEY=VALUE", PlayerSettings())
+    _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings)
+    _section("Selectors: rl-c4 train selector --set KEY=VALUE", SelectorSettings, RunSettings)
+    _section("Joint training: rl-c4 train connect4-joint", JointSettings, AlphaZeroSettings)
+    _section("Experiments: rl-c4 tune FILE", Experiment)
+    _section("Players: runs/a,KEY=VALUE", PlayerSettings)
     _entry("slack=0", dict(PerfectSettings.describe())["slack"])
 
 
-def _section(title: str, defaults: Settings) -> None:
+def _section(title: str, kind: type[Settings], known: type[Settings] = Settings) -> None:
+    """Leaves out what is the same in `known`."""
     click.echo(f"\n{title}\n")
-    values = flatten(defaults.model_dump())
-    for key, text in defaults.describe():
-        _entry(f"{key}={json.dumps(values.get(key, {})).replace(chr(34), '')}", text)
+    for entry in _entries(kind):
+        if entry not in _entries(known):
+            _entry(*entry)
+
+
+@cache
+def _entries(kind: type[Settings]) -> list[tuple[str, str]]:
+    values = flatten(kind.defaults())
+    return [
+        (f"{key}={json.dumps(values.get(key, {})).replace(chr(34), '')}", text)
+        for key, text in kind.describe()
+    ]
 
 
 def _entry(heading: str, text: str) -> None:

@@ -86,7 +86,7 @@ def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | Non
         raise TrainingError("no trial finished with a finite loss; is lr too high?")
     best = export_winner(record, winner)
     if wandb:
-        wandb.add_model(winner, best.model)
+        wandb.add_model(winner, best.learned)
     return winner
 
 

@@ -15,7 +15,7 @@ from rl_c4.evaluation.rule_tuning import TRIALS, tune_rule
 from rl_c4.games.registry import parse_game
 from rl_c4.players.names import load_player
 from rl_c4.players.player import SearchPlayer
-from rl_c4.search.rule import Span
+from rl_c4.search.rule import RULES, Span
 
 DEFAULT_GAMES = 6000
 CHECKING_SHARE = 0.2
@@ -36,10 +36,12 @@ def run(
     if not isinstance(loaded, SearchPlayer) or not loaded.settings.sims:
         raise InputError(f"{player} does not search, so it has no constants to tune")
     spans = dict(_parse_span(text, loaded) for text in vary)
+    if loaded.rule.learned:
+        raise InputError(f"{player} has a learned selector, which keeps its own constants")
     openings = choose_openings(loaded.game, games, DEFAULT_GAMES, SEED_OFFSET + seed, opening_moves)
     checking = int(CHECKING_SHARE * len(openings))
     if len(openings) - checking < TRIALS:
-        raise InputError(f"{len(openings)} openings are too few to tune on: raise --games")
+        raise InputError(f"{len(openings)} openings are too few: raise --games or --opening-moves")
     with progress_bar("Tuning") as progress:
         constants = tune_rule(loaded, openings[checking:], spans, seed=seed, progress=progress)
         scores = play_games(loaded.changed(**constants), loaded, openings[:checking]).scores
@@ -53,6 +55,8 @@ def run(
         return
     say(tuned)
     say(f"  {describe_elo(gain)} Elo against the untuned player, in {scores.size:,} further games")
+    if gain["low"] <= 0:
+        say("  That is no clear gain: the constants it had may be as good.")
 
 
 def _parse_span(text: str, player: SearchPlayer) -> tuple[str, Span]:
@@ -62,6 +66,10 @@ def _parse_span(text: str, player: SearchPlayer) -> tuple[str, Span]:
         span = Span(*map(float, ends.split(":")))
     if span is None or not span.low < span.high or name in ("sims", "cache", "seed", "proofs"):
         raise InputError(f"--vary {quote(text)}: give a constant and its range, such as c=0.1:4")
+    rule = player.rule
+    owners = [one.name for one in RULES.values() if name in one.spans or name.startswith(one.name)]
+    if owners and rule.source is None and rule.name not in owners:
+        raise InputError(f"--vary {name}: the rule {rule.name} does not use it")
     for end in span:
         player.changed(**{name: end})
     return name, span

@@ -85,7 +85,9 @@ class Arena:
         return self.sprt.verdict(self.scores(pair)) != "undecided"
 
     def scores(self, pair: Pair) -> Scores:
-        return self.games[pair].scores.mean(axis=1)
+        """[opening]. Where the same games keep coming up, each counts once."""
+        scores, firsts = self.games[pair].scores.mean(axis=1), self.games[pair].first_occurrences()
+        return scores[firsts] if len(firsts) < COLLAPSED_SHARE * len(scores) else scores
 
     def ratings(self, anchor: int | None = None) -> list[Rating]:
         return fit_ratings(len(self.players), {p: self.scores(p) for p in self.games}, anchor)

@@ -31,8 +31,16 @@ class Games(NamedTuple):
 
     def distinct(self) -> int:
         """How many differ in their moves or their last position."""
-        rows = np.concatenate([self.moves, self.ends, self.lengths[..., None]], axis=-1)
+        rows = self._records()
         return len(np.unique(rows.reshape(-1, rows.shape[-1]), axis=0))
+
+    def first_occurrences(self) -> Int64Array:
+        """The openings whose games are not all just those of an earlier opening."""
+        rows = self._records().reshape(len(self.moves), -1)
+        return np.sort(np.unique(rows, axis=0, return_index=True)[1])
+
+    def _records(self) -> Int64Array:
+        return np.concatenate([self.moves, self.ends, self.lengths[..., None]], axis=-1)
 
 
 def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:

@@ -1,5 +1,6 @@
 """Where the games of a match begin."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ def balanced_openings(
     most_moves: int | None = None,
     seed: int = 0,
     judge: Player | None = None,
+    allowed: Callable[[Int64Array], bool] = lambda state: True,
 ) -> list[Opening]:
     """Up to `count`, in random order; fewer if the game has no more.
 
@@ -58,7 +60,7 @@ def balanced_openings(
     rng = np.random.default_rng(seed)
     if most_moves == 0:
         return [begin(game, "", int(word)) for word in new_streams(count, seed)[:, 0]]
-    candidates = _distinct(game, CANDIDATES * count, most_moves, rng)
+    candidates = _distinct(game, CANDIDATES * count, most_moves, rng, allowed)
     found = (judge or load_player(DEFAULT_JUDGE, game)).analyse([c.state for c in candidates])
     lead = abs(found.values)
     undecided = np.flatnonzero(~found.roots["proven"] | (lead < 1))
@@ -66,19 +68,32 @@ def balanced_openings(
     return [candidates[index] for index in rng.permutation(np.sort(kept))]
 
 
-def _distinct(game: Game, count: int, most_moves: int, rng: np.random.Generator) -> list[Opening]:
+def random_opening(game: Game, most_moves: int, rng: np.random.Generator) -> Opening:
+    """1 to `most_moves` random moves; fewer if one of them would end the game."""
+    opening = begin(game, "", int(rng.integers(2**53)))
+    for draw in rng.random(rng.integers(1, most_moves + 1)):
+        moves = game.legal_moves(opening.state)
+        longer = extend(game, opening, moves[int(draw * len(moves))])
+        if game.final_values(longer.state) is not None:
+            break
+        opening = longer
+    return opening
+
+
+def _distinct(
+    game: Game,
+    count: int,
+    most_moves: int,
+    rng: np.random.Generator,
+    allowed: Callable[[Int64Array], bool],
+) -> list[Opening]:
     found: dict[tuple[int, ...], Opening] = {}
     misses = 0
     while len(found) < count and misses < PATIENCE:
-        opening, misses = begin(game, "", int(rng.integers(2**53))), misses + 1
-        for draw in rng.random(rng.integers(1, most_moves + 1)):
-            moves = game.legal_moves(opening.state)
-            opening = extend(game, opening, moves[int(draw * len(moves))])
-            if game.final_values(opening.state) is not None:
-                break
-        else:
-            if found.setdefault(game.least_image(opening.state), opening) is opening:
-                misses = 0
+        opening, misses = random_opening(game, most_moves, rng), misses + 1
+        key = game.least_image(opening.state)
+        if key not in found and allowed(opening.state):
+            found[key], misses = opening, 0
     return list(found.values())
 
 

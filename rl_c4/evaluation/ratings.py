@@ -1,8 +1,9 @@
 """Elo ratings with intervals, and a sequential test.
 
 The unit of evidence is the opening, not the game: games from one opening share its bias, within
-a match and across matches. Every match also gets two imaginary openings of half weight, one swept
-by each side, which keep ratings finite and intervals open when the real ones all agree.
+a match and across matches. Every player also gets two imaginary openings of half weight, one swept
+by each side, which keep ratings finite and intervals open when the real ones all agree. They are
+shared among its matches: a pair for each would pull a large field together.
 """
 
 import math
@@ -27,12 +28,12 @@ class Rating(NamedTuple):
     high: float
 
 
-def _mean(scores: Scores) -> float:
-    return float((scores.sum() + IMAGINARY) / (len(scores) + 2 * IMAGINARY))
+def _mean(scores: Scores, imaginary: float = IMAGINARY) -> float:
+    return float((scores.sum() + imaginary) / (len(scores) + 2 * imaginary))
 
 
-def _imaginary_squares(mean: float) -> float:
-    return IMAGINARY * (mean**2 + (1 - mean) ** 2)
+def _imaginary_squares(mean: float, imaginary: float = IMAGINARY) -> float:
+    return imaginary * (mean**2 + (1 - mean) ** 2)
 
 
 def fit_ratings(
@@ -48,8 +49,9 @@ def fit_ratings(
     design = np.zeros((len(pairs), players))
     for row, (a, b) in enumerate(pairs):
         design[row, [a, b]] = 1, -1
-    sizes = np.array([len(matches[pair]) + 2 * IMAGINARY for pair in pairs])
-    means = np.array([_mean(matches[pair]) for pair in pairs])
+    imaginary = IMAGINARY / (abs(design) * abs(design).sum(axis=0)).max(axis=1)
+    sizes = np.array([len(matches[pair]) for pair in pairs]) + 2 * imaginary
+    means = np.array(list(map(_mean, (matches[pair] for pair in pairs), imaginary)))
 
     logits = np.zeros(players)
     for _ in range(500):  # Newton's method, with steps short enough not to overshoot
@@ -64,7 +66,7 @@ def fit_ratings(
     residuals = np.zeros((openings, len(pairs)))
     for row, pair in enumerate(pairs):
         residuals[: len(matches[pair]), row] = matches[pair] - means[row]
-    squares = residuals.T @ residuals + np.diag([_imaginary_squares(mean) for mean in means])
+    squares = residuals.T @ residuals + np.diag(list(map(_imaginary_squares, means, imaginary)))
     origin = np.eye(players) - (1 / players if anchor is None else np.eye(players)[anchor])
 
     def log_likelihood(logits: NDArray[np.float64]) -> float:

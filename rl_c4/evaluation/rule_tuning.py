@@ -4,7 +4,6 @@ Short matches are noisy, so none is believed alone: a Gaussian process smooths a
 picks what to try next, and has the last word.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -75,8 +74,8 @@ def tune_rule(
     Each trial gets its own share of `openings`.
     """
     spans = spans or player.rule.spans
-    size = math.ceil(len(openings) / TRIALS)
-    trials = len(openings) // size
+    trials = min(TRIALS, len(openings))
+    size = len(openings) // trials
 
     def measure(point: Points, trial: int) -> tuple[float, float]:
         candidate = player.changed(**constants_at(point, spans, player))

@@ -7,6 +7,7 @@ import torch
 
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.networks.inference import Inference
+from rl_c4.players.rules import load_rule
 from rl_c4.randomness import new_streams
 from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
@@ -29,7 +30,9 @@ def self_play_speed(
         return outputs
 
     service = LocalService(timed)
-    self_play = SelfPlay(inference.game, service, search, SelfPlaySettings(), new_streams(games, 0))
+    game, streams = inference.game, new_streams(games, 0)
+    rule = load_rule(search.rule, game)
+    self_play = SelfPlay(game, service, search, SelfPlaySettings(), streams, rule)
 
     def play_for(seconds: float) -> float:
         start, positions = time.perf_counter(), FRAGMENT

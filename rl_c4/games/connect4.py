@@ -191,6 +191,8 @@ def make(options: Options) -> Game:
     stream, classic = new_streams(1, 0)[0], options.inputs == "classic"
 
     def parse(text: str) -> Int64Array:
+        if re.search(r"\d\d *[,;\t]\s*\d|\d *[,;\t]\s*\d\d", text):
+            raise InputError("it looks like several cells of a table; give the moves alone")
         state = np.zeros(2, np.int64)
         for number, name in enumerate(re.sub(r"[\s,;]", "", text), start=1):
             if name not in "1234567":

@@ -4,18 +4,21 @@ import queue
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rl_c4.compiled import Int64Array
-from rl_c4.search.batch import Evaluator
+from rl_c4.compiled import Float32Array
 from rl_c4.search.self_play import Answer
+
+Evaluator = Callable[[NDArray[Any]], Float32Array]  # a row out for each row in
 
 
 class _Request(NamedTuple):
-    states: Int64Array
+    states: NDArray[Any]
     arrived: float
     answer: Future[Answer]
 
@@ -45,7 +48,7 @@ class Batcher:
             if version > self.version:
                 self._current = evaluator, version
 
-    def evaluate(self, states: Int64Array) -> Answer:
+    def evaluate(self, states: NDArray[Any]) -> Answer:
         """Waits for the answer, all of which comes from one version of the weights."""
         request = _Request(states, time.monotonic(), Future())
         self._requests.put(request)

@@ -40,8 +40,11 @@ def load_model(path: Path) -> Network:
     return network
 
 
-def have_same_weights(first: Path, second: Path) -> bool:
-    ours, theirs = (MODEL_FORMAT.read(path)[0] for path in (first, second))
+def has_kept_newest(run: Path) -> bool:
+    """Whether the last model that a run has kept is its current one."""
+    if not (kept := list(earlier_models(run).values())):
+        return False
+    ours, theirs = (MODEL_FORMAT.read(path)[0] for path in (kept[-1], run / MODEL_NAME))
     return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
 
 

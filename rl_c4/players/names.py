@@ -7,8 +7,9 @@ from rl_c4.errors import InputError, quote
 from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import earlier_models, load_model
+from rl_c4.networks.model_file import MODEL_NAME, earlier_models, has_kept_newest, load_model
 from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.selector_file import SELECTOR_NAME
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
 from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
@@ -35,13 +36,16 @@ BUILT_IN: dict[str, Callable[[Game, dict[str, Any]], Player]] = {
 def load_player(text: str, game: Game | None = None, sims: int | None = None) -> Player:
     """The name is a run folder, a model file or a built-in player, which then plays `game`.
 
-    A player that searches gets `sims`, unless its own settings give them.
+    A run that has a selector plays with it. A player that searches gets `sims`, unless its own
+    settings give them.
     """
     name, assignments = _split(text)
     values = parse_assignments(assignments)
     if name in BUILT_IN:
         player = BUILT_IN[name](game or make_game(DEFAULT_GAME), values)
     elif name and user_path(name).exists():
+        if (user_path(name) / SELECTOR_NAME).is_file():
+            values = {"rule": str(user_path(name).absolute())} | values
         player = SearchPlayer(load_model(user_path(name)), PlayerSettings.parse(values))
     else:
         raise InputError(
@@ -66,11 +70,19 @@ def load_players(
     return [players[index] for index in range(len(texts))]
 
 
+def settings_in(text: str) -> dict[str, Any]:
+    """Those that a player's name gives."""
+    return parse_assignments(_split(text)[1])
+
+
 def with_checkpoints(text: str) -> list[str]:
-    """For a run folder, each model that it has kept, under the same settings."""
+    """For a run folder, each model that it has kept and its newest, under the same settings."""
     name, assignments = _split(text)
-    models = {} if name in BUILT_IN else earlier_models(user_path(name))
-    return [",".join([str(path), *assignments]) for path in models.values()] or [text]
+    folder = user_path(name)
+    models = [] if name in BUILT_IN else list(earlier_models(folder).values())
+    if models and not has_kept_newest(folder):
+        models.append(folder / MODEL_NAME)
+    return [",".join([str(path), *assignments]) for path in models] or [text]
 
 
 def _split(text: str) -> tuple[str, list[str]]:

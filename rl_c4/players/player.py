@@ -15,10 +15,11 @@ from rl_c4.games.game import Game
 from rl_c4.networks.hardware import Device, Precision
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network
+from rl_c4.players.rules import load_rule
 from rl_c4.randomness import new_streams
 from rl_c4.search.analysis import Analysis, analyse
 from rl_c4.search.cache import Cache, new_cache
-from rl_c4.search.rule import Rule, find_rule
+from rl_c4.search.rule import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.settings import Settings
 
@@ -86,8 +87,13 @@ class SearchPlayer(Player):
     ) -> None:
         self.network = source if isinstance(source, Network) else None
         self.game = source.game if isinstance(source, Network) else source
-        self.settings, self.rule = settings, rule or find_rule(settings.rule)
+        self.settings, self.rule = settings, rule or load_rule(settings.rule, self.game)
         self._memory = None if self.network is None else _Memory(self.network, settings)
+
+    def with_rule(self, rule: Rule) -> "SearchPlayer":
+        player = self.changed()
+        player.rule = rule
+        return player
 
     def changed(self, **changes: Any) -> "SearchPlayer":
         """This player under other search settings. The two share their evaluation cache."""

@@ -44,8 +44,8 @@ def chart(
     draw: Callable[[list[Axes]], None],
     panels: int = 1,
 ) -> Chart:
-    """`draw` gets the panels to fill, up to three in a row."""
-    columns = 2 if panels == 4 else min(panels, 3)
+    """`draw` gets the panels to fill, row by row."""
+    columns = panels // 2 if panels in (4, 8) else min(panels, 3)
     rows = math.ceil(panels / columns)
     with matplotlib.rc_context(_STYLE):
         figure = Figure((5.4 if panels == 1 else 11.2, 0.3 + 3 * rows), layout="constrained")

@@ -24,6 +24,17 @@ _CURVES = {  # name: columns, title, caption
         "Simulations a second, of all runners together.",
     ),
     "losses": (["policy_loss", "value_loss"], "Losses", "On the data being trained on."),
+    "regret": (
+        ["regret_share"],
+        "The selector's regret, as a share of PUCT's",
+        "What the move played gives away by the teacher's values, on roots not yet trained on.",
+    ),
+    "imitation": (
+        ["imitation_accuracy"],
+        "Imitation accuracy",
+        "On games not yet trained on, with every move weighing the same.",
+    ),
+    "ppo": (["entropy", "clipped_share"], "PPO", "Of the selections being trained on."),
     "searched_moves": (
         ["searched_moves_per_game"],
         "Searched moves in a self-play game",
@@ -37,6 +48,8 @@ def training_charts(runs: Sequence[Run]) -> Iterator[Chart]:
         return
     logs = pd.concat([run.progress.assign(run=run.name) for run in runs], ignore_index=True)
     names = [run.name for run in runs]
+    if "regret" in logs and "puct_regret" in logs:
+        logs["regret_share"] = logs["regret"] / logs["puct_regret"].where(logs["puct_regret"] > 0)
     for name, (wanted, title, caption) in _CURVES.items():
         if columns := [c for c in wanted if c in logs and logs[c].notna().any()]:
             yield _curve(name, title, caption, logs[["run", "minutes", *columns]], names)

@@ -1,6 +1,7 @@
 """Gathers the charts of some folders, and writes them as one page with PNG and CSV files."""
 
 import base64
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from rl_c4.reports.chart import Chart
 from rl_c4.reports.curves import training_charts
 from rl_c4.reports.measurements import Measurements
 from rl_c4.reports.population import population_charts
+from rl_c4.reports.selector import differences_chart, recorded_steps
 from rl_c4.reports.sources import Run, read_folders
 
 PAGE_NAME = "report.html"
@@ -34,13 +36,14 @@ def write_report(
 
     sections: dict[str, list[Chart]] = {
         "Strength": [],
+        "Selector": [],
         "Training": [],
         "Population": [],
         "Play": [],
     }
     samples = []
-    if runs and seconds:
-        measured = Measurements(runs, sims, seconds)
+    if seconds and (learners := [run for run in runs if run.trains_network]):
+        measured = Measurements(learners, sims, seconds)
         if (errors := measured.solver_errors()) is not None:
             sections["Strength"].append(play.error_chart(errors, sims))
         if (ratings := measured.ratings(progress)) is not None:
@@ -50,6 +53,10 @@ def write_report(
         samples = [
             _sample(measured.game, g) for some in games.values() for g in some[:SAMPLE_GAMES]
         ]
+    for run in runs if seconds else ():
+        if run.selector and len(steps := recorded_steps(run.stages[-1].network, run.selector)):
+            suffix = f"_{len(sections['Selector']) + 1}" * bool(sections["Selector"])
+            sections["Selector"].append(differences_chart(steps, run.name, suffix))
     sections["Training"] += training_charts(runs)
     for number, population in enumerate(populations, start=1):
         sections["Population"] += population_charts(population, f"_{number}" * (number > 1))
@@ -60,11 +67,21 @@ def write_report(
     names = [one.name for one in populations] + [run.name for run in runs]
     summaries = [_summary(run) for run in runs]
     page = template.render(names=names, runs=summaries, sections=sections, samples=samples)
+    _remove_old_charts(out)
     write_text(out / PAGE_NAME, page)
     for charts in sections.values():
         for one in charts:
             _write_files(one, out)
     return out / PAGE_NAME
+
+
+def _remove_old_charts(out: Path) -> None:
+    """Only those that the page there names."""
+    if (out / PAGE_NAME).exists():
+        old = (out / PAGE_NAME).read_text("utf-8", errors="replace")
+        for name in re.findall(r'<figure [^>]*id="(\w+)"', old):
+            for suffix in ("png", "csv"):
+                (out / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
 def _write_files(one: Chart, out: Path) -> None:

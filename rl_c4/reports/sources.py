@@ -10,8 +10,10 @@ import pandas as pd
 
 from rl_c4.errors import InputError
 from rl_c4.files import read_table
-from rl_c4.networks.model_file import MODEL_NAME, earlier_models, have_same_weights, load_model
+from rl_c4.networks.model_file import MODEL_NAME, earlier_models, has_kept_newest, load_model
 from rl_c4.networks.network import Network
+from rl_c4.networks.selector import Selector
+from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
 from rl_c4.training.run_folder import read_config
 from rl_c4.training.tune import record
 
@@ -28,6 +30,12 @@ class Run(NamedTuple):
     folder: Path
     progress: pd.DataFrame  # progress.csv, and `minutes`
     stages: list[Stage]  # oldest first; the last is the run's model
+    selector: Selector | None
+
+    @property
+    def trains_network(self) -> bool:
+        """A selector's run only holds a copy of its base."""
+        return self.selector is None or "policy_loss" in self.progress
 
 
 class Population(NamedTuple):
@@ -86,11 +94,12 @@ def _read_run(folder: Path, name: str) -> Run:
     progress = progress.sort_values("training_iteration")
     progress["minutes"] = progress["elapsed_seconds"] / 60
     paths, model = earlier_models(folder), folder / MODEL_NAME
-    if not paths or not have_same_weights(paths[max(paths)], model):
+    if not has_kept_newest(folder):
         paths[int(progress["training_iteration"].max())] = model
     minutes = np.interp(list(paths), progress["training_iteration"], progress["minutes"])
     stages = [Stage(float(m), load_model(p)) for m, p in zip(minutes, paths.values(), strict=True)]
-    return Run(name, folder, progress, stages)
+    selector = load_selector(folder) if (folder / SELECTOR_NAME).exists() else None
+    return Run(name, folder, progress, stages, selector)
 
 
 def _read_population(folder: Path, name: str) -> Population:

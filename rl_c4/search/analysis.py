@@ -82,6 +82,7 @@ def analyse(
         if len(idle):
             position_in[idle] = started + np.arange(len(idle))
             forest.streams[idle] = streams[position_in[idle]]
+            forest.heads["search"][idle] = position_in[idle]
             search.plant(idle, states[position_in[idle]])
             started += len(idle)
         search.step(evaluator)

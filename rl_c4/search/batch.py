@@ -7,19 +7,28 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, fill, inlined, kernel, prefetch
+from rl_c4.compiled import Float32Array, Int64Array, address_of, fill, inlined, kernel, prefetch
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.games.rules import Rules
 from rl_c4.search import cache as caching
 from rl_c4.search.cache import Cache, new_cache
+from rl_c4.search.learned import steps
+from rl_c4.search.learned.steering import Steering, new_steering
 from rl_c4.search.leaves import ROLLOUTS, evaluate_leaf
-from rl_c4.search.parts import PartAddresses, call_choose
+from rl_c4.search.parts import (
+    LEARNED_CHOOSE,
+    LEARNED_SELECT,
+    PartAddresses,
+    call_choose,
+    call_learned_choose,
+)
 from rl_c4.search.rule import Rule, find_rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.simulation import Context, add_node, back_up, descend, expand
 from rl_c4.search.tree import (
     CONSTANTS,
+    CONSULTING,
     FINISHED,
     NONE,
     ROOT,
@@ -48,6 +57,7 @@ class Batch(NamedTuple):
 
     rules: Rules
     parts: PartAddresses
+    steering: Steering
     constants: Records  # [1]
     scratch: Scratch
     forest: Forest
@@ -74,6 +84,7 @@ def tree_at(forest: Forest, index: int) -> Tree:
 def plant(tree: Tree) -> None:
     """Starts a search from the unfinished position in `tree.states[ROOT]`."""
     tree.head.status, tree.head.node_count, tree.head.edge_count = SEARCHING, 0, 0
+    tree.head.paused = NONE
     fill(tree.tallies, 0)
     add_node(tree, NONE, NONE, NONE)
 
@@ -94,6 +105,15 @@ def _warm_up(tree: Tree) -> None:
         prefetch(tree.states[tree.head.leaf])
 
 
+@inlined
+def _choose(context: Context, steering: Steering, tree: Tree, weights: NDArray[np.float64]) -> int:
+    if steering.choose:
+        return call_learned_choose(steering.choose, (context.constants, steering, tree, weights))
+    root = tree.nodes[ROOT]
+    arguments = (context.constants, root, tree.edges[: root.edge_count], weights)
+    return call_choose(context.parts.choose, arguments)
+
+
 @kernel
 def _advance(batch: Batch, outputs: Float32Array) -> int:
     """Answers the waiting trees, then runs every tree until it waits again or is finished.
@@ -112,17 +132,20 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
         if head.status == WAITING:
             head.status, row = SEARCHING, answered
             answered += 1
+        elif head.status == CONSULTING:
+            head.status = SEARCHING
         while head.status == SEARCHING:
             if row != NONE:
                 node, edge = head.leaf, NONE
                 wanted, row = evaluate_leaf(context, tree, answers[row]), NONE
             elif root.visits > context.constants.sims or (root.proven and root.visits > 0):
-                arguments = (context.constants, root, tree.edges[: root.edge_count])
-                head.choice = call_choose(batch.parts.choose, (*arguments, batch.weights[index]))
+                head.choice = _choose(context, batch.steering, tree, batch.weights[index])
                 head.status = FINISHED
                 break
             else:
-                node, edge = descend(context, tree)
+                node, edge = descend(context, batch.steering, tree)
+                if node == NONE:
+                    break
                 if tree.nodes[node].visits == 0:
                     expand(context, tree, node)
                 # A root always gets priors.
@@ -157,6 +180,14 @@ def check_size(game: Game, sims: int, trees: int) -> None:
         )
 
 
+def _steering(game: Game, settings: SearchSettings, rule: Rule, trees: int) -> Steering:
+    steering = new_steering(game, rule.learned, settings.learned, trees)
+    if rule.learned is None:
+        return steering
+    select = address_of(steps.select, LEARNED_SELECT)
+    return steering._replace(select=select, choose=address_of(steps.choose, LEARNED_CHOOSE))
+
+
 class Search:
     """A forest with one tree for each random stream. Take its `requests`, `answer` them, repeat."""
 
@@ -181,6 +212,7 @@ class Search:
         self.batch = Batch(
             rules=game.rules,
             parts=rule.parts.addresses(),
+            steering=_steering(game, settings, rule, len(streams)),
             constants=np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS),
             scratch=new_scratch(game),
             forest=new_forest(game, settings.sims, streams, rule.tallies(game)),
@@ -190,7 +222,13 @@ class Search:
             weights=np.zeros((len(streams), game.max_moves)),
             counts=np.zeros(3, np.int64),
         )
-        self._waiting = 0
+        self._game, self._settings, self._rule, self._waiting = game, settings, rule, 0
+
+    def update(self, rule: Rule) -> None:
+        """Takes newer weights for its selector, even in the middle of a search."""
+        steering = _steering(self._game, self._settings, rule, len(self.batch.requests))
+        self._rule = rule
+        self.batch = self.batch._replace(steering=steering._replace(rows=self.batch.steering.rows))
 
     @property
     def requests(self) -> Int64Array:
@@ -213,7 +251,21 @@ class Search:
             self.batch.cache.version[0] = version
         if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
             raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
-        self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
+        self._advise()
+        try:
+            self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
+        except Exception as error:
+            if self._rule.source is None or isinstance(error, InputError):
+                raise
+            raise InputError(f"{self._rule.name}: select raised {error!r}") from None
+
+    def _advise(self) -> None:
+        """Answers the trees that consult a selector, all in one batch."""
+        learned, steering = self._rule.learned, self.batch.steering
+        if learned and callable(learned.policy):
+            trees = np.flatnonzero(self.batch.forest.heads["status"] == CONSULTING)
+            if len(trees):
+                steering.scores[trees] = learned.policy(steering.rows[trees])
 
     def step(self, evaluator: Evaluator | None) -> None:
         self.answer(evaluator(self.requests) if evaluator and self._waiting else None)

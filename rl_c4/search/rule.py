@@ -13,6 +13,7 @@ from rl_c4.errors import InputError
 from rl_c4.files import read_lines, user_path
 from rl_c4.games.game import Game
 from rl_c4.search import formulas, gumbel, novelty
+from rl_c4.search.learned.steering import Learned
 from rl_c4.search.parts import SELECT, Parts
 from rl_c4.settings import unknown
 
@@ -24,7 +25,7 @@ class Span(NamedTuple):
     high: float
 
 
-_C, _FPU, _UCT_C = Span(0.08, 3), Span(-0.4, 0.4), Span(0.005, 2)
+_C, _FPU, _UCT_C = Span(0.15, 4), Span(-0.5, 0.5), Span(0.005, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,12 @@ class Rule:
     """How many counters it needs in each tree."""
     source: str | None = None
     """Of a user's file. It travels with the rule, so other hosts need no copy."""
+    learned: Learned | None = None
+    """A selector, which then takes the place of `parts.select` and `parts.choose`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.learned:
+            return learned_rule, (self.name, self.learned)
         return (_compile, (self.name, self.source)) if self.source else (find_rule, (self.name,))
 
 
@@ -51,12 +56,16 @@ _RULES = [
     Rule(
         "variance",
         Parts(formulas.variance_puct),
-        {"c": Span(0.1, 10), "fpu": _FPU, "spread": Span(0.1, 2)},
+        {"c": Span(0.2, 20), "fpu": _FPU, "spread": Span(0.1, 2)},
     ),
     Rule("novelty", novelty.PARTS, {"c": _UCT_C, "beta": Span(1e-3, 10)}, novelty.tallies),
-    Rule("gumbel", gumbel.PARTS, {"gumbel_scale": Span(0.02, 3), "gumbel_moves": Span(2, 8)}),
+    Rule("gumbel", gumbel.PARTS, {"gumbel_scale": Span(0.005, 1), "gumbel_moves": Span(2, 8)}),
 ]
 RULES = {rule.name: rule for rule in _RULES}
+
+
+def learned_rule(name: str, learned: Learned) -> Rule:
+    return Rule(name, RULES["puct"].parts, {}, learned=learned)
 
 
 def find_rule(name: str) -> Rule:

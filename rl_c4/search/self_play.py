@@ -90,6 +90,11 @@ class SelfPlay:
         ]
         self._finished: Counter[str] = Counter()
 
+    def update(self, rule: Rule) -> None:
+        """Takes newer weights for its selector."""
+        for lane in self._lanes:
+            lane.search.update(rule)
+
     def play(self, positions: int, seconds: float = math.inf) -> Played:
         """Plays until finished games hold this many positions, or time is up. The rest pause."""
         deadline = time.monotonic() + seconds

@@ -15,8 +15,11 @@ class SearchSettings(Settings):
     sims: int = Field(default=600, ge=0, le=MAX_SIMULATIONS)
     """Simulations a move. With 0 the network's policy plays alone."""
     rule: str = "puct"
-    """The selection rule: `puct`, `uct`, `generalised`, `variance`, `novelty`, `gumbel`, or a
-    Python file of your own."""
+    """The selection rule: `puct`, `uct`, `generalised`, `variance`, `novelty`, `gumbel`, a
+    Python file of your own, or the folder of a learned selector."""
+    learned: Literal["both", "selection", "choice"] = "both"
+    """What a selector decides: the `selection` of edges, the final `choice` of move, or `both`.
+    Its own PUCT and the visit counts decide the rest."""
     c: float = Field(default=1.5, ge=0, le=1000)
     """The weight of exploration."""
     fpu: float = Field(default=0.1, ge=-2, le=2)

@@ -16,7 +16,14 @@ from rl_c4.games.rules import (
 from rl_c4.randomness import below
 from rl_c4.search import proofs
 from rl_c4.search.cache import compare
-from rl_c4.search.parts import PartAddresses, call_back_up, call_prepare, call_select
+from rl_c4.search.learned.steering import Steering
+from rl_c4.search.parts import (
+    PartAddresses,
+    call_back_up,
+    call_learned_select,
+    call_prepare,
+    call_select,
+)
 from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree
 
 
@@ -30,18 +37,26 @@ class Context(NamedTuple):
 
 
 @inlined
-def descend(context: Context, tree: Tree) -> tuple[int, int]:
+def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]:
     """Follows the selection rule from the root. Returns where it stopped, as (node, edge).
 
     The edge is `NONE` at a new, proven or deepest node, and otherwise a proven edge of the node.
+    The node is `NONE` if the tree has paused to consult a selector; it later goes on from there.
     """
-    index = ROOT
+    index = ROOT if tree.head.paused == NONE else tree.head.paused
     while tree.nodes[index].visits > 0 and not tree.nodes[index].proven:
         node = tree.nodes[index]
         if node.depth >= context.constants.depth:
             break
         edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
-        choice = call_select(context.parts.select, (context.constants, node, edges, tree.stream))
+        if steering.select:
+            shared = (context.constants, context.rules, context.scratch, steering)
+            choice = call_learned_select(steering.select, (*shared, tree, index))
+            if choice == NONE:
+                return NONE, NONE
+        else:
+            arguments = (context.constants, node, edges, tree.stream)
+            choice = call_select(context.parts.select, arguments)
         if not 0 <= choice < len(edges):
             raise InputError("the selection rule returned an index outside its edges")
         edge = node.first_edge + choice

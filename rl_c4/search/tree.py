@@ -14,7 +14,8 @@ from rl_c4.games.game import MAX_PLAYERS, Game
 
 NONE = -1
 ROOT = 0
-IDLE, SEARCHING, WAITING, FINISHED = range(4)  # WAITING is for the network
+# A tree is WAITING for the network, and CONSULTING a selector that runs outside the search.
+IDLE, SEARCHING, WAITING, FINISHED, CONSULTING = range(5)
 
 Record = Any  # one element of an array of one of the types below
 Records = NDArray[Any]
@@ -62,6 +63,10 @@ HEAD = np.dtype(
         ("symmetry", np.int32),  # under which the network sees it
         ("rollout", np.int32),  # moves made in the leaf's rollout so far
         ("choice", np.int32),  # the root edge that a finished search plays
+        ("index", np.int32),  # of the tree in its forest
+        ("search", np.int32),  # the caller's number for the position being searched
+        ("paused", np.int32),  # the node about which it is consulting, or `NONE`
+        ("note", np.float32),  # for a selector's own use
     ],
     align=True,
 )
@@ -123,8 +128,10 @@ def tree_bytes(game: Game, sims: int) -> int:
 
 def new_forest(game: Game, sims: int, streams: NDArray[np.uint64], tallies: int) -> Forest:
     trees, nodes = len(streams), _node_capacity(sims)
+    heads = np.zeros(trees, HEAD)
+    heads["index"] = np.arange(trees)
     return Forest(
-        heads=np.zeros(trees, HEAD),
+        heads=heads,
         nodes=np.zeros((trees, nodes), NODE),
         states=np.zeros((trees, nodes, game.state_size), np.int64),
         edges=np.zeros((trees, nodes * game.max_moves), EDGE),

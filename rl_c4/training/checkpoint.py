@@ -4,17 +4,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rl_c4.errors import InputError
-from rl_c4.networks.network import Network, from_arrays, to_arrays, untrained
+from rl_c4.networks.model_file import MODEL_NAME, save_model
+from rl_c4.networks.network import Network, from_arrays
+from rl_c4.networks.selector import make_selector
+from rl_c4.networks.selector_file import SELECTOR_NAME, save_selector
 from rl_c4.search.moves import Examples, new_examples
 from rl_c4.tensor_file import Arrays, TensorFormat, nest, unnest
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.algorithms import parse_settings
+from rl_c4.training.settings import RunSettings
 
 CHECKPOINT_NAME = "checkpoint.safetensors"
 CHECKPOINT_FORMAT = TensorFormat("checkpoint", version=1, max_bytes=16 * 2**30)
 
 
 class Checkpoint(NamedTuple):
-    settings: AlphaZeroSettings
+    settings: RunSettings
     iteration: int
     elapsed: float  # seconds of the budget
     counters: dict[str, int]  # every random stream derives from the seed and these
@@ -22,21 +26,22 @@ class Checkpoint(NamedTuple):
     optimizer: Arrays  # "<parameter name>/<slot>"
     replay: Examples
     champion: Arrays  # the weights that play, if a gate keeps them apart from the learner's
+    selector: Arrays  # if the run trains one
+    selector_optimizer: Arrays
 
     @classmethod
-    def first(cls, settings: AlphaZeroSettings) -> "Checkpoint":
+    def empty(cls, settings: RunSettings) -> "Checkpoint":
+        return cls(settings, 0, 0.0, {}, {}, {}, new_examples(settings.make_game(), 0), {}, {}, {})
+
+    @classmethod
+    def first(cls, settings: RunSettings) -> "Checkpoint":
         """Where a new run starts."""
-        game = settings.make_game()
-        weights = to_arrays(untrained(game, settings.network, settings.seed).state_dict())
-        return cls(settings, 0, 0.0, {}, weights, {}, new_examples(game, 0), {})
+        return cls.empty(settings)._replace(weights=settings.first_weights())
 
     def write(self, path: Path) -> None:
-        arrays = (
-            nest("weights", self.weights)
-            | nest("optimizer", self.optimizer)
-            | nest("replay", self.replay._asdict())
-            | nest("champion", self.champion)
-        )
+        arrays = nest("replay", self.replay._asdict())
+        for name in _ARRAY_FIELDS:
+            arrays |= nest(name, getattr(self, name))
         header = {name: getattr(self, name) for name in _PLAIN_FIELDS}
         CHECKPOINT_FORMAT.write(path, arrays, header | {"settings": self.settings.model_dump()})
 
@@ -45,11 +50,9 @@ class Checkpoint(NamedTuple):
         arrays, header = CHECKPOINT_FORMAT.read(path)
         try:
             return cls(
-                settings=AlphaZeroSettings.parse(header["settings"]),
-                weights=unnest("weights", arrays),
-                optimizer=unnest("optimizer", arrays),
+                settings=parse_settings(header["settings"]),
                 replay=Examples(**unnest("replay", arrays)),
-                champion=unnest("champion", arrays),
+                **{name: unnest(name, arrays) for name in _ARRAY_FIELDS},
                 **{name: header[name] for name in _PLAIN_FIELDS},
             )
         except (KeyError, TypeError, InputError) as error:
@@ -60,5 +63,13 @@ class Checkpoint(NamedTuple):
         weights = self.champion or self.weights
         return from_arrays(self.settings.make_game(), self.settings.network, weights)
 
+    def write_players(self, folder: Path) -> None:
+        """The model, and the selector if there is one."""
+        save_model(network := self.network(), folder / MODEL_NAME)
+        if architecture := self.settings.selector_architecture():
+            selector = make_selector(network.game, architecture, self.selector)
+            save_selector(selector, folder / SELECTOR_NAME)
 
+
+_ARRAY_FIELDS = ("weights", "optimizer", "champion", "selector", "selector_optimizer")
 _PLAIN_FIELDS = ("iteration", "elapsed", "counters")

@@ -8,14 +8,17 @@ import numpy as np
 import ray
 import torch
 
-from rl_c4.compiled import Int64Array
+from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.networks.batcher import Batcher
+from rl_c4.networks.hardware import pick_device
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import from_arrays
+from rl_c4.networks.selector import TorchAdviser
 from rl_c4.search.batch import Evaluator
+from rl_c4.search.learned.steering import Adviser
 from rl_c4.search.self_play import Answer
 from rl_c4.tensor_file import Arrays
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.settings import RunSettings
 
 MAX_CALLS = 64  # Ray holds further calls back, and their runners wait: that is the back-pressure
 ANSWER_SECONDS = 120  # long enough for a restart
@@ -31,11 +34,13 @@ class Weights(NamedTuple):
 class InferenceServer:
     """The actor's class. Each call has a thread of its own, and one more runs the batches."""
 
-    def __init__(self, settings: AlphaZeroSettings) -> None:
+    def __init__(self, settings: RunSettings) -> None:
         self._settings, self._game = settings, settings.make_game()
         remote = settings.remote_inference
         torch.set_num_threads(max(1, int(remote.cpus)))
-        self._batcher = Batcher(remote.max_batch, remote.deadline_ms / 1000, MAX_CALLS)
+        self._batcher, self._advisers = (
+            Batcher(remote.max_batch, remote.deadline_ms / 1000, MAX_CALLS) for _ in range(2)
+        )
 
     def evaluate(self, states: bytes) -> tuple[bytes, int] | None:
         """None after a restart, until `load`. Ray passes bytes much faster than arrays."""
@@ -51,10 +56,22 @@ class InferenceServer:
         if weights.version > self._batcher.version:
             self._batcher.swap(self.make_evaluator(ray.get(weights.arrays)), weights.version)
 
+    def advise(self, rows: bytes, count: int, version: int) -> bytes | None:
+        """A selector's scores; None until `load_adviser` has brought that version or a newer."""
+        if self._advisers.version < version:
+            return None
+        scores, _ = self._advisers.evaluate(np.frombuffer(rows, np.float32).reshape(count, -1))
+        return scores.tobytes()
+
+    @ray.method(concurrency_group="control")
+    def load_adviser(self, adviser: TorchAdviser, version: int) -> None:
+        device = pick_device("auto" if self._settings.remote_inference.gpus else "cpu")
+        self._advisers.swap(TorchAdviser(adviser.policy, device), version)
+
     @ray.method(concurrency_group="control")
     def counts(self) -> Counter[str]:
-        """Requests, batches and rows so far."""
-        return self._batcher.counts.copy()
+        """Requests, batches and rows so far, and the rows that a selector has scored."""
+        return self._batcher.counts + Counter(advised_rows=self._advisers.counts["rows"])
 
     def make_evaluator(self, arrays: Arrays) -> Evaluator:
         network = from_arrays(self._game, self._settings.network, arrays)
@@ -62,7 +79,7 @@ class InferenceServer:
         return Inference(network, "auto" if on_gpu else "cpu", self._settings.precision)
 
 
-def start_servers(settings: AlphaZeroSettings, server: type = InferenceServer) -> list[Any]:
+def start_servers(settings: RunSettings, server: type = InferenceServer) -> list[Any]:
     """Ray restarts an actor that dies, and sends its unanswered calls again."""
     remote = settings.remote_inference
     actor = ray.remote(
@@ -105,3 +122,16 @@ class RemoteService:
             return np.frombuffer(answer[0], np.float32).reshape(rows, -1), answer[1]
 
         return receive
+
+    def adviser(self, local: TorchAdviser, version: int) -> Adviser:
+        """`local`, run by the server."""
+
+        def advise(rows: Float32Array) -> Float32Array:
+            request = (rows.tobytes(), len(rows), version)
+            while not (
+                scores := ray.get(self._server.advise.remote(*request), timeout=ANSWER_SECONDS)
+            ):
+                ray.get(self._server.load_adviser.remote(local, version), timeout=ANSWER_SECONDS)
+            return np.frombuffer(scores, np.float32).reshape(len(rows), -1)
+
+        return advise

@@ -7,8 +7,10 @@ from typing import Any
 from rl_c4.errors import InputError
 from rl_c4.files import user_path
 from rl_c4.settings import merge, unknown
-from rl_c4.training.alphazero.settings import ADJUSTABLE, PLACEMENT, AlphaZeroSettings
+from rl_c4.training.algorithms import parse_settings
 from rl_c4.training.run_folder import RunFolder, read_config
+from rl_c4.training.selector.settings import FROM_BASE
+from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, RunSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
@@ -16,7 +18,7 @@ DEFAULT_PRESET = "connect4-alphazero"
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
     file = _find(source or DEFAULT_PRESET)
-    fresh = AlphaZeroSettings.parse(merge(read_config(file), changes))
+    fresh = parse_settings(merge(read_config(file), changes))
     name = file.stem if source else f"{fresh.game}-{fresh.algorithm}"
     return str(Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else "")))
 
@@ -25,7 +27,7 @@ def read_source(source: str | None) -> dict[str, Any]:
     return read_config(_find(source or DEFAULT_PRESET))
 
 
-def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> AlphaZeroSettings:
+def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> RunSettings:
     """An existing run fills in what is left open: its budget, or with no `source`, all."""
     values, stored = read_source(source), folder.stored_settings()
     if stored is not None and not folder.checkpoint.exists():
@@ -39,7 +41,9 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = merge(values, kept) if source in PRESETS else merge(kept, values)
         if changes.get("game", values.get("game")) != values.get("game"):
             values = values | {"game_options": {}}  # so that the complaint is about the game
-    return AlphaZeroSettings.parse(merge(values, changes))
+    if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
+        values = {key: value for key, value in values.items() if key not in FROM_BASE}
+    return parse_settings(merge(values, changes))
 
 
 def _find(source: str) -> Path:

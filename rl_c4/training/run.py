@@ -11,20 +11,23 @@ import numpy as np
 import torch
 
 from rl_c4.errors import DivergedError, TrainingError
+from rl_c4.networks.selector import make_selector
 from rl_c4.randomness import new_streams
 from rl_c4.search.self_play import LocalService, SelfPlay
+from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 from rl_c4.training import cluster
-from rl_c4.training.alphazero.algorithm import AlphaZero
-from rl_c4.training.alphazero.config import AlphaZeroConfig
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
+from rl_c4.training.algorithm import RunAlgorithm
+from rl_c4.training.algorithms import new_config
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.config import RunConfig
 from rl_c4.training.placement import count_fitting
 from rl_c4.training.run_folder import RunFolder, progress_row
+from rl_c4.training.settings import RunSettings
 from rl_c4.training.tracking import TensorBoard
 
 
 def train(
-    settings: AlphaZeroSettings,
+    settings: RunSettings,
     folder: RunFolder,
     checkpoint: Checkpoint | None,
     *,
@@ -40,7 +43,7 @@ def train(
     with cluster.connected(address), contextlib.ExitStack() as stack:
         config = _config(settings)
         warm_cache(settings)
-        algorithm: AlphaZero = config.build_algo()
+        algorithm: RunAlgorithm = config.build_algo()
         stack.callback(algorithm.stop)
         if checkpoint:
             algorithm.resume(checkpoint)
@@ -74,7 +77,7 @@ def train(
                 return bool(result["done"])
 
 
-def _config(settings: AlphaZeroSettings) -> AlphaZeroConfig:
+def _config(settings: RunSettings) -> RunConfig:
     """A config that keeps the cluster busy, or a refusal that says what it lacks."""
     nodes = cluster.nodes()
     placed = settings.placed(cluster.total(nodes))
@@ -82,20 +85,23 @@ def _config(settings: AlphaZeroSettings) -> AlphaZeroConfig:
         placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.total(nodes))
     count_fitting(placed.actors(), nodes, most=1)
     threads = min(max(1, cluster.local_cores() - (placed.num_env_runners or 0)), 8)
-    config = AlphaZeroConfig().training(**placed.model_dump())
+    config: RunConfig = new_config(placed.model_dump())
     config.resources(num_cpus_for_main_process=threads)
     return config
 
 
-def warm_cache(settings: AlphaZeroSettings) -> None:
+def warm_cache(settings: RunSettings) -> None:
     """Fills the disk cache once, so that the runners do not each compile the same code."""
     game = settings.make_game()
 
     def no_opinion(states: Any) -> Any:
         return np.zeros((len(states), game.policy_size + game.players), np.float32)
 
-    search = settings.search.model_copy(update={"sims": 1, "cache": 0})
-    SelfPlay(game, LocalService(no_opinion), search, settings.self_play, new_streams(1, 0)).play(1)
+    rule = settings.load_rule()
+    if architecture := settings.selector_architecture():
+        rule = make_selector(game, architecture).rule(game)
+    recipe = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
+    SelfPlay(game, LocalService(no_opinion), *recipe).play(1)
 
 
 @contextlib.contextmanager

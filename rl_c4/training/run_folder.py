@@ -9,19 +9,19 @@ from rl_c4.files import csv_line, read_table, write_text
 from rl_c4.networks.model_file import (
     MODEL_NAME,
     earlier_model_path,
-    earlier_models,
-    have_same_weights,
+    has_kept_newest,
     save_model,
 )
+from rl_c4.networks.selector_file import SELECTOR_NAME
 from rl_c4.settings import first_difference, read_yaml, to_yaml
-from rl_c4.training.alphazero.settings import ADJUSTABLE, AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.settings import ADJUSTABLE, RunSettings
 from rl_c4.training.storage import Storage
 
 FORMAT_VERSION = 1  # of the folder's layout, config.yaml and progress.csv
 
 
-def progress_row(settings: AlphaZeroSettings, result: Mapping[str, Any]) -> dict[str, Any]:
+def progress_row(settings: RunSettings, result: Mapping[str, Any]) -> dict[str, Any]:
     """Our own metrics out of an algorithm's result."""
     return {name: result[name] for name in settings.columns() if name in result}
 
@@ -48,13 +48,18 @@ class RunFolder:
         self.checkpoint = path / "checkpoints" / "latest.safetensors"
         self.tensorboard = path / "tensorboard"
 
+    @property
+    def learned(self) -> list[Path]:
+        """The model, and the selector if there is one."""
+        return [path for path in (self.model, self.path / SELECTOR_NAME) if path.exists()]
+
     def stored_settings(self) -> dict[str, Any] | None:
         """None unless this is a run's folder: a `config.yaml` without a version is not ours."""
         if self.config.is_file() and "format_version" in read_yaml(self.config):
             return read_config(self.config)
         return None
 
-    def open(self, settings: AlphaZeroSettings) -> Checkpoint | None:
+    def open(self, settings: RunSettings) -> Checkpoint | None:
         """Returns the checkpoint to go on from, if any. Refuses before it changes anything."""
         checkpoint = Checkpoint.read(self.checkpoint) if self.checkpoint.exists() else None
         if checkpoint:
@@ -73,7 +78,7 @@ class RunFolder:
             write_text(self.config, self._config_text)
         write_text(self.progress, "".join(map(csv_line, [self._columns, *rows])))
         if checkpoint:  # the run may have stopped between writing the two
-            save_model(checkpoint.network(), self.model)
+            checkpoint.write_players(self.path)
         return checkpoint
 
     def record(self, result: Mapping[str, Any]) -> None:
@@ -88,10 +93,9 @@ class RunFolder:
         """With `keep`, its model also stays for good, unless it is the last one kept."""
         self.checkpoint.parent.mkdir(exist_ok=True)
         checkpoint.write(self.checkpoint)
-        save_model(checkpoint.network(), self.model)
+        checkpoint.write_players(self.path)
         write_text(self.config, self._config_text)
-        last = list(earlier_models(self.path).values())[-1:]
-        if keep and not (last and have_same_weights(last[0], self.model)):
+        if keep and not has_kept_newest(self.path):
             save_model(checkpoint.network(), earlier_model_path(self.path, checkpoint.iteration))
         self.storage.push()
 

@@ -59,10 +59,15 @@ class Wandb:
         numbers = _numbers(row)
         self._jobs.put(lambda: self._runs[name].log(numbers))
 
-    def add_model(self, name: str, path: Path) -> None:
+    def add_model(self, name: str, paths: list[Path]) -> None:
         def add() -> None:
+            import wandb
+
             run = self._runs[name]
-            run.log_artifact(str(path), name=f"model-{run.id}", type="model")
+            artifact = wandb.Artifact(f"model-{run.id}", type="model")
+            for path in paths:
+                artifact.add_file(str(path))
+            run.log_artifact(artifact)
 
         self._jobs.put(add)
 

@@ -58,6 +58,7 @@ def test_repeated_games_are_counted_and_warned_of(arena):
     result, _, err = arena("untrained", "untrained,seed=1", "--sims", 4, "--opening-moves", 0)
     assert result["matches"][0]["distinct_games"] == 2
     assert "only 2 of the 400 games" in err
+    assert result["matches"][0]["low"] < 0 < result["matches"][0]["high"]
 
 
 def test_a_sequential_test_stops_a_clear_match_early(arena):
@@ -66,20 +67,21 @@ def test_a_sequential_test_stops_a_clear_match_early(arena):
 
 
 def test_at_equal_time_the_cheaper_search_gets_more_simulations(arena):
-    players = "rollout,rollout=none", "untrained,rollout=greedy"
+    players = "rollout,rollout=none", "untrained,rollout=greedy", "untrained,sims=0"
     ratings = arena(*players, "--ms", 2, "--games", 8)[0]["ratings"]
     sims = {row["player"]: row["sims"] for row in ratings}
-    assert sims[players[0]] > sims[players[1]]
+    assert sims[players[0]] > sims[players[1]] > sims[players[2]] == 0
 
 
 def test_a_run_stands_for_its_checkpoints_and_given_openings_are_used(arena):
     Path("run/checkpoints").mkdir(parents=True)
     for iteration in (1, 5, 12):
         network = untrained(make_game("connect4"), NetworkSettings(width=4), iteration)
-        save_model(network, earlier_model_path(Path("run"), iteration))
+        kept = earlier_model_path(Path("run"), iteration)
+        save_model(network, kept if iteration < 12 else Path("run/model.safetensors"))
     Path("openings.txt").write_text("12\r\n76\r\n445\r\n", "utf-16")
     result, (_, games), _ = arena("run,sims=2", "--openings", "openings.txt")
-    assert result["matches"][-1]["b"] == "run/checkpoints/model-000012.safetensors,sims=2"
+    assert result["matches"][-1]["b"] == "run/model.safetensors,sims=2"
     assert (len(games), {saved.position for saved in games}) == (12, {"76", "445"})
 
 

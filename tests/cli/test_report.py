@@ -27,8 +27,9 @@ def gated(rl_c4):
 
 
 def test_a_report_is_one_page_with_the_numbers_beside_it(rl_c4, gated):
-    assert rl_c4("report", gated, "--seconds", 0.01, "--sims", 2)[0] == 0
     out = gated / "report"
+    assert rl_c4("report", V1 / "run", "--seconds", 0, "--out", out)[0] == 0  # to be replaced
+    assert rl_c4("report", gated, "--seconds", 0.01, "--sims", 2)[0] == 0
     page = (out / "report.html").read_text()
     assert "=a&lt;b&gt;$_x^$" in page
     assert NAME not in page

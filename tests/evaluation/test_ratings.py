@@ -45,6 +45,21 @@ def test_joint_intervals_cover_the_truth_when_players_have_favourite_openings():
     assert 0.935 <= np.mean(covered) <= 0.975
 
 
+def test_a_large_field_with_many_sweeps_is_not_pulled_together():
+    rng, covered, weakest = np.random.default_rng(0), [], []
+    truth = np.array([0, 500, 750, 850, 900, 930, 950, 965, 975, 985, 990]) - 799.5
+    for _ in range(150):
+        pairs = itertools.combinations(range(11), 2)
+        found = fit_ratings(
+            11, {(a, b): simulate(rng, truth[a] - truth[b], np.zeros(200)) for a, b in pairs}
+        )
+        covered += [r.low <= t <= r.high for r, t in zip(found, truth, strict=True)]
+        weakest.append(found[0].elo)
+    print(f"covered {np.mean(covered):.1%}")
+    assert 0.93 <= np.mean(covered) <= 0.975
+    assert np.mean(weakest) == pytest.approx(truth[0], abs=10)
+
+
 def test_the_order_of_games_and_matches_changes_nothing():
     rng = np.random.default_rng(0)
     matches = {p: simulate(rng, 50, np.zeros(60)) for p in itertools.combinations(range(4), 2)}

@@ -87,6 +87,7 @@ def test_the_rule_in_the_docs_is_puct_without_its_square_root(connect4, tmp_path
         ("def select(c, node, edges, s):\n    return best", "'best' is not defined"),
         ("def select(c, node, edges, s):\n    return 0.5", "returns float64 instead of int64"),
         ("def select(c, node, edges, s):\n    return 7", "an index outside its edges"),
+        ("def select(c, node, edges, s):\n    return 1 // edges[0].visits", "raised ZeroDivision"),
     ],
 )
 def test_a_broken_rule_gets_one_line(connect4, tmp_path, source, cause):

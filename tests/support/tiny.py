@@ -12,6 +12,13 @@ TINY = {
     "positions_per_iteration": 300,
     "minibatch_size": 64,
 }
+TINY_SELECTOR = {
+    "num_env_runners": 0,
+    "tuning_games": 0,
+    "search": {"sims": 6, "cache": 4096},
+    "teacher": {"sims": 16, "new_roots": 16, "roots": 32},
+    "minibatch_size": 512,
+}
 
 
 def tiny_flags(**changes):

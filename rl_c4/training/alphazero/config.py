@@ -1,27 +1,17 @@
 """`AlphaZeroSettings` in the shape of an RLlib `AlgorithmConfig`."""
 
-from collections.abc import Mapping
-from inspect import signature
-from typing import Any, Self
+from typing import Any
 
-from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from rl_c4.errors import InputError
-from rl_c4.settings import merge, unknown
 from rl_c4.training.alphazero.learner import AlphaZeroLearner
 from rl_c4.training.alphazero.module import AlphaZeroModule, spaces_of
 from rl_c4.training.alphazero.runner import SelfPlayRunner
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
-
-_RLLIB_NAMES = {
-    "game": "env",
-    "game_options": "env_config",
-    "positions_per_iteration": "train_batch_size",
-}
+from rl_c4.training.config import RunConfig
 
 
-class AlphaZeroConfig(AlgorithmConfig):
+class AlphaZeroConfig(RunConfig):
     """Every setting is an attribute, an argument of `training`, and a key for Tune.
 
     config = (
@@ -32,76 +22,13 @@ class AlphaZeroConfig(AlgorithmConfig):
     )
     """
 
+    settings_class = AlphaZeroSettings
+
     def __init__(self, algo_class: type | None = None) -> None:
         from rl_c4.training.alphazero.algorithm import AlphaZero  # which imports this module
 
-        super().__init__(algo_class=algo_class or AlphaZero)
-        for name, value in AlphaZeroSettings().model_dump(mode="json").items():
-            setattr(self, name, value)
-        self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
-        self.num_gpus_per_learner = 0
+        super().__init__(algo_class or AlphaZero)
         self.env_runner_cls = SelfPlayRunner
-        self.create_local_env_runner = True
-        self.create_env_on_local_worker = True
-        self.max_requests_in_flight_per_env_runner = 2  # one running, one ready to start
-        self.merge_env_runner_states = False  # there are no connectors to keep in step
-        self._dont_auto_sync_env_runner_states = True
-        self.torch_skip_nan_gradients = True  # no silent repair: the algorithm stops instead
-        self.delay_between_env_runner_restarts_s = 1.0
-        self.env_runner_health_probe_timeout_s = 0.05  # or a lost host would stall the learner
-        self.log_sys_usage = False
-
-    def __setattr__(self, key: str, value: Any) -> None:
-        super().__setattr__(_RLLIB_NAMES.get(key, key), value)
-
-    def __getattr__(self, key: str) -> Any:
-        return self.__getattribute__(_RLLIB_NAMES.get(key, key))
-
-    def training(self, **changes: Any) -> Self:
-        """Takes any setting, and RLlib's own arguments. Groups such as `search` are merged."""
-        rllib_names = signature(AlgorithmConfig.training).parameters
-        for name, value in changes.items():
-            if name in AlphaZeroSettings.model_fields:
-                self._set(name, value)
-            elif name in rllib_names:
-                super().training(**{name: value})
-            else:
-                valid = [key for key, _ in AlphaZeroSettings.describe()]
-                raise InputError(unknown("setting", name, valid))
-        return self
-
-    def update_from_dict(self, config_dict: Mapping[str, Any]) -> Self:
-        """Also merges groups and takes dotted keys, so that Tune can vary `search.sims` alone."""
-        rest: dict[str, Any] = {}
-        ours: dict[str, Any] = {}
-        for key, value in config_dict.items():
-            is_ours = key.partition(".")[0] in AlphaZeroSettings.model_fields
-            (ours if is_ours else rest)[key] = value
-        super().update_from_dict(rest)
-        for key in sorted(ours):  # a group comes before its dotted keys
-            self.training(**merge({}, {key: ours[key]}))
-        return self
-
-    def _set(self, name: str, value: Any) -> None:
-        current = getattr(self, name)
-        is_group = isinstance(current, Mapping) and isinstance(value, Mapping)
-        setattr(self, name, merge(current, value) if is_group else value)
-
-    def to_settings(self) -> AlphaZeroSettings:
-        """The validated settings."""
-        values = {name: getattr(self, name) for name in AlphaZeroSettings.model_fields}
-        if self._train_batch_size_per_learner is not None:
-            values["positions_per_iteration"] = self.total_train_batch_size
-        if self.num_cpus_per_learner == "auto":
-            del values["num_cpus_per_learner"]
-        return AlphaZeroSettings.parse({**values, "seed": self.seed or 0})
-
-    def validate(self) -> None:
-        self.to_settings()
-        for name in ("num_env_runners", "num_gpus_per_learner"):
-            if getattr(self, name) is None:
-                raise InputError(f"{name} must be a number")
-        super().validate()
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         observations, actions = spaces_of(self.to_settings().make_game())
@@ -113,4 +40,4 @@ class AlphaZeroConfig(AlgorithmConfig):
     @property
     def _model_config_auto_includes(self) -> dict[str, Any]:
         names = {"game", "game_options", "network", "seed", "precision"}
-        return self.to_settings().model_dump(include=names)
+        return dict(self.to_settings().model_dump(include=names))

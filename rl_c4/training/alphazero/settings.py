@@ -1,30 +1,20 @@
 """Everything that can be set for AlphaZero. The defaults are the Connect 4 recipe."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from rl_c4.games.game import Game
-from rl_c4.games.registry import make_game
-from rl_c4.networks import network as networks
-from rl_c4.networks.network import NetworkSettings
+from rl_c4.players.rules import load_rule
 from rl_c4.search import batch
+from rl_c4.search.rule import Rule
 from rl_c4.search.settings import MAX_SIMULATIONS, SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
-from rl_c4.training.placement import Placement
+from rl_c4.training.settings import TIME_COLUMNS, RunSettings
 
 MAX_REPLAY_BYTES = 8 * 2**30
 
-# A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
-STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind"}
-PLACEMENT = set(Placement.model_fields)
-# These may change when a run resumes; they say how long and where, not what is learned.
-ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
-
 COLUMNS = (
-    "training_iteration",
-    "elapsed_seconds",
-    "budget_used",
+    *TIME_COLUMNS,
     "games",
     "positions",
     "simulations",
@@ -64,26 +54,9 @@ class LrStep(Settings):
     share: float = Field(gt=0, le=1000)
 
 
-class AlphaZeroSettings(Placement):
+class AlphaZeroSettings(RunSettings):
     algorithm: Literal["alphazero"] = "alphazero"
-    """The training algorithm."""
-    game: str = "connect4"
-    """`connect4` or `tictactoe`."""
-    game_options: dict[str, Any] = Field(default_factory=dict)
-    """The game's own settings, such as `success` for `tictactoe`."""
-    seed: int = Field(default=0, ge=0, lt=2**31)
-    """Seeds the network, the games and the order of training."""
-
-    minutes: float | None = Field(default=None, gt=0, le=10**6)
-    """The budget in wall-clock time. With neither this nor `iterations`, it is 10."""
-    iterations: int | None = Field(default=None, ge=1)
-    """The budget in iterations. With both, the first to run out ends the run."""
-    checkpoint_seconds: float = Field(default=30, ge=0)
-    """The time between the checkpoints of `rl-c4 train`."""
-    models_kept: int = Field(default=10, ge=0, le=10_000)
-    """So many models stay, evenly spread over the budget, and the first. `arena` rates them."""
-
-    network: NetworkSettings = NetworkSettings()
+    """`alphazero`, `selector` or `joint`. The presets set it."""
     search: SelfPlaySearchSettings = SelfPlaySearchSettings()
     self_play: SelfPlaySettings = SelfPlaySettings()
     gate: GateSettings = GateSettings()
@@ -109,21 +82,9 @@ class AlphaZeroSettings(Placement):
     """`epochs` moves to this number as the budget is used."""
     older_share: float = Field(default=0.0, ge=0, le=0.99)
     """With `epochs`: the older positions' share of a pass. They come from `replay_share`."""
-    minibatch_size: int = Field(default=2048, ge=2, le=65_536)
-    """Positions in one gradient step, for each learner."""
-    optimizer_kind: Literal["soap", "adamw"] = "soap"
-    """`soap` is AdamW in a rotated basis: each step costs more, and far fewer are needed."""
-    lr: float = Field(default=4e-3, gt=0)
-    """The peak learning rate. After a short warm-up it falls linearly with the budget."""
-    final_lr_share: float = Field(default=0.02, ge=0, le=1)
-    """The share of `lr` left when the budget ends. With 1 the rate is constant."""
-    warm_up_steps: int = Field(default=30, ge=0)
-    """Gradient steps in which the rate rises to `lr`."""
     lr_steps: tuple[LrStep, ...] = Field(default=(), max_length=100)
     """A list of `{update, share}`: from that update on, the rate is scaled by the share. An update
     is an iteration; with gating, only accepted ones count."""
-    weight_decay: float = Field(default=0.1, ge=0)
-    """Decoupled weight decay, on weight matrices only."""
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
     value_loss_kind: Literal["cross_entropy", "squared"] = "cross_entropy"
@@ -131,19 +92,19 @@ class AlphaZeroSettings(Placement):
     value_weight: float = Field(default=4.0, ge=0)
     """The weight of the value loss beside the policy loss."""
 
-    def make_game(self) -> Game:
-        return make_game(self.game, self.game_options)
+    def title(self) -> str:
+        return f"AlphaZero on {self.game}"
+
+    def load_rule(self) -> Rule:
+        return load_rule(self.search.rule, self.make_game())
 
     def columns(self) -> tuple[str, ...]:
-        """Of `progress.csv`."""
         return COLUMNS + GATE_COLUMNS * self.gate.enabled
 
     def learning_rate(self, used: float, steps: int, update: int) -> float:
         """With a share of the budget `used`, after so many gradient `steps`, for update 1, 2, …"""
-        decay = 1 - (1 - self.final_lr_share) * used
-        warm_up = min(1, steps / self.warm_up_steps + 1 / 3) if self.warm_up_steps else 1
         reached = [(step.update, step.share) for step in self.lr_steps if step.update <= update]
-        return self.lr * decay * warm_up * max(reached, default=(0, 1.0))[1]
+        return self.lr * self.rate_share(used, steps) * max(reached, default=(0, 1.0))[1]
 
     def passes(self, used: float) -> int:
         """`epochs`, with a share of the budget `used`."""
@@ -157,8 +118,6 @@ class AlphaZeroSettings(Placement):
         if self.epochs is None and (self.final_epochs or self.older_share):
             raise ValueError("final_epochs and older_share apply only with epochs")
         game = self.make_game()
-        self.game_options.update(game.options)  # spell out defaults, so that runs compare equal
-        networks.check_size(game, self.network)
         batch.check_size(game, self.search.sims, self.num_envs_per_env_runner)
         most = MAX_REPLAY_BYTES // (8 * game.state_size + 4 * (game.policy_size + game.players))
         if self.replay_capacity > most:

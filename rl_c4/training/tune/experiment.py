@@ -9,12 +9,13 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rl_c4.errors import InputError
-from rl_c4.search.rule import find_rule
+from rl_c4.files import user_path
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
-from rl_c4.training.alphazero.settings import ADJUSTABLE, STRUCTURAL, AlphaZeroSettings
+from rl_c4.training.algorithms import parse_settings, settings_class
 from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
 from rl_c4.training.run_folder import read_config
+from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, RunSettings
 
 MAX_TRIALS = 10_000
 
@@ -79,8 +80,8 @@ class Experiment(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the first values and the mutations."""
 
-    def trial_settings(self, values: Values) -> AlphaZeroSettings:
-        return AlphaZeroSettings.parse(merge(self.settings, values))
+    def trial_settings(self, values: Values) -> RunSettings:
+        return parse_settings(merge(self.settings, values))
 
     def population(self) -> list[Values]:
         """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
@@ -109,12 +110,12 @@ class Experiment(Settings):
         for key, dimension in self.space.items():
             if dimension.low is not None and dimension.high is not None:
                 value = min(max(float(f"{values[key]:.4g}"), dimension.low), dimension.high)
-                kept[key] = round(value) if _is_count(key) else value
+                kept[key] = round(value) if _is_count(self.settings, key) else value
         return kept
 
 
-def _is_count(key: str) -> bool:
-    group: Any = AlphaZeroSettings
+def _is_count(settings: Mapping[str, Any], key: str) -> bool:
+    group: Any = settings_class(settings)
     for name in key.split("."):
         field = getattr(group, "model_fields", {}).get(name)
         group = field and field.annotation
@@ -124,6 +125,9 @@ def _is_count(key: str) -> bool:
 def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     """Reads and checks the whole experiment. Its `settings` then spell out those of `base`."""
     parts = [read_config(file), dict(changes)]
+    if user_path(str(changes.get("base", "?"))).is_dir():  # as in `train selector --set base=DIR`
+        parts[1] = merge(changes, {"settings.base": changes["base"]})
+        del parts[1]["base"]
     spaces = [part.pop("space", None) or {} for part in parts]
     if not all(isinstance(space, Mapping) for space in spaces):
         raise InputError("space must hold lines such as 'lr: {low: 1e-4, high: 1e-2}'")
@@ -136,7 +140,7 @@ def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     for key in experiment.settings.keys() & {"minutes", "iterations"}:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
     base = experiment.base if experiment.base in PRESETS else str(file.parent / experiment.base)
-    shared = AlphaZeroSettings.parse(merge(read_source(base), experiment.settings))
+    shared = parse_settings(merge(read_source(base), experiment.settings))
     spelled_out = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
     experiment = experiment.model_copy(update={"settings": spelled_out})
     _check_space(experiment)
@@ -155,22 +159,23 @@ def _dimensions(nested: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_space(experiment: Experiment) -> None:
-    keys = [key for key, _ in AlphaZeroSettings.describe()]
+    kind = settings_class(experiment.settings)
+    keys = [key for key, _ in kind.describe()]
     population = experiment.population() if experiment.space else [{}] * experiment.samples
     for key, dimension in experiment.space.items():
         group = key.partition(".")[0]
-        if group not in AlphaZeroSettings.model_fields:
+        if group not in kind.model_fields:
             raise InputError(unknown("setting", key, keys))
-        if group in ADJUSTABLE or group in ("game", "game_options", "algorithm"):
+        if group in ADJUSTABLE or group in ("game", "game_options", "algorithm", "base"):
             raise InputError(f"space.{key}: all trials must have the same game, time and resources")
         if experiment.scheduler == "pbt" and group in STRUCTURAL:
             raise InputError(f"space.{key}: PBT copies weights, so they must fit; use asha or none")
         ends = [end for end in (dimension.low, dimension.high) if end is not None]
         for value in [*ends, *dimension.choice, *dimension.grid]:
-            find_rule(experiment.trial_settings(population[0] | {key: value}).search.rule)
+            experiment.trial_settings(population[0] | {key: value}).load_rule()
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
         raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
     for values in population:
-        find_rule(experiment.trial_settings(values).search.rule)
+        experiment.trial_settings(values).load_rule()

@@ -13,7 +13,7 @@ from ray import tune
 
 from rl_c4.errors import TrainingError, UserError
 from rl_c4.training import cluster
-from rl_c4.training.alphazero.algorithm import AlphaZero
+from rl_c4.training.algorithms import resource_request
 from rl_c4.training.placement import Resources, count_fitting
 from rl_c4.training.run import warm_cache
 from rl_c4.training.storage import TUNE_FOLDER
@@ -93,7 +93,7 @@ def _plan(record: Record) -> tuple[Plan, int]:
     elif settings.num_env_runners is None:
         share["CPU"] -= 1  # for the trial's own process
     placed = settings.placed(share)
-    bundle = AlphaZero.default_resource_request(placed.model_dump()).bundles[0]
+    bundle = resource_request(placed.model_dump()).bundles[0]
     main: list[Resources] = [{"CPU": 0, "GPU": 0, **bundle}]
     actors = {"the trial itself": main} | placed.actors()
     concurrent = count_fitting(actors, nodes, most=wanted)

@@ -12,12 +12,10 @@ import ray
 from ray import tune
 
 from rl_c4.errors import DivergedError
-from rl_c4.evaluation.positions import shipped_positions
-from rl_c4.evaluation.strength import strength
 from rl_c4.files import write_text
 from rl_c4.settings import merge
-from rl_c4.training.alphazero.algorithm import AlphaZero
-from rl_c4.training.alphazero.config import AlphaZeroConfig
+from rl_c4.training.algorithm import RunAlgorithm
+from rl_c4.training.algorithms import new_config, resource_request
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
 from rl_c4.training.run_folder import progress_row
 from rl_c4.training.tune.record import FORMAT_VERSION, Row
@@ -66,9 +64,7 @@ class Trial(tune.Trainable):
     def setup(self, config: dict[str, Any]) -> None:
         if group := ray.util.get_current_placement_group():
             threading.Thread(target=self._watch, args=[group], daemon=True).start()
-        self.algorithm: AlphaZero = (
-            AlphaZeroConfig().update_from_dict(_settings(config)).build_algo()
-        )
+        self.algorithm: RunAlgorithm = new_config(_settings(config)).build_algo()
         self._begin(config)
 
     def _watch(self, group: Any) -> None:
@@ -85,9 +81,9 @@ class Trial(tune.Trainable):
                 os._exit(1)
             before = now
 
-    def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self.algorithm.reset_config(_settings(new_config))
-        self._begin(new_config)
+    def reset_config(self, config: dict[str, Any]) -> bool:
+        self.algorithm.reset_config(_settings(config))
+        self._begin(config)
         return True
 
     def _begin(self, config: dict[str, Any]) -> None:
@@ -132,8 +128,7 @@ class Trial(tune.Trainable):
             return 0.0
         self._elapsed = algorithm.budget.elapsed
         self._lineage.iterations.extend(rows)
-        player = algorithm.player(sims=self._plan.strength_sims)
-        return strength(player, shipped_positions(player.game))
+        return algorithm.strength(self._plan.strength_sims)
 
     def _result(self, repeated: bool) -> dict[str, Any]:
         row = self._lineage.rounds[-1]
@@ -161,7 +156,7 @@ class Trial(tune.Trainable):
 
     @classmethod
     def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
-        return AlphaZero.default_resource_request(_settings(config))
+        return resource_request(_settings(config))
 
 
 def _settings(config: dict[str, Any]) -> dict[str, Any]:

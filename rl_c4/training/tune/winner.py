@@ -3,8 +3,9 @@
 import shutil
 
 from rl_c4.files import write_text
-from rl_c4.training.alphazero.settings import PLACEMENT, AlphaZeroSettings
+from rl_c4.training.algorithms import parse_settings
 from rl_c4.training.run_folder import RunFolder
+from rl_c4.training.settings import PLACEMENT
 from rl_c4.training.storage import Storage
 from rl_c4.training.tune.record import Record
 from rl_c4.training.tune.trial import fetch_saved
@@ -18,7 +19,7 @@ def export_winner(record: Record, name: str) -> RunFolder:
     if not best.exists():
         checkpoint, lineage = fetch_saved(record.storage.uri, str(record.trials[name].checkpoint))
         portable = checkpoint.settings.model_dump(exclude=PLACEMENT)
-        settings = AlphaZeroSettings.parse(portable | {"minutes": checkpoint.elapsed / 60})
+        settings = parse_settings(portable | {"minutes": checkpoint.elapsed / 60})
         scratch = RunFolder(Storage(best.with_name(".best.partial")))
         shutil.rmtree(scratch.path, ignore_errors=True)
         scratch.path.mkdir()

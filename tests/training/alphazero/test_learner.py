@@ -8,7 +8,7 @@ from rl_c4.search.moves import Examples
 from rl_c4.training.alphazero.learner import (
     policy_loss,
     squared_value_loss,
-    training_batch,
+    training_columns,
     value_loss,
 )
 
@@ -27,6 +27,6 @@ def test_inputs_and_targets_are_mirrored_together(connect4):
     states = np.tile(connect4.parse("12"), (100, 1))
     policies = np.tile(np.float32([0, 0, 1, 0, 0, 0, 0]), (100, 1))
     examples = Examples(states, policies, np.zeros((100, 2), np.float32))
-    batch = training_batch(connect4, examples, np.random.default_rng(0))["default_policy"]
+    batch = training_columns(connect4, examples, np.random.default_rng(0))
     own_stone, target = batch["obs"][:, :7].argmax(axis=1), batch["policy_targets"].argmax(axis=1)
     assert set(zip(own_stone, target, strict=True)) == {(0, 2), (6, 4)}

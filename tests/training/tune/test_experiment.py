@@ -15,7 +15,8 @@ def read(tmp_path, text):
 
 @pytest.mark.parametrize("file", SHIPPED, ids=lambda file: file.stem)
 def test_shipped_experiments_give_distinct_valid_trials(file):
-    experiment = read_experiment(file, {})
+    run = Path(__file__).parents[2] / "fixtures/v1/run"
+    experiment = read_experiment(file, {"base": str(run)} if "selector" in file.stem else {})
     trials = [experiment.trial_settings(values) for values in experiment.population()]
     assert len({trial.model_dump_json() for trial in trials}) == len(trials) >= 4
 

@@ -9,14 +9,12 @@ from typing import Any
 import ray
 
 from rl_c4.errors import TrainingError
-from rl_c4.search.moves import Played
-from rl_c4.search.rule import Rule
 from rl_c4.tensor_file import Arrays
-from rl_c4.training.alphazero.runner import FRAGMENT_SECONDS, Order
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.remote_inference import Weights
+from rl_c4.training.runner import FRAGMENT_SECONDS, Order
+from rl_c4.training.settings import RunSettings
 
-Fragment = tuple[Played, Counter[str]]
+Fragment = tuple[Any, Counter[str]]  # what a runner sampled, and its counts
 
 TAG = "serve"
 POLL_SECONDS = 0.02
@@ -33,11 +31,16 @@ class Actors:
         """How many have been given. The next one's games are seeded with this."""
         self._group = group
         self._arrived: list[Fragment] = []
+        self._task_version = 0
 
-    def restart(self, settings: AlphaZeroSettings, rule: Rule, orders: int) -> None:
+    def restart(self, settings: RunSettings, orders: int) -> None:
         """Later orders follow `settings`, and what earlier ones brought is forgotten."""
         self._group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=None)
-        self._settings, self.rule, self.orders, self._arrived = settings, rule, orders, []
+        self._settings, self.orders, self._arrived = settings, orders, []
+
+    def assign(self, task: Any) -> None:
+        """Later orders carry `task`."""
+        self.task, self._task_version = task, self._task_version + 1
 
     def publish(self, version: int, arrays: Arrays) -> None:
         self._weights = Weights(version, ray.put(arrays))
@@ -90,4 +93,5 @@ class Actors:
             ray.kill(server)
 
     def _order(self) -> Order:
-        return Order(self._settings, self.rule, self._weights, self.servers, self.orders)
+        task = self.task, self._task_version
+        return Order(self._settings, *task, self._weights, self.servers, self.orders)

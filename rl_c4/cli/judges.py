@@ -1,0 +1,93 @@
+"""How `rl-c4 train` ends: it measures what was learned, in the time that is left for that."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_c4.cli.evaluate import describe_rate
+from rl_c4.cli.terminal import describe_elo, say, suggest
+from rl_c4.evaluation.openings import games_per_opening
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.ratings import lead
+from rl_c4.evaluation.solver_error import error_rate, find_errors
+from rl_c4.networks.model_file import MODEL_NAME, load_model
+from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
+from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.training.run_folder import RunFolder
+from rl_c4.training.selector.judging import against_puct, held_out_openings
+from rl_c4.training.selector.settings import SelectorSettings
+from rl_c4.training.settings import RunSettings
+
+SELECTOR_GAMES = 4000
+
+Verdict = dict[str, Any]  # what `--json` prints
+
+
+class Judge(NamedTuple):
+    seconds: float  # that it would like
+    run: Callable[[Any, RunFolder, float], Verdict]
+    tell: Callable[[Any, RunFolder, Verdict], None]
+
+
+def judge_for(settings: RunSettings) -> Judge:
+    if isinstance(settings, SelectorSettings):
+        return Judge(30, _play_puct, _tell_lead)
+    return Judge(10, _count_errors, _tell_errors)
+
+
+def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """The solver error without and with search. A slow network is judged on a random sample."""
+    network = load_model(folder.model)
+    positions = shipped_positions(network.game)
+    if positions is None:
+        return {"solver_error": []}
+    deadline = time.monotonic() + seconds
+    hardware = settings.model_dump(include={"device", "precision"})
+    alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
+    searching = SearchPlayer(network, PlayerSettings(**hardware))
+    rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
+
+    waiting = np.random.default_rng(0).permutation(len(positions.states))
+    errors, size = np.zeros(0, np.bool_), 64
+    while len(waiting) and size >= 64:
+        start, rows, waiting = time.monotonic(), waiting[:size], waiting[size:]
+        errors = np.append(errors, find_errors(searching, positions.take(rows)))
+        size = int(len(rows) * (deadline - time.monotonic()) / (time.monotonic() - start))
+    return {"solver_error": [*rates, {"sims": searching.settings.sims, **error_rate(errors)}]}
+
+
+def _tell_errors(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
+    say(f"The model is in {folder.name}/{MODEL_NAME}")
+    if rates := verdict["solver_error"]:
+        say("Moves that throw away a win or a draw, with 95% intervals:")
+    for rate in rates:
+        search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
+        say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} hard solved positions")
+    suggest("analyse", folder.name, *["4453"] * bool(rates))
+
+
+def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """A slow selector plays fewer games."""
+    network, selector = load_model(folder.model), load_selector(folder.path)
+    game, (c, fpu, _) = network.game, selector.constants.tolist()
+    search = settings.search.model_dump() | settings.model_dump(include={"device", "precision"})
+    player = SearchPlayer(network, PlayerSettings.parse(search | {"noise": 0}), selector.rule(game))
+    scores = against_puct(player, held_out_openings(game, SELECTOR_GAMES), seconds)
+    match = {"sims": settings.search.sims, "c": c, "fpu": fpu}
+    match |= {"games": len(scores) * games_per_opening(game), **lead(scores)._asdict()}
+    return {"selector": f"{folder.name}/{SELECTOR_NAME}", "against_puct": match}
+
+
+def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) -> None:
+    match = verdict["against_puct"]
+    puct = "{} PUCT (c={c:g}, fpu={fpu:g})".format(
+        "tuned" if settings.tuning_games else "its", **match
+    )
+    say(f"The selector is in {verdict['selector']}. Use it as rule={folder.name}")
+    say(f"Against {puct} at {match['sims']} simulations, with the 95% interval:")
+    say(
+        f"  {describe_elo(match)} Elo in {match['games']:,} games from openings it never trained on"
+    )
+    suggest("report", folder.name)

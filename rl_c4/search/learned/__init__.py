@@ -1,0 +1,1 @@
+"""A learned selector inside the search: its inputs, its forward pass and the log of its steps."""

@@ -1,0 +1,187 @@
+"""What a selector sees of a node.
+
+For the per-move inputs, an edge's note says how far minimax over the tree below it lies from its
+mean. A node's note says the same of a mean that weighs moves by visits², for its own player.
+"""
+
+import math
+
+import numba
+
+from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, fill, inlined
+from rl_c4.games.rules import Rules, call_encode
+from rl_c4.search.formulas import q_value
+from rl_c4.search.learned.dense import MASKED
+from rl_c4.search.learned.steering import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS
+from rl_c4.search.proofs import is_lost
+from rl_c4.search.tree import NONE, ROOT, Record, Records, Tree
+
+PUCT_SCALE = 25.0  # as logits, a move that PUCT scores 0.04 lower is sampled e times less often
+VALUE_SCALE = 5.0  # the differences in value that matter are tenths
+
+
+@numba.njit(inline="always")  # a real call cannot return a new view
+def edges_of(tree: Tree, node: Record) -> Records:
+    return tree.edges[node.first_edge : node.first_edge + node.edge_count]
+
+
+@inlined
+def spread(edge: Record) -> float:
+    """The standard deviation of a move's values."""
+    return math.sqrt(max(edge.squares, 0) / max(edge.visits, 1))
+
+
+@inlined
+def _scaled(difference: float) -> float:
+    return min(max(VALUE_SCALE * difference, -3.0), 3.0)
+
+
+@inlined
+def _puct_score(plan: Record, node: Record, edge: Record, exploration: float) -> float:
+    return q_value(plan, node, edge) + exploration * edge.prior / (1 + edge.visits)
+
+
+@inlined
+def write_puct(plan: Record, node: Record, edges: Records, offsets: Float32Array) -> int:
+    """Each move's PUCT score less the best, as logits. Returns PUCT's choice."""
+    exploration = plan.c * math.sqrt(node.visits)
+    best, best_score = 0, -math.inf
+    for index in range(len(edges)):
+        score = _puct_score(plan, node, edges[index], exploration)
+        if score > best_score and not is_lost(edges[index], node.player):
+            best, best_score = index, score
+    for index in range(len(edges)):
+        gap = _puct_score(plan, node, edges[index], exploration) - best_score
+        offsets[index] = MASKED if is_lost(edges[index], node.player) else PUCT_SCALE * gap
+    return best
+
+
+@inlined
+def _sharpening(tree: Tree, node: Record, edge: Record) -> float:
+    if edge.child == NONE or edge.proven:
+        return 0.0
+    child = tree.nodes[edge.child]
+    return child.note if child.player == node.player else -child.note
+
+
+@inlined
+def update_notes(tree: Tree) -> None:
+    """Along the path of the last simulation. What one player gains, the one before loses."""
+    index = tree.head.leaf
+    while index != ROOT:
+        node = tree.nodes[index]
+        best, total, weights = -math.inf, node.estimate, 1.0
+        for edge in edges_of(tree, node):
+            if edge.visits and not is_lost(edge, node.player):
+                q, weight = edge.value[node.player], float(edge.visits) ** 2
+                best = max(best, q + (0 if edge.proven else edge.note))
+                total, weights = (
+                    total + weight * (q + _sharpening(tree, node, edge)),
+                    weights + weight,
+                )
+        mean, index = node.value[node.player], node.parent
+        is_open = best > -math.inf and not node.proven
+        node.note = total / weights - mean if is_open else 0.0
+        sign = 1 if tree.nodes[index].player == node.player else -1
+        tree.edges[node.parent_edge].note = sign * (best - mean) if is_open else 0.0
+
+
+@inlined
+def root_margin(plan: Record, root: Record, edges: Records, chosen: int) -> float:
+    """How far a root move is ahead of the best other. The nodes below it are told."""
+    rival = -1.0
+    for index in range(len(edges)):
+        if index != chosen:
+            rival = max(rival, q_value(plan, root, edges[index]))
+    return q_value(plan, root, edges[chosen]) - rival
+
+
+@inlined
+def describe_moves(
+    plan: Record, sims: int, tree: Tree, node: Record, gaps: Float32Array, inputs: Float32Array
+) -> None:
+    """The node's inputs, then each move's. `gaps` are from `write_puct`."""
+    edges, root, mean = edges_of(tree, node), tree.nodes[ROOT], node.value[node.player]
+    leader, most, top_prior = 0, -1.0, 0.0
+    for index in range(len(edges)):
+        edge = edges[index]
+        if gaps[index] > MASKED:
+            top_prior = max(top_prior, edge.prior)
+            if edge.visits + edge.prior > most:
+                leader, most = index, edge.visits + edge.prior
+    leading = q_value(plan, node, edges[leader])
+    margin = tree.head.note if node.depth else root_margin(plan, node, edges, leader)
+
+    inputs[0] = node.depth == 0
+    inputs[1] = node.player == root.player
+    inputs[2] = (root.visits - 1) / sims
+    inputs[3] = 1 / math.sqrt(node.visits)
+    inputs[4] = node.visits / root.visits
+    inputs[5] = mean
+    inputs[6] = abs(mean)
+    inputs[7] = _scaled(node.estimate - mean)
+    inputs[8] = _scaled(margin)
+    inputs[9] = min(node.depth, 8) / 4
+    inputs[10] = top_prior
+    inputs[11] = _scaled(leading - mean)
+    for index in range(len(edges)):
+        edge, move = edges[index], inputs[NODE_INPUTS + MOVE_INPUTS * index :]
+        q = q_value(plan, node, edge)
+        move[0] = _scaled(q - leading)
+        move[1] = edge.prior
+        move[2] = math.sqrt(edge.prior)
+        move[3] = max(gaps[index] / 8, -3.0)
+        move[4] = edge.visits == 0
+        move[5] = edge.proven
+        move[6] = index == leader
+        move[7] = edge.visits / node.visits
+        if edge.child == NONE or edge.proven:
+            fill(move[8:MOVE_INPUTS], 0)
+        else:
+            move[8] = 1 / math.sqrt(edge.visits)
+            move[9] = _scaled(spread(edge))
+            move[10] = _scaled(edge.note)
+            move[11] = _scaled(_sharpening(tree, node, edge))
+            child = tree.nodes[edge.child]
+            first = child.estimate if child.player == node.player else -child.estimate
+            move[12] = 0.0 if child.proven else _scaled(first - q)
+
+
+@inlined
+def describe_slots(
+    plan: Record, node: Record, edges: Records, slots: Int64Array, inputs: Float32Array
+) -> int:
+    """The reference inputs: Q, P and n by slot, N, the mask, the variances. Returns how many.
+
+    Counts are on a log scale up to the budget; a linear one would blur the small ones, which most
+    nodes have.
+    """
+    size, scale = plan.slots, 1 / math.log(1 + plan.budget)
+    fill(inputs, 0)
+    inputs[3 * size] = scale * math.log(1 + node.visits)
+    for index in range(len(edges)):
+        edge, slot = edges[index], slots[index]
+        if not is_lost(edge, node.player):
+            inputs[slot] = q_value(plan, node, edge)
+            inputs[size + slot] = edge.prior
+            inputs[2 * size + slot] = scale * math.log(1 + edge.visits)
+            inputs[3 * size + 1 + slot] = 1
+            if plan.variance:
+                inputs[4 * size + 1 + slot] = spread(edge) ** 2
+    return int(1 + (4 + plan.variance) * size)
+
+
+@inlined
+def describe_boards(
+    plan: Record, rules: Rules, features: UInt8Array, tree: Tree, index: int, inputs: Float32Array
+) -> None:
+    """The node's board and those above it, as far as the root: two planes and who moves."""
+    for board in range(plan.boards):
+        if index != NONE:
+            planes = inputs[board * BOARD_PLANES * plan.cells :]
+            fill(features, 0)
+            call_encode(rules.encode, (rules.constants, tree.states[index], features))
+            for cell in range(2 * plan.cells):
+                planes[cell] = features[cell]
+            fill(planes[2 * plan.cells : 3 * plan.cells], tree.nodes[index].player)
+            index = tree.nodes[index].parent

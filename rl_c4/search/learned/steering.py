@@ -1,0 +1,124 @@
+"""What the search holds of a learned selector.
+
+A selector sees a node as one row of floats: an offset for each slot, then its inputs. A move's
+score is its slot's offset plus the network's output, and an offset of `MASKED` rules it out.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from rl_c4.compiled import Float32Array
+from rl_c4.games.game import Game
+from rl_c4.search.learned.log import Log, new_log
+from rl_c4.search.tree import Records
+
+NODE_INPUTS, MOVE_INPUTS = 12, 13  # of a per-move selector
+BOARD_PLANES = 3
+
+PLAY, SAMPLE, IMITATE = range(3)  # follow the best score, a draw from their softmax, or PUCT
+
+Adviser = Callable[[Float32Array], Float32Array]
+"""[step, row] → [step, slot] of scores."""
+
+
+class Inputs(NamedTuple):
+    """Per move, a slot is an edge of the node. Else it is an index of the game's policy."""
+
+    per_move: bool = True
+    variance: bool = False
+    boards: int = 0
+
+    def slots(self, game: Game) -> int:
+        return game.max_moves if self.per_move else game.policy_size
+
+    def numbers(self, game: Game) -> int:
+        """The inputs before the boards."""
+        if self.per_move:
+            return NODE_INPUTS + MOVE_INPUTS * game.max_moves
+        return 1 + (4 + self.variance) * game.policy_size
+
+    def row_size(self, game: Game) -> int:
+        boards = self.boards * BOARD_PLANES * math.prod(game.planes[1:])
+        return self.slots(game) + self.numbers(game) + boards
+
+
+class Learned(NamedTuple):
+    """A selector's weights, and how it is being used."""
+
+    inputs: Inputs
+    c: float  # of the PUCT that it builds on or imitates
+    fpu: float
+    budget: float  # the simulations by which the reference inputs scale counts
+    policy: Float32Array | Adviser  # packed, or else asked in batches
+    chooser: Float32Array  # packed
+    mode: int = PLAY
+    log: Log | None = None
+
+
+PLAN = np.dtype(
+    [
+        *[(name, np.int64) for name in ("mode", "slots", "boards", "cells")],
+        *[(name, np.float64) for name in ("c", "fpu", "budget")],
+        *[(name, np.bool_) for name in ("per_move", "variance", "selects", "chooses")],
+    ],
+    align=True,
+)
+
+
+class Steering(NamedTuple):
+    """`Learned` for compiled code, with working space."""
+
+    select: int  # addresses; 0 without a selector
+    choose: int
+    plan: Records  # [1]
+    policy: Float32Array  # [row, unit]; no rows if an adviser scores
+    chooser: Float32Array  # [row, unit]
+    rows: Float32Array  # [tree, row]: only an adviser needs more than the first
+    scores: Float32Array  # [tree, slot]
+    root: Float32Array  # [row]: the root as the chooser sees it
+    slots: Records  # [edge]: its slot
+    hidden: Float32Array  # [3, unit]
+    log: Log
+
+
+def new_steering(game: Game, learned: Learned | None, role: str, trees: int) -> Steering:
+    """It lacks its addresses. `role` is the setting `learned`."""
+    nothing = np.zeros((0, 0), np.float32)
+    learned = learned or Learned(Inputs(), 0, 0, 0, nothing, nothing)
+    inputs, chooser = learned.inputs, learned.chooser
+    policy, trees = (nothing, trees) if callable(learned.policy) else (learned.policy, 1)
+    plan = learned._asdict() | inputs._asdict()
+    plan |= {"slots": inputs.slots(game), "cells": math.prod(game.planes[1:])}
+    plan |= {"selects": role != "choice", "chooses": role != "selection"}
+    return Steering(
+        select=0,
+        choose=0,
+        plan=np.array([tuple(plan[name] for name in PLAN.names or ())], PLAN),
+        policy=np.array(policy),  # Ray hands out read-only arrays, which Numba types apart
+        chooser=np.array(chooser),
+        rows=np.zeros((trees, inputs.row_size(game)), np.float32),
+        scores=np.zeros((trees, inputs.slots(game)), np.float32),
+        root=np.zeros(Inputs().row_size(game), np.float32),
+        slots=np.zeros(game.max_moves, np.int64),
+        hidden=np.zeros((3, max(policy.shape[1], chooser.shape[1])), np.float32),
+        log=learned.log or new_log(),
+    )
+
+
+_MATRIX = numba.float32[:, ::1]
+STEERING = numba.types.NamedTuple(
+    [
+        *[numba.int64] * 2,
+        numba.from_dtype(PLAN)[::1],
+        *[_MATRIX] * 4,
+        numba.float32[::1],
+        numba.int64[::1],
+        _MATRIX,
+        numba.typeof(new_log()),
+    ],
+    Steering,
+)

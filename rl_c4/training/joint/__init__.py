@@ -1,0 +1,1 @@
+"""AlphaZero and its selector, trained in turns."""

@@ -1,0 +1,1 @@
+"""The learned selector as an RLlib algorithm."""

@@ -1,0 +1,91 @@
+"""What can be set for every training algorithm."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rl_c4.games.game import Game
+from rl_c4.games.registry import make_game
+from rl_c4.networks import network as networks
+from rl_c4.networks.network import NetworkSettings, to_arrays, untrained
+from rl_c4.networks.selector import SelectorArchitecture
+from rl_c4.search.rule import Rule
+from rl_c4.tensor_file import Arrays
+from rl_c4.training.placement import Placement
+
+# A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
+STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
+PLACEMENT = set(Placement.model_fields)
+# These may change when a run resumes; they say how long and where, not what is learned.
+ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
+
+TIME_COLUMNS = ("training_iteration", "elapsed_seconds", "budget_used")
+
+
+class RunSettings(Placement):
+    algorithm: str
+    """The training algorithm."""
+    game: str = "connect4"
+    """`connect4` or `tictactoe`."""
+    game_options: dict[str, Any] = Field(default_factory=dict)
+    """The game's own settings, such as `success` for `tictactoe`."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds the network, the games and the order of training."""
+
+    minutes: float | None = Field(default=None, gt=0, le=10**6)
+    """The budget in wall-clock time. With neither this nor `iterations`, it is 10."""
+    iterations: int | None = Field(default=None, ge=1)
+    """The budget in iterations. With both, the first to run out ends the run."""
+    checkpoint_seconds: float = Field(default=30, ge=0)
+    """The time between the checkpoints of `rl-c4 train`."""
+    models_kept: int = Field(default=10, ge=0, le=10_000)
+    """So many models stay, evenly spread over the budget, and the first. `arena` rates them."""
+
+    network: NetworkSettings = NetworkSettings()
+    minibatch_size: int = Field(default=2048, ge=2, le=65_536)
+    """Positions in one gradient step, for each learner."""
+    optimizer_kind: Literal["soap", "adamw"] = "soap"
+    """`soap` is AdamW in a rotated basis: each step costs more, and far fewer are needed."""
+    lr: float = Field(default=4e-3, gt=0)
+    """The peak learning rate. After a short warm-up it falls linearly with the budget."""
+    final_lr_share: float = Field(default=0.02, ge=0, le=1)
+    """The share of `lr` left when the budget ends. With 1 the rate is constant."""
+    warm_up_steps: int = Field(default=30, ge=0)
+    """Gradient steps in which the rate rises to `lr`."""
+    weight_decay: float = Field(default=0.1, ge=0)
+    """Decoupled weight decay, on weight matrices only."""
+
+    def make_game(self) -> Game:
+        return make_game(self.game, self.game_options)
+
+    def columns(self) -> tuple[str, ...]:
+        """Of `progress.csv`."""
+        raise NotImplementedError
+
+    def title(self) -> str:
+        """What is being trained, as in "Training … for ten minutes"."""
+        raise NotImplementedError
+
+    def load_rule(self) -> Rule:
+        """The rule that its searches start with. Raises `InputError` if that cannot be had."""
+        raise NotImplementedError
+
+    def first_weights(self) -> Arrays:
+        """Of the network."""
+        return to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
+
+    def selector_architecture(self) -> SelectorArchitecture | None:
+        """If it trains a selector."""
+        return None
+
+    def rate_share(self, used: float, steps: int) -> float:
+        """Of the peak learning rate, with a share of the budget `used` and after so many steps."""
+        decay = 1 - (1 - self.final_lr_share) * used
+        return decay * (min(1, steps / self.warm_up_steps + 1 / 3) if self.warm_up_steps else 1)
+
+    @model_validator(mode="after")
+    def _network_fits(self) -> Self:
+        game = self.make_game()
+        self.game_options.update(game.options)  # spell out defaults, so that runs compare equal
+        networks.check_size(game, self.network)
+        return self
