@@ -5,10 +5,13 @@
 Each of the six reference selectors imitates PUCT (c = 3) at 200 simulations, is validated on other
 games, and then learns by PPO from the outcome of 30 × 20 games. All twelve meet in a round robin.
 PPO and the matches use 32 simulations, as 200 would take a day with the convolutional selectors.
-Prints Markdown tables, and saves the plots and the selectors in the folder.
+Prints Markdown tables, and saves the plots and the selectors in the folder. Run again, it skips
+the selectors that are finished.
 """
 
+import json
 import multiprocessing
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -39,7 +42,7 @@ from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.remote_matches import ray_referees
 from rl_c4.training.request import read_source
 from rl_c4.training.selector.experience import Experience
-from rl_c4.training.selector.judging import held_out_openings, imitation_accuracy
+from rl_c4.training.selector.judging import held_out_openings, imitation_accuracy, tuning_openings
 
 PUBLISHED = {  # imitation accuracy, nodes a second
     "mlp": (0.8465, 190),
@@ -57,6 +60,8 @@ SEARCH = {"sims": SIMS, "c": 3, "proofs": False, "learned": "selection"}
 
 def train(base: Path, out: Path, minutes: float, kind: str) -> dict[str, Any]:
     """Both stages for one selector, in a process of its own."""
+    if (saved := out / f"{kind}.json").exists():
+        return dict(json.loads(saved.read_text()))
     is_mlp = kind.startswith("mlp")
     shared = {"base": str(base), "selector.kind": kind, "num_env_runners": 0, "iterations": None}
     shared = merge(read_source("selector-reference"), shared)
@@ -66,7 +71,7 @@ def train(base: Path, out: Path, minutes: float, kind: str) -> dict[str, Any]:
     ppo = {"imitation.share": 0, "iterations": PPO_ITERATIONS, "search.sims": SIMS}
     ppo |= {"lr": 1e-4 if is_mlp else 1e-3}
     curve, weights = [], {}
-    with noise_to(out / f"{kind}.log", click.get_text_stream("stderr")), cluster.connected(None):
+    with noise_to(out / f"{kind}.log", sys.stderr), cluster.connected(None):
         for stage, changes in zip(STAGES, (imitation, ppo), strict=True):
             algorithm = new_config(merge(shared, changes)).build_algo()
             algorithm.resume(Checkpoint.first(algorithm.settings)._replace(selector=weights))
@@ -78,15 +83,19 @@ def train(base: Path, out: Path, minutes: float, kind: str) -> dict[str, Any]:
                 accuracy = validate(algorithm)
             weights = algorithm.to_checkpoint().selector
             algorithm.stop()
-    return {"kind": kind, "accuracy": accuracy, "curve": curve}
+    found = {"kind": kind, "accuracy": accuracy, "curve": curve}
+    saved.write_text(json.dumps(found))
+    return found
 
 
 def validate(algorithm: Any) -> float:
     """On the steps of other games."""
-    changes = {"seed": algorithm.settings.seed + 1, "games": 30, "kept_steps": VALIDATION_STEPS}
+    changes = {"seed": algorithm.settings.seed + 1, "games": 40, "kept_steps": 2 * VALIDATION_STEPS}
     settings, selector = algorithm.settings.model_copy(update=changes), algorithm.selector
     experience = Experience(settings, Inference(settings.load_base()))
-    return imitation_accuracy(selector, experience.imitation(selector.rule(selector.game)).steps)
+    steps = experience.imitation(selector.rule(selector.game)).steps
+    sample = np.random.default_rng(0).permutation(len(steps["obs"]))[:VALIDATION_STEPS]
+    return imitation_accuracy(selector, {name: column[sample] for name, column in steps.items()})
 
 
 def speeds(players: dict[str, SearchPlayer], states: list[Any]) -> dict[str, float]:
@@ -131,7 +140,7 @@ def draw_study(results: list[dict[str, Any]], elo: dict[str, Any], panels: list[
 @click.argument("base", type=click.Path(exists=True, path_type=Path))
 @click.argument("out", type=click.Path(path_type=Path))
 @click.option("--minutes", default=4.0, show_default=True, help="Of imitation, for each selector.")
-@click.option("--games", default=60, show_default=True, help="For each pair in the round robin.")
+@click.option("--games", default=100, show_default=True, help="For each pair in the round robin.")
 def main(base: Path, out: Path, minutes: float, games: int) -> None:
     start, network = time.monotonic(), load_model(base)
     out.mkdir(parents=True, exist_ok=True)
@@ -161,9 +170,9 @@ def main(base: Path, out: Path, minutes: float, games: int) -> None:
             f"| {ours / speed['puct']:.0%} | {nodes / PUBLISHED_PUCT_SPEED:.0%} |"
         )
 
-    players["tuned puct"] = puct.changed(**tune_rule(puct, balanced_openings(game, 1200, seed=1)))
+    players["tuned puct"] = puct.changed(**tune_rule(puct, tuning_openings(game, 2400)))
     arena = Arena(list(players.values()), held_out_openings(game, games))
-    with noise_to(out / "arena.log", click.get_text_stream("stderr")), ray_referees(None) as ray:
+    with noise_to(out / "arena.log", sys.stderr), ray_referees(None) as ray:
         arena.play(referees=ray)
     elo = dict(zip(players, arena.ratings(anchor=0), strict=True))
     click.echo("\n| Elo against PUCT with c = 3 | after imitation | after PPO |\n|---|---|---|")

@@ -46,7 +46,10 @@ def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> V
     deadline = time.monotonic() + seconds
     hardware = settings.model_dump(include={"device", "precision"})
     alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
-    searching = SearchPlayer(network, PlayerSettings(**hardware))
+    rule = (
+        load_selector(folder.path).rule(network.game) if settings.selector_architecture() else None
+    )
+    searching = SearchPlayer(network, PlayerSettings(**hardware), rule)
     rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
 
     waiting = np.random.default_rng(0).permutation(len(positions.states))
@@ -82,7 +85,7 @@ def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) ->
 
 def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) -> None:
     match = verdict["against_puct"]
-    puct = "{} PUCT (c={c:g}, fpu={fpu:g})".format(
+    puct = "{} PUCT (rule=puct,c={c:g},fpu={fpu:g})".format(
         "tuned" if settings.tuning_games else "its", **match
     )
     say(f"The selector is in {verdict['selector']}. Use it as rule={folder.name}")

@@ -52,11 +52,20 @@ def load_player(text: str, game: Game | None = None, sims: int | None = None) ->
             f"there is no player {quote(name)}: give a run folder, a model file, or one of "
             + ", ".join(BUILT_IN)
         )
+    if isinstance(player, SearchPlayer):
+        _refuse_unused(player, values)
     if game and not game.has_rules_of(player.game):
         raise InputError(f"{name} plays {player.game}, not {game}")
     if sims is not None and "sims" not in values and isinstance(player, SearchPlayer):
         return player.changed(sims=sims)
     return player
+
+
+def _refuse_unused(player: SearchPlayer, values: dict[str, Any]) -> None:
+    if player.rule.learned and values.keys() & {"c", "fpu"}:
+        raise InputError("a learned selector keeps its own c and fpu: drop them, or add rule=puct")
+    if "learned" in values and not player.rule.learned:
+        raise InputError(f"learned: the rule {player.rule.name} is not a learned selector")
 
 
 def load_players(

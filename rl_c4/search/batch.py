@@ -268,7 +268,9 @@ class Search:
                 steering.scores[trees] = learned.policy(steering.rows[trees])
 
     def step(self, evaluator: Evaluator | None) -> None:
-        self.answer(evaluator(self.requests) if evaluator and self._waiting else None)
+        """The evaluator's weights are those of the cache's present version."""
+        outputs = evaluator(self.requests) if evaluator and self._waiting else None
+        self.answer(outputs, self.batch.cache.version[0])
 
     def counts(self) -> dict[str, int]:
         """Totals since this search was made."""

@@ -35,6 +35,8 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = {key: value for key, value in stored.items() if key not in PLACEMENT}
     elif stored is not None:
         kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
+        if "base" in stored:  # which is in the checkpoint, and may be gone from the disk
+            kept |= {key: stored[key] for key in FROM_BASE if key in stored}
         if source is None:
             values = stored
         else:  # a user's file may have been edited since, but a preset has not

@@ -88,6 +88,8 @@ def test_bench_counts_what_the_cache_and_proofs_save(rl_c4):
         ("train connect4-joint --set selector_training.lrr=1", "'selector_training.lr'"),
         ("analyse untrained,rule=runs/none", "there is no selector at"),
         ("analyse untrained,rule=other.safetensors", "is not an rl-c4 selector"),
+        ("analyse untrained,learned=choice", "the rule puct is not a learned selector"),
+        ("train selector --set base=other.safetensors --set tuning_games=2", "at least 96"),
         ("report .", "is not the folder of a run or an experiment"),
         ("trian", "No such command"),
     ],

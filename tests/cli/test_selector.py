@@ -19,11 +19,12 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
     command = ["train", "selector", f"--set=base={base}", "--out", out, *flags]
     first = run(*command, "--set=iterations=2", "--wandb")
     assert (first.returncode, first.stderr) == (0, "")
-    assert "Elo in 4,000 games from openings it never trained on" in first.stdout
+    assert " games from openings it never trained on" in first.stdout
     assert list((out / "wandb").glob("offline-run-*"))
     base.unlink()
     match = json.loads(run(*command, "--set=iterations=3", "--json").stdout)["against_puct"]
-    assert match["low"] < match["elo"] < match["high"]
+    assert (match["sims"], match["c"], match["fpu"]) == (6, 1.5, 0.1)
+    assert 0 < match["high"] - match["low"] < 100
     assert [row["training_iteration"] for row in table(out / "progress.csv")] == ["1", "2", "3"]
 
     alone, as_rule, puct = (
@@ -31,6 +32,7 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
         for player in (out, f"{BASE},rule={out}", f"{out},rule=puct")
     )
     assert alone == as_rule != puct
+    assert "keeps its own c and fpu" in rl_c4("analyse", f"{out},c=3")[2]
     assert rl_c4("report", out, "--seconds", 1)[0] == 0
     rows = [row for row in table(out / "report/selector.csv") if row["statistic"] == "q"]
     assert 0 < max(float(row["share_different"]) for row in rows) < 1

@@ -37,7 +37,7 @@ class SelectorPpo(RunAlgorithm):
         return SelectorConfig()
 
     def setup(self, config: RunConfig) -> None:
-        self._base_version = 0
+        self._base_version = self._attempt = 0
         super().setup(config)
 
     def training_step(self) -> None:
@@ -58,7 +58,7 @@ class SelectorPpo(RunAlgorithm):
         if not self.selector.constants.any():
             settings = self.settings
             puct = self.player(rule="puct")
-            c, fpu = judging.tuned_constants(puct, settings.tuning_games, settings.seed)
+            c, fpu = judging.tuned_constants(puct, settings.tuning_games)
             weights = self._learned() | {
                 "constants": np.array([c, fpu, settings.search.sims], float)
             }
@@ -102,12 +102,13 @@ class SelectorPpo(RunAlgorithm):
             sample = self._rng().permutation(len(steps["obs"]))[:VALIDATION_STEPS]
             held = {name: column[sample] for name, column in steps.items()}
             self.latest["imitation_accuracy"] = judging.imitation_accuracy(self.selector, held)
-        self._set_rate(imitation.lr, 0, imitation.share)
+        self._set_rate(imitation.lr, 0, self.settings.imitation_share())
         self._learn(steps, imitation.minibatch_size, imitation.epochs, IMITATION)
 
     def _improve(self, fragment: Fragment) -> None:
         settings, steps = self.settings, dict(fragment.steps)
-        self._set_rate(settings.lr, settings.imitation.share, 1)
+        self._set_rate(settings.lr, settings.imitation_share(), 1)
+        self.counters["ppo_fragments"] += 1  # so that a larger budget does not bring imitation back
         if fragment.roots:
             self._learn(fragment.roots, max(2, settings.minibatch_size // 2), 1, ROOTS)
             if len(advantages := steps["advantages"]):
@@ -132,9 +133,10 @@ class SelectorPpo(RunAlgorithm):
 
     def _publish(self, weights: Arrays, iteration: int) -> None:
         """For the iteration after so many."""
-        share = self.settings.imitation.share
+        share = self.settings.imitation_share()
+        is_early = self.budget.used(iteration) < share and not self.counters["ppo_fragments"]
         self.env_runner.load(weights)
-        self.actors.assign(Lesson(weights, share == 1 or self.budget.used(iteration) < share))
+        self.actors.assign(Lesson(weights, share == 1 or is_early, self._attempt))
 
     def _figures(self, new: Counter[str]) -> dict[str, Any]:
         return {k: self.counters[k] for k in ("simulations", "search_steps", "gradient_steps")}
@@ -149,7 +151,7 @@ class SelectorPpo(RunAlgorithm):
 
     def strength(self, sims: int) -> float:
         """The score against tuned PUCT. The openings are not those of the closing match."""
-        openings = judging.held_out_openings(self.game, JUDGING_GAMES, seed=1)
+        openings = judging.tuning_openings(self.game, JUDGING_GAMES)
         return float(judging.against_puct(self.player(sims=sims), openings).mean())
 
     def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
@@ -163,7 +165,7 @@ class SelectorPpo(RunAlgorithm):
         return self._checkpoint(weights=self._base, selector=weights, selector_optimizer=optimizer)
 
     def _restore(self, checkpoint: Checkpoint) -> None:
-        settings = self.settings
+        settings, self._attempt = self.settings, self._attempt + 1
         selector = make_selector(self.game, settings.selector, checkpoint.selector, settings.seed)
         weights = to_arrays(selector.state_dict())
         self._on_learners("import_arrays", weights, checkpoint.selector_optimizer)

@@ -140,7 +140,8 @@ class Experience:
         teacher, puct = self.settings.teacher, RULES["puct"]
         if len(self._waiting) < teacher.new_roots:
             self._find_roots(constants)
-        states, self._waiting = np.split(self._waiting, [teacher.new_roots])
+        lacking = min(teacher.roots, teacher.pool) - len(self._pool.states)
+        states, self._waiting = np.split(self._waiting, [max(teacher.new_roots, lacking)])
         taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, noise=0)
         new = Roots(states, worth_of(taught))
         for name, one in {"regret": rule, "puct_regret": puct}.items():

@@ -20,21 +20,23 @@ FIRST_BATCH, BATCH = 32, 512  # openings
 CHUNK = 4096
 
 
-def tuned_constants(puct: SearchPlayer, games: int, seed: int) -> tuple[float, float]:
-    """`c` and `fpu`, tuned on openings that `held_out_openings` never gives."""
-    game = puct.game
-    if count := games // games_per_opening(game):
-        openings = balanced_openings(
-            game, count, seed=seed, allowed=lambda state: not is_held_out(game, state)
-        )
-        puct = puct.changed(**tune_rule(puct, openings, seed=seed)) if openings else puct
+def tuned_constants(puct: SearchPlayer, games: int) -> tuple[float, float]:
+    """`c` and `fpu`. They depend on no seed, so all runs on one base have the same baseline."""
+    if games and (openings := tuning_openings(puct.game, games)):
+        puct = puct.changed(**tune_rule(puct, openings))
     return puct.settings.c, puct.settings.fpu
 
 
-def held_out_openings(game: Game, games: int, seed: int = 0) -> list[Opening]:
+def held_out_openings(game: Game, games: int) -> list[Opening]:
     """For up to so many games."""
     count = math.ceil(games / games_per_opening(game))
-    return balanced_openings(game, count, seed=seed, allowed=lambda state: is_held_out(game, state))
+    return balanced_openings(game, count, allowed=lambda state: is_held_out(game, state))
+
+
+def tuning_openings(game: Game, games: int) -> list[Opening]:
+    """Likewise, and none of those. Whatever picks a winner plays these."""
+    count = math.ceil(games / games_per_opening(game))
+    return balanced_openings(game, count, allowed=lambda state: not is_held_out(game, state))
 
 
 def against_puct(

@@ -18,6 +18,7 @@ class Lesson(NamedTuple):
 
     selector: Arrays
     imitate: bool
+    attempt: int  # changes when the algorithm resumes, perhaps as another trial
 
 
 class StepRunner(Runner):
@@ -29,9 +30,12 @@ class StepRunner(Runner):
         super().__init__(config=config, **kwargs)
         self.network = untrained(self.game, self.settings.network)
         self._experience: Experience | None = None
+        self._attempt = 0
 
     def prepare(self, order: Order) -> None:
         super().prepare(order)
+        if order.task.attempt != self._attempt:  # no trial gains from another's teacher
+            self._experience, self._attempt = None, order.task.attempt
         self.load(order.task.selector)
         self.settings, self._imitate = order.settings, order.task.imitate
         self._rule = self._placed_rule(self.module.network.rule(self.game), order.task_version)

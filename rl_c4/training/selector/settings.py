@@ -20,6 +20,7 @@ from rl_c4.training.settings import TIME_COLUMNS, RunSettings
 FROM_BASE = ("game", "game_options", "network")
 JOINT = "(joint)"  # the base of a selector that is trained together with it
 MAX_LOG_BYTES = 2**30
+LEAST_TUNING_GAMES = 96
 
 COLUMNS = (
     *TIME_COLUMNS,
@@ -65,8 +66,9 @@ class TeacherSettings(Settings):
 
 
 class ImitationSettings(Settings):
-    share: float = Field(default=0.0, ge=0, le=1)
-    """The first so much of the budget goes to imitating PUCT. The reference kinds need it."""
+    share: float | None = Field(default=None, ge=0, le=1)
+    """The first so much of the budget goes to imitating PUCT. By default none does; for the
+    reference kinds, which start from random selection, a quarter."""
     lr: float = Field(default=3e-3, gt=0)
     """Its peak learning rate."""
     minibatch_size: int = Field(default=512, ge=2, le=65_536)
@@ -86,7 +88,7 @@ class SelectorSettings(RunSettings):
     tuning_games: int = Field(default=4800, ge=0, le=200_000)
     """Games with which `c` and `fpu` of PUCT are tuned first. With 0 they are those of `search`."""
     mixed_sims: tuple[int, ...] = Field(default=(), max_length=100)
-    """Other budgets. Each fragment draws one of these or `search.sims`."""
+    """Other budgets. A fragment draws one of these or `search.sims`; if more, for fewer roots."""
 
     reward: Literal["teacher", "outcome"] = "teacher"
     """For each simulation, the change in what the root's move is worth to a deeper search
@@ -133,6 +135,11 @@ class SelectorSettings(RunSettings):
     def selector_architecture(self) -> SelectorArchitecture:
         return self.selector
 
+    def imitation_share(self) -> float:
+        if self.imitation.share is not None:
+            return self.imitation.share
+        return 0 if KINDS[self.selector.kind].inputs.per_move else 0.25
+
     def load_base(self) -> Network:
         network = _load_base(self.base)
         if (ours := self.model_dump(include=set(FROM_BASE))) != _described(network):
@@ -163,17 +170,17 @@ class SelectorSettings(RunSettings):
             raise ValueError("search.rule: a selector builds on puct, and is compared with it")
         if self.num_learners > 1 or self.num_evaluators:
             raise ValueError("a selector trains with at most one learner, and no evaluators")
-        if self.search.learned == "choice" and (self.reward == "outcome" or self.imitation.share):
+        if self.search.learned == "choice" and (self.reward == "outcome" or self.imitation_share()):
             raise ValueError("search.learned=choice: only the teacher's reward trains the choice")
+        if 0 < self.tuning_games < LEAST_TUNING_GAMES:
+            raise ValueError(f"tuning_games: give 0, or at least {LEAST_TUNING_GAMES}")
         if not all(2 <= sims <= MAX_SIMULATIONS for sims in self.mixed_sims):
             raise ValueError(f"mixed_sims must be from 2 to {MAX_SIMULATIONS:,}")
         game, teacher = self.make_game(), self.teacher
         floats = self.kept_steps * KINDS[self.selector.kind].inputs.row_size(game)
         if self.reward == "teacher":
-            simulations = (
-                teacher.roots * teacher.searches * max([self.search.sims, *self.mixed_sims])
-            )
-            floats += simulations * Inputs().row_size(game)
+            simulations = max([teacher.roots * self.search.sims, *self.mixed_sims])
+            floats += teacher.searches * simulations * Inputs().row_size(game)
         if 4 * floats > MAX_LOG_BYTES:
             raise ValueError(
                 f"a fragment would take {4 * floats / 2**30:.1f} GiB, and the limit is 1 GiB: "

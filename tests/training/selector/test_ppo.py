@@ -6,8 +6,10 @@ import ray
 
 from rl_c4.networks.selector_file import save_selector
 from rl_c4.search.analysis import analyse
+from rl_c4.settings import merge
 from rl_c4.training.algorithms import new_config
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.request import read_source
 from rl_c4.training.selector.config import SelectorConfig
 from rl_c4.training.selector.experience import Experience
 from rl_c4.training.selector.runner import StepRunner
@@ -61,6 +63,18 @@ def test_imitation_comes_first_and_learns_puct(build):
     assert results[0]["imitation_accuracy"] < 0.2
     assert results[7]["imitation_accuracy"] > 0.8
     assert ["ppo_loss" in result for result in results] == [False] * 8 + [True] * 2
+    longer = build(tiny(imitation=imitation, iterations=100, **changes))
+    longer.resume(algorithm.to_checkpoint())
+    assert not longer.actors.task.imitate
+
+
+def test_the_reference_preset_trains_a_convolutional_selector(build):
+    small = {"selector.kind": "crn-qv-mh", "search.sims": 4, "games": 2, "iterations": 2}
+    values = merge(read_source("selector-reference"), small)
+    algorithm = build(new_config(values | {"base": str(BASE), "num_env_runners": 0}))
+    imitated, improved = algorithm.train(), algorithm.train()
+    assert 1 < imitated["imitation_loss"] <= np.log(7) + 1e-4  # it starts uniform
+    assert improved["clipped_share"] == 0  # one step, on the policy that sampled
 
 
 def test_a_checkpoint_holds_the_base_and_all_that_was_learned(build, tmp_path):
@@ -83,6 +97,11 @@ def test_a_checkpoint_holds_the_base_and_all_that_was_learned(build, tmp_path):
     for part in ("weights", "selector", "selector_optimizer"):
         assert same(getattr(restored, part), getattr(saved, part))
     assert second.train()["training_iteration"] == 2
+    first.train()
+    first.resume(saved)  # as when Tune hands the actor to another trial
+    first.train()
+    pools = [one.env_runner._experience._pool for one in (first, second)]
+    assert np.array_equal(pools[0].states, pools[1].states)
 
 
 def test_a_batched_selector_runs_on_the_inference_actor(build):

@@ -7,14 +7,15 @@ import torch
 
 from rl_c4.search.analysis import analyse
 from rl_c4.search.learned.steering import SAMPLE
+from rl_c4.search.rule import RULES
 from rl_c4.search.settings import SearchSettings
 from rl_c4.training.selector import rewards
 from rl_c4.training.selector.experience import Experience
 from rl_c4.training.selector.games import is_held_out
-from rl_c4.training.selector.judging import held_out_openings
+from rl_c4.training.selector.judging import held_out_openings, tuning_openings
 from rl_c4.training.selector.learner import choice_terms, ppo_terms
 from rl_c4.training.selector.settings import SelectorSettings
-from rl_c4.training.selector.teacher import TEACHER, worth_of
+from rl_c4.training.selector.teacher import TEACHER, Roots, worth_of
 from tests.support.evaluators import arbitrary, flat, random_states
 from tests.support.selectors import recorded, selector_for
 
@@ -67,6 +68,37 @@ def test_finding_the_win_is_rewarded_for_either_player(connect4, position, playe
     assert gains.sum() == pytest.approx(1 - worth.mean(), abs=0.01)
 
 
+@pytest.mark.parametrize(("position", "player"), [("71717", 1), ("671717", 0)])
+def test_the_opponents_nodes_are_rewarded_for_refuting_a_bad_move(connect4, position, player):
+    """All but column 7 lose, to column 7. The potential starts at −6/7 and ends near 0."""
+    search, teacher = {"sims": 150, "proofs": False, "cache": 4096}, {"searches": 300, "roots": 1}
+    experience = experience_of(
+        connect4, search=search, teacher=teacher, gae_lambda=1, kept_steps=2**18
+    )
+    experience.evaluator, experience._add_roots = flat(connect4), lambda *_: None
+    experience._pool = Roots(connect4.parse(position)[None], np.float32([[-1] * 6 + [0]]))
+    selector = selector_for(connect4)
+    steps = experience.taught(selector, selector.rule(connect4)).steps
+    depths = 4 * steps["obs"][:, 7 + 9]
+    assert set(steps["player"][depths == 0]) == {player}
+    assert set(steps["player"][depths == 1]) == {1 - player}
+    earned = (steps["rewards"] * steps["weights"])[depths == 0].sum() / 300
+    assert earned == pytest.approx(6 / 7, abs=0.15)
+    is_untried = steps["obs"][:, 7 + 12 + 6 * 13 + 4] == 1
+    could, did = (depths == 1) & is_untried, steps["actions"] == 6
+    refuting, other = (steps["advantages"][could & side].mean() for side in (did, ~did))
+    assert refuting > other + 0.004  # five standard errors
+
+
+def test_a_new_base_is_not_answered_from_the_old_ones_cache(connect4):
+    states, puct = random_states(connect4, 20, range(10)), RULES["puct"]
+    used, fresh = experience_of(connect4), experience_of(connect4)
+    used._search(states, puct)
+    used.cache.version[0] += 1
+    used.evaluator = fresh.evaluator = flat(connect4)
+    assert np.array_equal(*(one._search(states, puct).edges["value"] for one in (used, fresh)))
+
+
 def test_the_outcome_rewards_the_winners_nodes_and_punishes_the_losers(connect4):
     experience, winners = experience_of(connect4, games=1, reward="outcome"), set()
     search, last = experience._search, []
@@ -89,6 +121,7 @@ def test_roots_are_never_the_openings_of_the_closing_match(connect4):
     assert len(experience._pool.states) == 60
     assert not any(is_held_out(connect4, state) for state in experience._pool.states)
     assert all(is_held_out(connect4, one.state) for one in held_out_openings(connect4, 40))
+    assert not any(is_held_out(connect4, one.state) for one in tuning_openings(connect4, 40))
 
 
 def test_advantages_of_a_hand_worked_case():
