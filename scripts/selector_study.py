@@ -36,6 +36,7 @@ from rl_c4.networks.selector_file import load_selector, save_selector
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.reports.chart import COLOURS, chart, draw_lines
 from rl_c4.settings import merge
+from rl_c4.tensor_file import Arrays
 from rl_c4.training import cluster
 from rl_c4.training.algorithms import new_config
 from rl_c4.training.checkpoint import Checkpoint
@@ -65,12 +66,17 @@ def train(base: Path, out: Path, minutes: float, kind: str) -> dict[str, Any]:
     is_mlp = kind.startswith("mlp")
     shared = {"base": str(base), "selector.kind": kind, "num_env_runners": 0, "iterations": None}
     shared = merge(read_source("selector-reference"), shared)
-    imitation = {"imitation.share": 1, "optimizer_kind": "soap", "final_lr_share": 0.02}
+    imitation: dict[str, Any] = {
+        "imitation.share": 1,
+        "optimizer_kind": "soap",
+        "final_lr_share": 0.02,
+    }
     imitation |= {"minutes": minutes, "warm_up_steps": 30}
     imitation |= {"games": 40, "kept_steps": 2**19} if is_mlp else {"imitation.epochs": 1}
-    ppo = {"imitation.share": 0, "iterations": PPO_ITERATIONS, "search.sims": SIMS}
+    ppo: dict[str, Any] = {"imitation.share": 0, "iterations": PPO_ITERATIONS, "search.sims": SIMS}
     ppo |= {"lr": 1e-4 if is_mlp else 1e-3}
-    curve, weights = [], {}
+    curve = []
+    weights: Arrays = {}
     with noise_to(out / f"{kind}.log", sys.stderr), cluster.connected(None):
         for stage, changes in zip(STAGES, (imitation, ppo), strict=True):
             algorithm = new_config(merge(shared, changes)).build_algo()

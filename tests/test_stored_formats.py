@@ -9,8 +9,14 @@ import pytest
 from rl_c4.evaluation.positions import read_solved
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.model_file import load_model
+from rl_c4.networks.network import to_arrays
+from rl_c4.networks.selector_file import load_selector
+from rl_c4.players.names import load_player
+from rl_c4.training.algorithms import new_config, parse_settings
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.run_folder import read_config
 from tests.support.command import run, table
+from tests.support.tiny import same
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 OUTPUTS = json.loads((V1 / "outputs.json").read_text())
@@ -21,6 +27,32 @@ def test_a_model_gives_the_outputs_that_it_gave(name):
     network, stored = load_model(V1 / name), OUTPUTS[name]
     outputs = Inference(network, "cpu", "float32")(network.game.parse(stored["position"])[None])
     assert outputs[0] == pytest.approx(stored["outputs"], abs=1e-5)
+
+
+def test_a_selector_searches_as_it_did():
+    player = load_player(
+        f"{V1}/connect4-mlp.safetensors,rule={V1}/selector.safetensors,sims=32,precision=float32"
+    )
+    found = player.analyse([player.game.parse("44")])
+    assert found.edges["visits"][0].tolist() == [4, 10, 4, 4, 2, 4, 4]
+    shares = [0.1397, 0.2461, 0.1376, 0.1394, 0.0596, 0.139, 0.1387]
+    assert found.weights[0] / found.weights.sum() == pytest.approx(shares, abs=2e-4)
+
+
+@pytest.mark.usefixtures("private_ray")
+@pytest.mark.parametrize("name", ["selector-run", "joint-run"])
+def test_a_run_with_a_selector_goes_on(name):
+    saved = Checkpoint.read(V1 / name / "checkpoints/latest.safetensors")
+    assert same(saved.selector, to_arrays(load_selector(V1 / name).state_dict()))
+    assert parse_settings(read_config(V1 / name / "config.yaml")).selector.width == 4
+    algorithm = new_config(saved.settings.model_dump() | {"iterations": 9}).build_algo()
+    try:
+        algorithm.resume(saved)
+        assert same(algorithm.to_checkpoint().selector_optimizer, saved.selector_optimizer)
+        assert algorithm.train()["training_iteration"] == 3
+        assert not same(algorithm.to_checkpoint().selector, saved.selector)
+    finally:
+        algorithm.stop()
 
 
 def test_solved_positions_read_as_they_did():

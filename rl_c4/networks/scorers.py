@@ -90,7 +90,8 @@ class Attention(nn.Module):
         is_open = (offsets > MASKED)[:, None, None]
         for project, mix in zip(self.projections, self.mixers, strict=True):
             parts = project(hidden).unflatten(2, (3, ATTENTION_HEADS, -1)).permute(2, 0, 3, 1, 4)
-            seen = functional.scaled_dot_product_attention(*parts, attn_mask=is_open)
+            queries, keys, values = parts
+            seen = functional.scaled_dot_product_attention(queries, keys, values, is_open)
             hidden = mix(hidden + seen.transpose(1, 2).flatten(2)).relu()
         return offsets + self.output(hidden)[..., 0]
 

@@ -30,8 +30,8 @@ class _Kind(NamedTuple):
 
 
 KINDS = {
-    "per-move": _Kind(Inputs(), lambda game, inputs, *size: PerMove(*size, gain=2), 32, 1),
-    "attention": _Kind(Inputs(), lambda game, inputs, *size: Attention(*size), 32, 1),
+    "per-move": _Kind(Inputs(), lambda _, __, width, layers: PerMove(width, layers, gain=2), 32, 1),
+    "attention": _Kind(Inputs(), lambda _, __, width, layers: Attention(width, layers), 32, 1),
     "mlp": _Kind(Inputs(False), SlotMlp, 128, 2),
     "mlp-qv": _Kind(Inputs(False, variance=True), SlotMlp, 128, 2),
     "crn": _Kind(Inputs(False), Crn, 16, 2),

@@ -39,12 +39,10 @@ def differences(steps: Records) -> pd.DataFrame:
     for column, name in enumerate(STATISTICS):
         own, pucts = steps["moves"][:, :, column].T
         for place, here in zip(_PLACES, [steps["depth"] == 0, steps["depth"] > 0], strict=True):
-            ends = (
-                np.unique(np.quantile(pucts[here], np.linspace(0, 1, BINS + 1)[1:-1]))
-                if here.any()
-                else []
-            )
-            bins = np.searchsorted(ends, pucts)
+            if not here.any():
+                continue
+            ends = np.unique(np.quantile(pucts[here], np.linspace(0, 1, BINS + 1)[1:-1]))
+            bins = np.digitize(pucts, ends, right=True)
             for inside in (here & (bins == number) for number in np.unique(bins[here])):
                 instead = own[inside & differs]
                 rows.append(

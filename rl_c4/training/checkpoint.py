@@ -49,10 +49,11 @@ class Checkpoint(NamedTuple):
     def read(cls, path: Path) -> "Checkpoint":
         arrays, header = CHECKPOINT_FORMAT.read(path)
         try:
+            parts: dict[str, Any] = {name: unnest(name, arrays) for name in _ARRAY_FIELDS}
             return cls(
                 settings=parse_settings(header["settings"]),
                 replay=Examples(**unnest("replay", arrays)),
-                **{name: unnest(name, arrays) for name in _ARRAY_FIELDS},
+                **parts,
                 **{name: header[name] for name in _PLAIN_FIELDS},
             )
         except (KeyError, TypeError, InputError) as error:

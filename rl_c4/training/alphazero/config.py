@@ -1,6 +1,6 @@
 """`AlphaZeroSettings` in the shape of an RLlib `AlgorithmConfig`."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
@@ -22,7 +22,7 @@ class AlphaZeroConfig(RunConfig):
     )
     """
 
-    settings_class = AlphaZeroSettings
+    settings_class: ClassVar[type[AlphaZeroSettings]] = AlphaZeroSettings
 
     def __init__(self, algo_class: type | None = None) -> None:
         from rl_c4.training.alphazero.algorithm import AlphaZero  # which imports this module

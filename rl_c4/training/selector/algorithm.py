@@ -31,6 +31,7 @@ class SelectorPpo(RunAlgorithm):
     """Learns which edges a search with a frozen network should follow, and what it should play."""
 
     settings: SelectorSettings
+    _judged: int  # the roots behind the mean regrets
 
     @classmethod
     def get_default_config(cls) -> SelectorConfig:

@@ -44,7 +44,7 @@ def play_out(
     states = np.array([random_opening(game, most, rng).state for _ in range(count)])
     chance = new_streams(count, int(rng.integers(2**63)))
     movers, outcomes = np.zeros(count, np.int64), np.zeros((count, game.players), np.float32)
-    plies = []
+    plies: list[tuple[np.ndarray, ...]] = []
     while len(rows := np.flatnonzero(movers >= 0)) and len(plies) < game.max_plies:
         found = search(states[rows])
         plies.append((states[rows], found.values, found.roots["proven"], rows))
