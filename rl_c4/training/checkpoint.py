@@ -1,7 +1,7 @@
 """All that a run needs to go on, in one versioned file."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rl_c4.errors import InputError
 from rl_c4.networks.model_file import MODEL_NAME, save_model

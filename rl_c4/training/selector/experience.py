@@ -148,8 +148,7 @@ class Experience:
             regrets = new.regrets(self._search(states, one, **constants).choices)
             self.counts[name] += float(regrets.sum())  # type: ignore[assignment]
         self.counts["roots"] += len(states)
-        joined = Roots(*(np.concatenate(parts) for parts in zip(self._pool, new, strict=True)))
-        self._pool = joined.take(slice(-teacher.pool, None))
+        self._pool = self._pool.then(new).take(slice(-teacher.pool, None))
 
     def _find_roots(self, constants: dict[str, float]) -> None:
         """Undecided positions from PUCT's games."""

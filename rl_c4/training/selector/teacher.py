@@ -48,6 +48,9 @@ class Roots(NamedTuple):
     def take(self, rows: Int64Array | slice) -> "Roots":
         return Roots(self.states[rows], self.worth[rows])
 
+    def then(self, more: "Roots") -> "Roots":
+        return Roots(np.vstack([self.states, more.states]), np.vstack([self.worth, more.worth]))
+
     def regrets(self, choices: Int64Array) -> Float32Array:
         """[root]: what the chosen edge gives away."""
         return self.worth.max(axis=1) - self.worth[np.arange(len(choices)), choices]
