@@ -125,6 +125,15 @@ def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
 
 
 @inlined
+def count_bits(bits: int) -> int:
+    count = 0
+    while bits:  # LLVM turns this loop into one instruction
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@inlined
 def fill(target: NDArray[Any], value: float) -> None:
     for index in range(len(target)):
         target[index] = value

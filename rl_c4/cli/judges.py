@@ -8,12 +8,14 @@ import numpy as np
 
 from rl_c4.cli.evaluate import describe_rate
 from rl_c4.cli.terminal import describe_elo, say, suggest
-from rl_c4.evaluation.openings import games_per_opening
+from rl_c4.evaluation.matches import scores_within, win_rate
+from rl_c4.evaluation.openings import balanced_openings, games_per_opening
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.ratings import lead
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.networks.model_file import MODEL_NAME, load_model
 from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
+from rl_c4.players.names import load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.selector.judging import against_puct, held_out_openings
@@ -21,6 +23,7 @@ from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
 
 SELECTOR_GAMES = 4000
+BASELINES, BASELINE_GAMES = ("random", "greedy"), 1000
 
 Verdict = dict[str, Any]  # what `--json` prints
 
@@ -34,6 +37,8 @@ class Judge(NamedTuple):
 def judge_for(settings: RunSettings) -> Judge:
     if isinstance(settings, SelectorSettings):
         return Judge(30, _play_puct, _tell_lead)
+    if shipped_positions(settings.make_game()) is None:
+        return Judge(3, _play_baselines, _tell_wins)
     return Judge(10, _count_errors, _tell_errors)
 
 
@@ -41,8 +46,7 @@ def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> V
     """The solver error without and with search. A slow network is judged on a random sample."""
     network = load_model(folder.model)
     positions = shipped_positions(network.game)
-    if positions is None:
-        return {"solver_error": []}
+    assert positions is not None
     deadline = time.monotonic() + seconds
     hardware = settings.model_dump(include={"device", "precision"})
     alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
@@ -63,12 +67,35 @@ def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> V
 
 def _tell_errors(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
     say(f"The model is in {folder.name}/{MODEL_NAME}")
-    if rates := verdict["solver_error"]:
-        say("Moves that throw away a win or a draw, with 95% intervals:")
-    for rate in rates:
+    say("Moves that throw away a win or a draw, with 95% intervals:")
+    for rate in verdict["solver_error"]:
         search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
         say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} hard solved positions")
-    suggest("analyse", folder.name, *["4453"] * bool(rates))
+    suggest("analyse", folder.name, "4453")
+
+
+def _play_baselines(settings: RunSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """Without search, from the start of the game. A slow network plays fewer games."""
+    hardware = settings.model_dump(include={"device", "precision"})
+    player = SearchPlayer(load_model(folder.model), PlayerSettings(sims=0, **hardware))
+    game, matches = player.game, []
+    openings = balanced_openings(game, BASELINE_GAMES // games_per_opening(game), most_moves=0)
+    for name in BASELINES:
+        opponent = load_player(name, game)
+        scores = scores_within(player, opponent, openings, seconds / len(BASELINES))
+        matches.append({"opponent": name, **win_rate(scores)})
+    return {"solver_error": [], "baselines": matches}
+
+
+def _tell_wins(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
+    say(f"The model is in {folder.name}/{MODEL_NAME}")
+    say("Games that it wins without search, with 95% intervals:")
+    for match in verdict["baselines"]:
+        say(
+            "  against {opponent:8}{win_rate:.1%}  [{low:.1%}, {high:.1%}] of {games:,}; "
+            "it loses {losses:,}".format(**match)
+        )
+    suggest("analyse", folder.name)
 
 
 def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) -> Verdict:

@@ -17,6 +17,12 @@ from rich.text import Text
 
 LINE_SECONDS = 10
 _TOTALS = {"games": "games", "search steps": "search_steps"}
+_DECIMALS = {
+    "policy loss": "policy_loss",
+    "value loss": "value_loss",
+    "Q loss": "qf_loss",
+    "entropy": "entropy",
+}
 
 
 def clock(seconds: float) -> str:
@@ -40,28 +46,27 @@ class Progress:
     def fields(self) -> dict[str, str]:
         first, last = self._results[0], self._results[-1]
         seconds = last["elapsed_seconds"] - first["elapsed_seconds"]
-        speed = last["simulations_per_second"]
+        work = "simulations" if "simulations" in last else "positions"
+        speed = last[f"{work}_per_second"]
         if seconds > 0:  # runners deliver in bursts, so one iteration's figure jumps about
-            speed = (last["simulations"] - first["simulations"]) / seconds
+            speed = (last[work] - first[work]) / seconds
         total = min(last["elapsed_seconds"] / last["budget_used"], self._budget_seconds)
         left = total - last["elapsed_seconds"] - (time.monotonic() - self._updated)
         fields = {
             "time left": clock(left),
             "iteration": str(last["training_iteration"]),
             **{name: f"{last[key]:,}" for name, key in _TOTALS.items() if key in last},
-            "simulations/s": f"{speed:,.0f}",
+            f"{work}/s": f"{speed:,.0f}",
         }
-        if "policy_loss" in last:
-            fields["policy loss"] = f"{last['policy_loss']:.3f}"
-            fields["value loss"] = f"{last['value_loss']:.3f}"
+        fields |= {name: f"{last[key]:.3f}" for name, key in _DECIMALS.items() if key in last}
         if "accepted_updates" in last:
             fields["updates accepted"] = "{accepted_updates}, refused {refused_updates}".format(
                 **last
             )
         if "imitation_accuracy" in last:
             fields["imitation accuracy"] = f"{last['imitation_accuracy']:.1%}"
-        if "entropy" in last:
-            fields["entropy"] = f"{last['entropy']:.3f}"
+        if "opponent_score" in last:
+            fields["score against opponent"] = f"{last['opponent_score']:.1%}"
         if "regret" in last:
             fields["regret"] = "{regret:.4f}, PUCT's {puct_regret:.4f}".format(**last)
         if "solver_error" in last:

@@ -9,8 +9,10 @@ import click
 from rl_c4.players.perfect import PerfectSettings
 from rl_c4.players.player import PlayerSettings
 from rl_c4.settings import Settings, flatten
+from rl_c4.training.algorithms import ALGORITHMS
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.joint.settings import JointSettings
+from rl_c4.training.model_free.settings import ModelFreeSettings
 from rl_c4.training.request import PRESETS
 from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
@@ -24,6 +26,9 @@ def run() -> None:
     _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings)
     _section("Selectors: rl-c4 train selector --set KEY=VALUE", SelectorSettings, RunSettings)
     _section("Joint training: rl-c4 train connect4-joint", JointSettings, AlphaZeroSettings)
+    _section("PPO, REINFORCE and DQN", ModelFreeSettings, RunSettings)
+    for name in ("ppo", "reinforce", "dqn"):
+        _section(f"rl-c4 train connect4-{name}", ALGORITHMS[name].settings, ModelFreeSettings)
     _section("Experiments: rl-c4 tune FILE", Experiment)
     _section("Players: runs/a,KEY=VALUE", PlayerSettings)
     _entry("slack=0", dict(PerfectSettings.describe())["slack"])

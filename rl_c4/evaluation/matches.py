@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.evaluation.openings import Opening, seatings
+from rl_c4.evaluation.solver_error import wilson_interval
 from rl_c4.games.rules import play_rows
 from rl_c4.players.player import Player
 from rl_c4.randomness import new_streams
+
+FIRST_BATCH, BATCH = 32, 512  # openings
 
 
 class Games(NamedTuple):
@@ -79,3 +82,25 @@ def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
     columns = (moves, lengths, states, values, (1 + np.sign(lead, dtype=np.float64)) / 2)
     by_opening: list[Any] = [column.reshape(*shape, *column.shape[1:]) for column in columns]
     return Games._make([*by_opening, turns, seconds])
+
+
+def scores_within(
+    a: Player, b: Player, openings: Sequence[Opening], seconds: float
+) -> NDArray[np.float64]:
+    """[opening, seating]: the scores of `a`, from as many openings as time allows."""
+    deadline, size = time.monotonic() + seconds, FIRST_BATCH
+    scores = np.zeros((0, len(seatings(a.game))))
+    while some := openings[len(scores) :][:size]:
+        began = time.monotonic()
+        scores = np.concatenate([scores, play_games(a, b, some).scores])
+        now = time.monotonic()
+        size = int(min(BATCH, max(0, deadline - now) * len(some) / (now - began)))
+        size *= size >= FIRST_BATCH
+    return scores
+
+
+def win_rate(scores: NDArray[np.float64]) -> dict[str, Any]:
+    """The share of independent games won, with its 95% interval."""
+    wins, losses, games = int((scores == 1).sum()), int((scores == 0).sum()), scores.size
+    low, high = wilson_interval(wins, games)
+    return {"games": games, "losses": losses, "win_rate": wins / games, "low": low, "high": high}

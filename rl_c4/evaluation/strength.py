@@ -1,5 +1,7 @@
 """One number for how well a player plays, by which trials can be ranked."""
 
+import dataclasses
+
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import balanced_openings
 from rl_c4.evaluation.positions import SolvedPositions
@@ -17,7 +19,8 @@ def strength(player: SearchPlayer, solved: SolvedPositions | None) -> float:
     """
     if solved is not None:
         return 1 - float(find_errors(player, solved).mean())
-    network = untrained(player.game, NetworkSettings(blocks=0, width=16))
+    unaided = dataclasses.replace(player.game, weigh=None)
+    network = untrained(unaided, NetworkSettings(blocks=0, width=16))
     opponent = SearchPlayer(network, player.settings)
     return float(
         play_games(player, opponent, balanced_openings(player.game, OPENINGS)).scores.mean()

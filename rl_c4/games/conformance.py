@@ -5,7 +5,7 @@ import numpy as np
 from rl_c4.compiled import Int64Array, address_of
 from rl_c4.errors import InputError
 from rl_c4.games.game import MAX_PLAYERS, NOBODY, Game
-from rl_c4.games.rules import SIGNATURES
+from rl_c4.games.rules import OPTIONAL, SIGNATURES
 from rl_c4.randomness import Stream, below, new_streams
 
 GUARD = 64  # extra elements behind each output array, since compiled code checks no bounds
@@ -54,6 +54,8 @@ def _check_description(game: Game) -> None:
     require(flat, "constants must be a flat int64 array")
     for name, signature in SIGNATURES.items():
         function = getattr(game, name)
+        if function is None and name in OPTIONAL:
+            continue
         require(hasattr(function, "compile"), f"{name} must be a Numba function")
         try:
             address_of(function, signature)
@@ -101,6 +103,10 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
     features = np.zeros(2 * game.feature_size + GUARD, np.uint8)
     game.encode(constants, seen, features)
     _require(not features[game.feature_size :].any(), "encode wrote beyond feature_size")
+    if game.weigh:
+        weights = np.zeros(2 * game.policy_size + GUARD, np.uint8)
+        game.weigh(constants, seen, weights)
+        _require(not weights[game.policy_size :].any(), "weigh wrote beyond policy_size")
     _require(game.draw(seen), "draw must give some text")
     unchanged = (seen == state).all() and (constants == game.constants).all()
     _require(

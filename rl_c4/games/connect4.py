@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, inlined, kernel
+from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, count_bits, inlined, kernel
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
 from rl_c4.randomness import Stream, new_streams
@@ -30,15 +30,6 @@ LINES = np.array([four for four in _FOURS if four & BOARD == four])  # all 69
 
 PLANES = 5
 FEATURES = PLANES * CELLS + 4 * len(LINES) + 1
-
-
-@inlined
-def _count(bits: int) -> int:
-    count = 0
-    while bits:  # LLVM turns this loop into one instruction
-        bits &= bits - 1
-        count += 1
-    return count
 
 
 @inlined
@@ -79,7 +70,7 @@ def start(constants: Int64Array, state: Int64Array, stream: Stream) -> None:
 
 @kernel
 def player(constants: Int64Array, state: Int64Array) -> int:
-    return _count(state[0] | state[1]) & 1
+    return count_bits(state[0] | state[1]) & 1
 
 
 @kernel
@@ -136,7 +127,7 @@ def _write_plane(bits: int, plane: UInt8Array) -> None:
 def _write_open_lines(stones: int, blockers: int, features: UInt8Array) -> None:
     """For each line free of `blockers`: whether it holds one stone, then whether two."""
     for line in range(len(LINES)):
-        held = _count(stones & LINES[line]) * (blockers & LINES[line] == 0)
+        held = count_bits(stones & LINES[line]) * (blockers & LINES[line] == 0)
         features[line] = held == 1
         features[len(LINES) + line] = held == 2
 
@@ -152,7 +143,7 @@ def encode(constants: Int64Array, state: Int64Array, features: UInt8Array) -> No
     _write_plane(_winning_cells(other, taken), features[4 * CELLS :])
     _write_open_lines(own, other, features[PLANES * CELLS :])
     _write_open_lines(other, own, features[PLANES * CELLS + 2 * len(LINES) :])
-    features[FEATURES - 1] = _count(taken) & 1
+    features[FEATURES - 1] = count_bits(taken) & 1
 
 
 @kernel

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, address_of, kernel
 from rl_c4.games import rules
@@ -37,7 +38,7 @@ class Game:
     """The rules of a game. `rl_c4.games.conformance.check_game` tests them.
 
     A state is `state_size` int64s and a move is one int64. The functions from `start` to
-    `foresee` are Numba functions, and each receives `constants` first.
+    `weigh` are Numba functions, and each receives `constants` first.
     """
 
     name: str
@@ -81,6 +82,11 @@ class Game:
     foresee: Callable[[Int64Array, Int64Array, Int64Array, Int64Array], None] = _no_foresight
     """(state, moves, winners): where a glance shows who wins after a move, writes that player
     over `NOBODY`. The winner's value must be 1 and all others' -1. It only speeds up proofs."""
+    shaping: Callable[[Int64Array, Int64Array, Int64Array], float] | None = None
+    """(before, after): a hand-made reward for a move, which model-free learning may use."""
+    weigh: Callable[[Int64Array, Int64Array, UInt8Array], None] | None = None
+    """(state, weights): writes 255·w for each policy index, over zeros. With it, every network
+    multiplies its policy by w + 0.1."""
 
     parse: Callable[[str], Int64Array]
     """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
@@ -99,7 +105,7 @@ class Game:
             constants=self.constants,
             symmetries=np.array(symmetries, np.int64, order="C"),
             **{
-                name: address_of(getattr(self, name), signature)
+                name: address_of(function, signature) if (function := getattr(self, name)) else 0
                 for name, signature in rules.SIGNATURES.items()
             },
         )
@@ -148,11 +154,23 @@ class Game:
         rules.transform_all(self.rules, images, symmetries)
         return tuple(min(images.tolist()))
 
+    @property
+    def observation_size(self) -> int:
+        """The length of a row of `features`."""
+        return self.feature_size + (self.policy_size if self.weigh else 0)
+
     def features(self, states: Int64Array) -> UInt8Array:
-        """[state, feature]: the network's inputs."""
-        features = np.zeros((len(states), self.feature_size), np.uint8)
+        """[state, feature]: the network's inputs. What `weigh` writes follows them."""
+        features = np.zeros((len(states), self.observation_size), np.uint8)
         rules.encode_all(self.rules, np.require(states, np.int64, ["C", "W"]), features)
         return features
+
+    def masks(self, states: Int64Array) -> NDArray[np.bool_]:
+        """[state, policy index]: which moves are legal in these unfinished states."""
+        masks = np.zeros((len(states), self.policy_size), np.uint8)
+        moves = np.zeros(self.max_moves, np.int64)
+        rules.mask_all(self.rules, np.require(states, np.int64, ["C", "W"]), moves, masks)
+        return masks.view(np.bool_)
 
     def transformed(
         self, states: Int64Array, policies: Float32Array, symmetries: Int64Array

@@ -14,6 +14,7 @@ from rl_c4.settings import parse_assignments, unknown
 _MODULES = {
     "connect4": "rl_c4.games.connect4",
     "tictactoe": "rl_c4.games.tictactoe",
+    "supertictactoe": "rl_c4.games.supertictactoe",
 }
 
 

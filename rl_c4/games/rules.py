@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from numba import boolean, int64, uint8, void
+from numba import boolean, float64, int64, uint8, void
 
 from rl_c4.compiled import FLOAT32S, INT64S, Float32Array, Int64Array, UInt8Array, caller, kernel
 from rl_c4.randomness import STREAM, Stream
@@ -17,7 +17,10 @@ SIGNATURES = {  # each begins with the constants and the state
     "policy_index": int64(INT64S, INT64S, int64),
     "transform": void(INT64S, INT64S, int64),
     "foresee": void(INT64S, INT64S, INT64S, INT64S),
+    "shaping": float64(INT64S, INT64S, INT64S),
+    "weigh": void(INT64S, INT64S, uint8[::1]),
 }
+OPTIONAL = ("shaping", "weigh")  # a game that lacks one has the address 0
 
 
 class Rules(NamedTuple):
@@ -34,6 +37,8 @@ class Rules(NamedTuple):
     policy_index: int
     transform: int
     foresee: int
+    shaping: int
+    weigh: int
 
 
 call_start = caller(SIGNATURES["start"])
@@ -45,12 +50,25 @@ call_encode = caller(SIGNATURES["encode"])
 call_policy_index = caller(SIGNATURES["policy_index"])
 call_transform = caller(SIGNATURES["transform"])
 call_foresee = caller(SIGNATURES["foresee"])
+call_shaping = caller(SIGNATURES["shaping"])
+call_weigh = caller(SIGNATURES["weigh"])
 
 
 @kernel
 def encode_all(rules: Rules, states: Int64Array, features: UInt8Array) -> None:
     for row in range(len(states)):
         call_encode(rules.encode, (rules.constants, states[row], features[row]))
+        if rules.weigh:
+            weights = features[row, features.shape[1] - rules.symmetries.shape[1] :]
+            call_weigh(rules.weigh, (rules.constants, states[row], weights))
+
+
+@kernel
+def mask_all(rules: Rules, states: Int64Array, moves: Int64Array, masks: UInt8Array) -> None:
+    for row in range(len(states)):
+        for move in moves[: call_moves(rules.moves, (rules.constants, states[row], moves))]:
+            index = call_policy_index(rules.policy_index, (rules.constants, states[row], move))
+            masks[row, index] = 1
 
 
 @kernel

@@ -107,11 +107,15 @@ def parse(text: str) -> Int64Array:
     if not match:
         raise InputError("expected nine cells of x, o or '.', then maybe the mover: x.o/.x./...:o")
     cells, mover = match.groups()
-    lead = cells.count("x") - cells.count("o")
-    if mover is None and lead not in (0, 1):
-        raise InputError("the marks do not tell whose turn it is: add :x or :o")
     sides = [sum(1 << cell for cell in range(CELLS) if cells[cell] == mark) for mark in "xo"]
-    return np.array([*sides, lead if mover is None else "xo".index(mover)], np.int64)
+    return np.array([*sides, mover_of(cells.count("x") - cells.count("o"), mover)], np.int64)
+
+
+def mover_of(lead: int, mark: str | None) -> int:
+    """The player with this `mark`; without one, the one to move when x has `lead` more marks."""
+    if mark is None and lead not in (0, 1):
+        raise InputError("the marks do not tell whose turn it is: add :x or :o")
+    return lead if mark is None else "xo".index(mark)
 
 
 def draw(state: Int64Array) -> str:

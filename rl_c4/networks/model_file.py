@@ -1,43 +1,63 @@
 """The model file: a network's weights with its game and architecture."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
+from torch import nn
 
 from rl_c4.errors import InputError
+from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
 from rl_c4.networks.network import Network, NetworkSettings, check_size, from_arrays, to_arrays
-from rl_c4.tensor_file import TensorFormat
+from rl_c4.settings import Settings
+from rl_c4.tensor_file import Arrays, TensorFormat
 
 MODEL_NAME = "model.safetensors"
 MODEL_FORMAT = TensorFormat("model", version=1, max_bytes=2**30)
 
-
-def save_model(network: Network, path: Path) -> None:
-    header = {
-        "game": network.game.name,
-        "game_options": dict(network.game.options),
-        "architecture": network.settings.model_dump(),
-    }
-    MODEL_FORMAT.write(path, to_arrays(network.state_dict()), header)
+Built = TypeVar("Built")
 
 
-def load_model(path: Path) -> Network:
-    """Loads a model file, or the model of a run folder."""
-    path = path / MODEL_NAME if path.is_dir() else path
-    weights, header = MODEL_FORMAT.read(path)
+def write_module(
+    form: TensorFormat, module: nn.Module, game: Game, architecture: Settings, path: Path
+) -> None:
+    header = {"game": game.name, "game_options": dict(game.options)}
+    arrays = to_arrays(module.state_dict())
+    form.write(path, arrays, header | {"architecture": architecture.model_dump()})
+
+
+def read_module(
+    form: TensorFormat, path: Path, build: Callable[[Game, Any, Arrays], Built]
+) -> Built:
+    """`build` gets the game, the architecture's values and the weights."""
+    weights, header = form.read(path)
     try:
         game = make_game(header["game"], header["game_options"])
-        settings = NetworkSettings.parse(header["architecture"], prefix="architecture.")
-        check_size(game, settings)
-        network = from_arrays(game, settings, weights)
+        module = build(game, header["architecture"], weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, RuntimeError):
         raise InputError(f"{path} is damaged: its weights do not fit its description") from None
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"{path} is damaged: some weights are not finite")
-    return network
+    return module
+
+
+def save_model(network: Network, path: Path) -> None:
+    write_module(MODEL_FORMAT, network, network.game, network.settings, path)
+
+
+def load_model(path: Path) -> Network:
+    """Loads a model file, or the model of a run folder."""
+
+    def build(game: Game, architecture: Any, weights: Arrays) -> Network:
+        settings = NetworkSettings.parse(architecture, prefix="architecture.")
+        check_size(game, settings)
+        return from_arrays(game, settings, weights)
+
+    return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, build)
 
 
 def has_kept_newest(run: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import torch
@@ -14,11 +15,13 @@ from rl_c4.settings import Settings
 from rl_c4.tensor_file import Arrays
 
 MAX_PARAMETERS = 200_000_000
+LEAST_WEIGHT = 0.1
 
 
 class NetworkSettings(Settings):
-    kind: Literal["mlp", "resnet"] = "mlp"
-    """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional."""
+    kind: Literal["mlp", "resnet", "twin"] = "mlp"
+    """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional; `twin` is two such
+    towers with group norm, one for the policy and one for the value."""
     blocks: int = Field(default=2, ge=0, le=64)
     """Residual blocks, of two layers each."""
     width: int = Field(default=192, ge=1, le=4096)
@@ -43,39 +46,35 @@ class Mlp(nn.Module):
         return self.head(hidden)
 
 
-def _convolution(inputs: int, outputs: int, size: int) -> nn.Sequential:
+def _convolution(inputs: int, outputs: int, size: int, grouped: bool) -> nn.Sequential:
     layer = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)
-    return nn.Sequential(layer, nn.BatchNorm2d(outputs))
+    norm = nn.GroupNorm(math.gcd(outputs, 8), outputs) if grouped else nn.BatchNorm2d(outputs)
+    return nn.Sequential(layer, norm)
 
 
-class ResNet(nn.Module):
-    """AlphaZero's tower on the board planes. Any other features shift its first layer."""
+class Residual(nn.Sequential):
+    def forward(self, hidden: Tensor) -> Tensor:
+        return (hidden + super().forward(hidden)).relu_()
 
-    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+
+class Tower(nn.Module):
+    """Residual convolutions on the board planes. Any other features shift the first layer."""
+
+    def __init__(self, game: Game, settings: NetworkSettings, grouped: bool) -> None:
         super().__init__()
-        width, (channels, rows, columns) = settings.width, game.planes
-        self.planes = game.planes
+        width, self.planes, self._grouped = settings.width, game.planes, grouped
         others = game.feature_size - math.prod(game.planes)
-        self.stem = _convolution(channels, width, 3)
+        self.stem = _convolution(game.planes[0], width, 3, grouped)
         self.others = nn.Linear(others, width, bias=False) if others else None
-        self.blocks = nn.ModuleList(
-            nn.Sequential(_convolution(width, width, 3), nn.ReLU(), _convolution(width, width, 3))
-            for _ in range(settings.blocks)
+        layer = partial(_convolution, width, width, 3, grouped)
+        self.blocks: nn.Module = nn.Sequential(
+            *(Residual(layer(), nn.ReLU(), layer()) for _ in range(settings.blocks))
         )
-        self.policy = nn.Sequential(
-            _convolution(width, 32, 1),
-            nn.ReLU(),
-            nn.Flatten(),
-            nn.Linear(32 * rows * columns, game.policy_size),
-        )
-        self.value = nn.Sequential(
-            _convolution(width, 3, 1),
-            nn.ReLU(),
-            nn.Flatten(),
-            nn.Linear(3 * rows * columns, width),
-            nn.ReLU(),
-            nn.Linear(width, game.players),
-        )
+
+    def head(self, width: int, filters: int, outputs: int, *further: nn.Module) -> nn.Sequential:
+        squeeze = _convolution(width, filters, 1, self._grouped)
+        linear = nn.Linear(filters * math.prod(self.planes[1:]), outputs)
+        return nn.Sequential(squeeze, nn.ReLU(), nn.Flatten(), linear, *further)
 
     def forward(self, features: Tensor) -> Tensor:
         split = math.prod(self.planes)
@@ -83,13 +82,39 @@ class ResNet(nn.Module):
         hidden = self.stem(planes.contiguous(memory_format=torch.channels_last))
         if self.others is not None:
             hidden = hidden + self.others(features[:, split:])[:, :, None, None]
-        hidden = hidden.relu()
-        for block in self.blocks:
-            hidden = (hidden + block(hidden)).relu_()
+        return self.blocks(hidden.relu())
+
+
+class ResNet(Tower):
+    """AlphaZero's: one tower with batch norm, and two heads."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__(game, settings, grouped=False)
+        width = settings.width
+        self.policy = self.head(width, 32, game.policy_size)
+        self.value = self.head(width, 3, width, nn.ReLU(), nn.Linear(width, game.players))
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = super().forward(features)
         return torch.cat([self.policy(hidden), self.value(hidden)], dim=1)
 
 
-_KINDS = {"mlp": Mlp, "resnet": ResNet}
+class Twin(nn.Module):
+    """Policy and value share nothing. Group norm, unlike batch norm, is the same in training and
+    in play, as PPO's ratios assume."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        width, (first, second) = settings.width, (Tower(game, settings, True) for _ in range(2))
+        self.policy = nn.Sequential(first, first.head(width, 32, game.policy_size))
+        value_head = second.head(width, 32, width, nn.ReLU(), nn.Linear(width, game.players))
+        self.value = nn.Sequential(second, value_head)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return torch.cat([self.policy(features), self.value(features)], dim=1)
+
+
+_KINDS = {"mlp": Mlp, "resnet": ResNet, "twin": Twin}
 
 
 class Network(nn.Module):
@@ -102,8 +127,11 @@ class Network(nn.Module):
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Policy logits [row, policy index], and values before tanh [row, player from mover]."""
-        outputs = self.body(features).float()
+        inputs, weights = features.tensor_split([self.game.feature_size], dim=1)
+        outputs = self.body(inputs.contiguous()).float()
         logits, values = outputs.split([self.game.policy_size, self.game.players], dim=1)
+        if self.game.weigh:
+            logits = logits + (weights.float() / 255 + LEAST_WEIGHT).log()
         if self.game.zero_sum:
             values = (values - values.flip(1)) / 2
         return logits, values

@@ -19,11 +19,11 @@ _CURVES = {  # name: columns, title, caption
         "or a draw.",
     ),
     "speed": (
-        ["simulations_per_second"],
+        ["simulations_per_second", "positions_per_second"],
         "Speed",
-        "Simulations a second, of all runners together.",
+        "Of all runners together.",
     ),
-    "losses": (["policy_loss", "value_loss"], "Losses", "On the data being trained on."),
+    "losses": (["policy_loss", "value_loss", "qf_loss"], "Losses", "On the data being trained on."),
     "regret": (
         ["regret_share"],
         "The selector's regret, as a share of PUCT's",
@@ -34,7 +34,8 @@ _CURVES = {  # name: columns, title, caption
         "Imitation accuracy",
         "On games not yet trained on, with every move weighing the same.",
     ),
-    "ppo": (["entropy", "clipped_share"], "PPO", "Of the selections being trained on."),
+    "ppo": (["entropy", "clipped_share"], "The policy", "On the choices being trained on."),
+    "opponent_score": (["opponent_score"], "Score in training", "Against the opponent, exploring."),
     "searched_moves": (
         ["searched_moves_per_game"],
         "Searched moves in a self-play game",
@@ -66,10 +67,10 @@ def _curve(name: str, title: str, caption: str, table: pd.DataFrame, names: list
         for axes, column in zip(panels, columns, strict=True):
             draw_lines(axes, smooth, "minutes", column, names)
             axes.set_ylabel(column.replace("_", " "))
-        if name in ("solver_error", "speed"):
-            in_full = StrMethodFormatter("{x:,.0f}")
-            panels[0].yaxis.set_major_formatter(in_full if name == "speed" else PercentFormatter(1))
-            panels[0].set_ylim(0)
+            if name in ("solver_error", "opponent_score", "speed"):
+                in_full = StrMethodFormatter("{x:,.0f}")
+                axes.yaxis.set_major_formatter(in_full if name == "speed" else PercentFormatter(1))
+                axes.set_ylim(0)
 
     return chart(name, title, caption, table, draw, len(columns))
 

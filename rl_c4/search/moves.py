@@ -1,5 +1,6 @@
 """Turns finished searches into moves, and finished games into training examples."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from rl_c4.games.rules import (
 from rl_c4.randomness import Stream, uniform, weighted_index
 from rl_c4.search.batch import plant, tree_at
 from rl_c4.search.proofs import foresee
-from rl_c4.search.settings import SelfPlaySettings
+from rl_c4.search.settings import Opening, SelfPlaySettings
 from rl_c4.search.tree import FINISHED, IDLE, ROOT, Forest, Scratch, Tree
 
 POSITIONS, GAMES = range(2)
@@ -35,9 +36,6 @@ class Examples(NamedTuple):
     def take(self, rows: Int64Array) -> "Examples":
         states, policies, values = self
         return Examples(states.take(rows, 0), policies.take(rows, 0), values.take(rows, 0))
-
-    def put(self, rows: Int64Array, new: "Examples") -> None:
-        self.states[rows], self.policies[rows], self.values[rows] = new
 
 
 class Played(NamedTuple):
@@ -69,7 +67,9 @@ class Recipe(NamedTuple):
 
 
 @kernel
-def _open(rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream) -> None:
+def open_game(
+    rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream
+) -> None:
     """Starts a game with up to `length` random moves, none of which visibly decides it."""
     fill(state, 0)
     call_start(rules.start, (rules.constants, state, stream))
@@ -186,16 +186,21 @@ def play_moves(
         if tree.head.status == IDLE:
             history.lengths[game] = 0
             length = weighted_index(tree.stream, recipe.opening_odds)
-            _open(rules, scratch, tree.states[ROOT], length, tree.stream)
+            open_game(rules, scratch, tree.states[ROOT], length, tree.stream)
         history.versions[game, history.lengths[game]] = version
         plant(tree)
 
 
-def new_recipe(settings: SelfPlaySettings) -> Recipe:
-    odds = np.zeros(1 + max((opening.most for opening in settings.openings), default=0))
-    for opening in settings.openings:
+def opening_odds(openings: Sequence[Opening]) -> NDArray[np.float64]:
+    """[number of random moves]"""
+    odds = np.zeros(1 + max((opening.most for opening in openings), default=0))
+    for opening in openings:
         odds[opening.least : opening.most + 1] += opening.share / (opening.most + 1 - opening.least)
-    return Recipe(opening_odds=odds, **settings.model_dump(exclude={"openings"}))
+    return odds
+
+
+def new_recipe(settings: SelfPlaySettings) -> Recipe:
+    return Recipe(opening_odds(settings.openings), **settings.model_dump(exclude={"openings"}))
 
 
 def new_examples(game: Game, rows: int) -> Examples:

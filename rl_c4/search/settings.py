@@ -79,11 +79,11 @@ class Opening(Settings):
         return self
 
 
+OPENINGS = (Opening(least=0, most=12, share=0.8), Opening(least=13, most=23, share=0.2))
+
+
 class SelfPlaySettings(Settings):
-    openings: tuple[Opening, ...] = Field(
-        default=(Opening(least=0, most=12, share=0.8), Opening(least=13, most=23, share=0.2)),
-        max_length=100,
-    )
+    openings: tuple[Opening, ...] = Field(default=OPENINGS, max_length=100)
     """How many random moves come before the first search: a list of `{least, most, share}`."""
     temperature: float = Field(default=1.0, ge=0, le=100)
     """A sampled move is drawn in proportion to visits^(1 / temperature). 0 never samples."""

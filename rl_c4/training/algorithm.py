@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import ray
@@ -34,11 +34,15 @@ from rl_c4.training.private_ray import start_private_ray
 from rl_c4.training.remote_inference import start_servers
 from rl_c4.training.settings import PLACEMENT, STRUCTURAL, RunSettings
 
+ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
+
 
 class RunAlgorithm(Algorithm):
     """A subclass adds `training_step`, `to_checkpoint`, `_restore`, `player` and `strength`."""
 
     settings: RunSettings
+    work: ClassVar[str] = "simulations"
+    """The counter in which its speed is told."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if not ray.is_initialized() and not os.environ.get("RAY_ADDRESS"):
@@ -105,7 +109,7 @@ class RunAlgorithm(Algorithm):
             "done": used >= 1,
             "elapsed_seconds": self.budget.elapsed,
             "budget_used": used,
-            "simulations_per_second": new["simulations"] / seconds,
+            f"{self.work}_per_second": new[self.work] / seconds,
             **self._figures(new),
             **self.latest,
         }

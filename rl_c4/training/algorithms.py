@@ -8,6 +8,7 @@ from rl_c4.errors import InputError
 from rl_c4.settings import unknown
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.joint.settings import JointSettings
+from rl_c4.training.model_free.settings import DqnSettings, PpoSettings, ReinforceSettings
 from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
 
@@ -21,6 +22,9 @@ ALGORITHMS = {
     "alphazero": _Entry(AlphaZeroSettings, "alphazero.config:AlphaZeroConfig"),
     "selector": _Entry(SelectorSettings, "selector.config:SelectorConfig"),
     "joint": _Entry(JointSettings, "joint.algorithm:JointConfig"),
+    "ppo": _Entry(PpoSettings, "model_free.ppo:PpoConfig"),
+    "reinforce": _Entry(ReinforceSettings, "model_free.reinforce:ReinforceConfig"),
+    "dqn": _Entry(DqnSettings, "model_free.dqn:DqnConfig"),
 }
 
 
@@ -36,7 +40,13 @@ def settings_class(values: Mapping[str, Any]) -> type[RunSettings]:
 
 
 def parse_settings(values: Mapping[str, Any]) -> RunSettings:
-    return settings_class(values).parse(values)
+    kind, name = settings_class(values), values.get("algorithm", "alphazero")
+    for key in values.keys() - kind.model_fields.keys():
+        if owners := [
+            one for one, entry in ALGORITHMS.items() if key in entry.settings.model_fields
+        ]:
+            raise InputError(f"{key} does not apply to {name}: it is for {', '.join(owners)}")
+    return kind.parse(values)
 
 
 def new_config(values: Mapping[str, Any]) -> Any:

@@ -28,10 +28,13 @@ class Checkpoint(NamedTuple):
     champion: Arrays  # the weights that play, if a gate keeps them apart from the learner's
     selector: Arrays  # if the run trains one
     selector_optimizer: Arrays
+    opponents: Arrays  # "<number>/<parameter name>": past versions to play against
+    transitions: Arrays  # DQN's replay, by column
 
     @classmethod
     def empty(cls, settings: RunSettings) -> "Checkpoint":
-        return cls(settings, 0, 0.0, {}, {}, {}, new_examples(settings.make_game(), 0), {}, {}, {})
+        parts: dict[str, Any] = {name: {} for name in _ARRAY_FIELDS}
+        return cls(settings, 0, 0.0, {}, replay=new_examples(settings.make_game(), 0), **parts)
 
     @classmethod
     def first(cls, settings: RunSettings) -> "Checkpoint":
@@ -72,5 +75,7 @@ class Checkpoint(NamedTuple):
             save_selector(selector, folder / SELECTOR_NAME)
 
 
-_ARRAY_FIELDS = ("weights", "optimizer", "champion", "selector", "selector_optimizer")
 _PLAIN_FIELDS = ("iteration", "elapsed", "counters")
+_ARRAY_FIELDS = [
+    name for name in Checkpoint._fields if name not in ("settings", "replay", *_PLAIN_FIELDS)
+]

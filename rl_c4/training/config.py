@@ -4,11 +4,15 @@ from collections.abc import Mapping
 from inspect import signature
 from typing import Any, ClassVar, Self
 
+import gymnasium
+import numpy as np
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from rl_c4.errors import InputError
 from rl_c4.settings import merge, unknown
-from rl_c4.training.settings import RunSettings
+from rl_c4.training.module import NetworkModule
+from rl_c4.training.settings import STRUCTURAL, RunSettings
 
 _RLLIB_NAMES = {
     "game": "env",
@@ -21,6 +25,7 @@ class RunConfig(AlgorithmConfig):
     """Every setting is an attribute, an argument of `training`, and a key for Tune."""
 
     settings_class: ClassVar[type[RunSettings]]
+    module_class: ClassVar[type] = NetworkModule
 
     def __init__(self, algo_class: type) -> None:
         super().__init__(algo_class=algo_class)
@@ -73,6 +78,17 @@ class RunConfig(AlgorithmConfig):
         current = getattr(self, name)
         is_group = isinstance(current, Mapping) and isinstance(value, Mapping)
         setattr(self, name, merge(current, value) if is_group else value)
+
+    def get_default_rl_module_spec(self) -> RLModuleSpec:
+        """Observations are the game's features, and actions its policy indices."""
+        game = self.to_settings().make_game()
+        observations = gymnasium.spaces.Box(0, 255, (game.observation_size,), np.uint8)
+        actions = gymnasium.spaces.Discrete(game.policy_size)
+        return RLModuleSpec(self.module_class, observations, actions)
+
+    @property
+    def _model_config_auto_includes(self) -> dict[str, Any]:
+        return dict(self.to_settings().model_dump(include=STRUCTURAL | {"seed", "precision"}))
 
     def to_settings(self) -> Any:
         """The validated settings."""

@@ -50,16 +50,17 @@ class RunLearner(TorchLearner):
 
     def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().before_gradient_based_update(timesteps=timesteps)
-        self._noted: list[dict[str, Tensor]] = []
+        self._noted: dict[str, list[Tensor]] = {}
 
     def note(self, **figures: Tensor) -> None:
         """Their means over an update's minibatches are among its results."""
-        self._noted.append({name: figure.detach() for name, figure in figures.items()})
+        for name, figure in figures.items():
+            self._noted.setdefault(name, []).append(figure.detach())
 
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().after_gradient_based_update(timesteps=timesteps)
-        for name in self._noted[0] if self._noted else ():
-            mean = torch.stack([figures[name] for figures in self._noted]).mean().item()
+        for name, figures in self._noted.items():
+            mean = torch.stack(figures).mean().item()
             self.metrics.log_value((DEFAULT_MODULE_ID, name), mean, window=1)
 
     def export_weights(self) -> Arrays:

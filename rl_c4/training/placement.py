@@ -77,7 +77,7 @@ class Placement(Settings):
             cpus = share.get("CPU", 1) - remote * servers.actors * servers.cpus
             cpus -= self.num_learners * self.num_cpus_per_learner + self.num_evaluators
             if not (learner_gpus or self.num_learners):
-                cpus = math.ceil(PLAYING_SHARE * cpus)
+                cpus = self._playing_cpus(cpus)
             runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
             if not learner_gpus:
                 runners = min(runners, RUNNERS_PER_CPU_LEARNER * max(1, self.num_learners))
@@ -91,6 +91,10 @@ class Placement(Settings):
                 "remote_inference": servers,
             }
         )
+
+    def _playing_cpus(self, cpus: float) -> int:
+        """Of those that the runners share with the learner."""
+        return math.ceil(PLAYING_SHARE * cpus)
 
     def actors(self) -> dict[str, list[Resources]]:
         """What each actor of these placed settings needs, by kind."""

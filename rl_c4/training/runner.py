@@ -72,10 +72,19 @@ class Runner(EnvRunner, Checkpointable):
     def _index(self) -> int:
         return int(self.worker_index or 0)
 
-    def _use_own_network(self, version: int) -> Service:
+    def _inference(self, network: Network) -> Inference:
         settings = self.settings
         gpus = settings.num_gpus_per_env_runner if self._index else settings.num_gpus_per_learner
-        inference = Inference(self.network, "auto" if gpus else "cpu", settings.precision)
+        return Inference(network, "auto" if gpus else "cpu", settings.precision)
+
+    def _current_service(self) -> Service:
+        """For sampling without an order, it follows the `RLModule`."""
+        if self._module_changed and isinstance(self._service, LocalService):
+            self._use_own_network(self._service.version + 1)
+        return self._service or self._use_own_network(version=0)
+
+    def _use_own_network(self, version: int) -> Service:
+        inference = self._inference(self.network)
         if not isinstance(self._service, LocalService):
             self._service = LocalService(inference)
         self._service.evaluator, self._service.version = inference, version

@@ -9,12 +9,13 @@ from rl_c4.games.registry import make_game
 from rl_c4.networks import network as networks
 from rl_c4.networks.network import NetworkSettings, to_arrays, untrained
 from rl_c4.networks.selector import SelectorArchitecture
-from rl_c4.search.rule import Rule
+from rl_c4.search.rule import RULES, Rule
 from rl_c4.tensor_file import Arrays
 from rl_c4.training.placement import Placement
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
+STRUCTURAL |= {"duelling"}
 PLACEMENT = set(Placement.model_fields)
 # These may change when a run resumes; they say how long and where, not what is learned.
 ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
@@ -26,7 +27,7 @@ class RunSettings(Placement):
     algorithm: str
     """The training algorithm."""
     game: str = "connect4"
-    """`connect4` or `tictactoe`."""
+    """`connect4`, `tictactoe` or `supertictactoe`."""
     game_options: dict[str, Any] = Field(default_factory=dict)
     """The game's own settings, such as `success` for `tictactoe`."""
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -68,7 +69,7 @@ class RunSettings(Placement):
 
     def load_rule(self) -> Rule:
         """The rule that its searches start with. Raises `InputError` if that cannot be had."""
-        raise NotImplementedError
+        return RULES["puct"]
 
     def first_weights(self) -> Arrays:
         """Of the network."""

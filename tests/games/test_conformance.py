@@ -12,10 +12,17 @@ from tests.support.race import make_race
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("connect4", {}), ("tictactoe", {}), ("tictactoe", {"success": 0.5})]
+    ("name", "options"),
+    [
+        ("connect4", {}),
+        ("tictactoe", {}),
+        ("tictactoe", {"success": 0.5}),
+        ("supertictactoe", {"weighting": True}),
+        ("supertictactoe", {"success": 1, "inputs": "one_plane"}),
+    ],
 )
 def test_shipped_games_conform(name, options):
-    assert check_game(make_game(name, options), games=30) is None
+    assert check_game(make_game(name, options), games=2 if "super" in name else 30) is None
 
 
 def test_a_game_for_three_with_extra_turns_conforms():

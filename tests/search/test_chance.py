@@ -7,8 +7,8 @@ from rl_c4.search.analysis import analyse
 from rl_c4.search.batch import Search
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import FINISHED
+from scripts.expectimax import move_values
 from tests.support.evaluators import flat, random_states
-from tests.support.expectimax import move_values
 
 
 @pytest.fixture(scope="module")

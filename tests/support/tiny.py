@@ -12,6 +12,7 @@ TINY = {
     "positions_per_iteration": 300,
     "minibatch_size": 64,
 }
+TINY_MODEL_FREE = {key: value for key, value in TINY.items() if key != "search"}
 TINY_SELECTOR = {
     "num_env_runners": 0,
     "tuning_games": 0,

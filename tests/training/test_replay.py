@@ -12,7 +12,7 @@ def numbered(game, numbers):
 
 
 def test_the_window_is_the_newest_share_up_to_the_capacity(connect4):
-    replay, windows = Replay(connect4, capacity=25, share=0.4), []
+    replay, windows = Replay(new_examples(connect4, 25), share=0.4), []
     for start in range(0, 90, 10):
         replay.add(numbered(connect4, range(start, start + 10)))
         windows.append(replay.window().states[:, 0].tolist())
@@ -21,7 +21,7 @@ def test_the_window_is_the_newest_share_up_to_the_capacity(connect4):
 
 
 def test_samples_cover_the_window_and_keep_their_rows_together(connect4):
-    replay = Replay(connect4, capacity=7, share=1)
+    replay = Replay(new_examples(connect4, 7), share=1)
     replay.add(numbered(connect4, range(20)))
     sample = replay.sample(200, np.random.default_rng(0))
     assert set(sample.states[:, 0]) == set(range(13, 20))
@@ -30,7 +30,7 @@ def test_samples_cover_the_window_and_keep_their_rows_together(connect4):
 
 
 def test_a_restored_replay_goes_on_like_the_original(connect4):
-    first, second = (Replay(connect4, capacity=30, share=0.5) for _ in range(2))
+    first, second = (Replay(new_examples(connect4, 30), share=0.5) for _ in range(2))
     for start in range(0, 50, 10):
         first.add(numbered(connect4, range(start, start + 10)))
     second.restore(first.window(), added=50)
@@ -40,7 +40,7 @@ def test_a_restored_replay_goes_on_like_the_original(connect4):
 
 
 def test_an_epoch_is_all_fresh_rows_and_a_third_from_the_newest_older_ones(connect4):
-    replay = Replay(connect4, capacity=1000, share=0.2)
+    replay = Replay(new_examples(connect4, 1000), share=0.2)
     replay.add(numbered(connect4, range(100)), fresh=100)
     replay.add(numbered(connect4, range(100, 110)), fresh=10)
     replay.add(numbered(connect4, range(110, 120)), fresh=20)  # an update was refused

@@ -5,32 +5,26 @@ from typing import Any
 
 import numpy as np
 import ray
-from ray.rllib.utils.metrics import (
-    TIMERS,
-)
+from ray.rllib.utils.metrics import TIMERS
 
-from rl_c4.evaluation.positions import shipped_positions
-from rl_c4.evaluation.solver_error import find_errors, solver_error
-from rl_c4.evaluation.strength import strength
-from rl_c4.players.player import SearchPlayer
 from rl_c4.search.moves import Examples, new_examples
 from rl_c4.search.rule import Rule
 from rl_c4.tensor_file import Arrays
-from rl_c4.training.algorithm import RunAlgorithm, placed
+from rl_c4.training.algorithm import ROWS_PER_UPDATE, placed
 from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.alphazero.gate import Gate, start_evaluators
 from rl_c4.training.alphazero.learner import training_columns
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.config import RunConfig
-from rl_c4.training.replay import Replay
+from rl_c4.training.network_algorithm import NetworkAlgorithm
+from rl_c4.training.replay import Replay, join_rows
 
 LOSSES = ("policy_loss", "value_loss")
-ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
 
 
-class AlphaZero(RunAlgorithm):
+class AlphaZero(NetworkAlgorithm):
     """The runners never wait for the learner. The learner waits only to respect `reuse`."""
 
     settings: AlphaZeroSettings
@@ -40,10 +34,8 @@ class AlphaZero(RunAlgorithm):
         return AlphaZeroConfig()
 
     def setup(self, config: RunConfig) -> None:
-        settings = placed(config)
-        self._solved = shipped_positions(settings.make_game())
         self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
-        self._evaluators = start_evaluators(settings)
+        self._evaluators = start_evaluators(placed(config))
         super().setup(config)
 
     def training_step(self) -> None:
@@ -63,9 +55,7 @@ class AlphaZero(RunAlgorithm):
             self.counters["fresh_positions"] = 0
         if losses:
             self.latest |= zip(LOSSES, np.mean(losses, axis=0).tolist(), strict=True)
-        if self._solved is not None:
-            errors = find_errors(self.player(sims=0), self._solved)
-            self.latest["solver_error"] = float(errors.mean())
+        self._note_solver_error()
 
     def _play(self) -> Examples:
         """An iteration's positions, less those that are too stale."""
@@ -82,7 +72,7 @@ class AlphaZero(RunAlgorithm):
                 break
         if len(every_age := np.concatenate(ages)):
             self.latest["staleness"] = float(every_age.mean())
-        return Examples(*(np.concatenate(column) for column in zip(*fresh, strict=True)))
+        return join_rows(fresh)
 
     def _has_enough(self, positions: int, games: int) -> bool:
         if self.settings.games_per_iteration:
@@ -178,16 +168,6 @@ class AlphaZero(RunAlgorithm):
             "searched_moves_per_game": new["positions"] / max(1, new["games"]),
         }
 
-    def player(self, **search: Any) -> SearchPlayer:
-        return self._player(self.get_module().network, search, None)
-
-    def strength(self, sims: int) -> float:
-        return strength(self.player(sims=sims), self._solved)
-
-    def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
-        """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""
-        return {} if self._solved is None else solver_error(self.player(), self._solved)
-
     def to_checkpoint(self) -> Checkpoint:
         weights, optimizer = self._on_learners("export_arrays")
         champion, replay = self._playing if self._gate else {}, self.replay.window()
@@ -198,7 +178,8 @@ class AlphaZero(RunAlgorithm):
     def _restore(self, checkpoint: Checkpoint) -> None:
         settings = self.settings
         self._on_learners("import_arrays", checkpoint.weights, checkpoint.optimizer)
-        self.replay = Replay(self.game, settings.replay_capacity, settings.replay_share)
+        ring = new_examples(self.game, settings.replay_capacity)
+        self.replay = Replay(ring, settings.replay_share)
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
         self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
         self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None

@@ -1,11 +1,8 @@
 """`AlphaZeroSettings` in the shape of an RLlib `AlgorithmConfig`."""
 
-from typing import Any, ClassVar
-
-from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from typing import ClassVar
 
 from rl_c4.training.alphazero.learner import AlphaZeroLearner
-from rl_c4.training.alphazero.module import AlphaZeroModule, spaces_of
 from rl_c4.training.alphazero.runner import SelfPlayRunner
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.config import RunConfig
@@ -30,14 +27,5 @@ class AlphaZeroConfig(RunConfig):
         super().__init__(algo_class or AlphaZero)
         self.env_runner_cls = SelfPlayRunner
 
-    def get_default_rl_module_spec(self) -> RLModuleSpec:
-        observations, actions = spaces_of(self.to_settings().make_game())
-        return RLModuleSpec(AlphaZeroModule, observations, actions)
-
     def get_default_learner_class(self) -> type:
         return AlphaZeroLearner
-
-    @property
-    def _model_config_auto_includes(self) -> dict[str, Any]:
-        names = {"game", "game_options", "network", "seed", "precision"}
-        return dict(self.to_settings().model_dump(include=names))

@@ -10,11 +10,12 @@ from torch.nn import functional
 from rl_c4.games.game import Game
 from rl_c4.search.moves import Examples
 from rl_c4.tensor_file import Arrays
-from rl_c4.training.alphazero.module import VALUE_LOGITS
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.learner import RunLearner
+from rl_c4.training.module import VALUE_LOGITS
+from rl_c4.training.value_losses import VALUE_LOSSES, VALUE_TARGETS
 
-POLICY_TARGETS, VALUE_TARGETS = "policy_targets", "value_targets"
+POLICY_TARGETS = "policy_targets"
 
 
 def training_columns(game: Game, examples: Examples, rng: np.random.Generator) -> Arrays:
@@ -33,21 +34,6 @@ def policy_loss(logits: Tensor, targets: Tensor) -> Tensor:
     return functional.cross_entropy(logits, targets)
 
 
-def value_loss(logits: Tensor, targets: Tensor) -> Tensor:
-    """Cross-entropy, reading a value v = tanh(x) as a chance to win, (1 + v) / 2 = σ(2x).
-
-    Unlike squared error, its gradient does not vanish where tanh is confidently wrong.
-    """
-    return functional.binary_cross_entropy_with_logits(2 * logits, (1 + targets) / 2)
-
-
-def squared_value_loss(logits: Tensor, targets: Tensor) -> Tensor:
-    return functional.mse_loss(logits.tanh(), targets)
-
-
-_VALUE_LOSSES = {"cross_entropy": value_loss, "squared": squared_value_loss}
-
-
 class AlphaZeroLearner(RunLearner):
     settings: AlphaZeroSettings
 
@@ -55,7 +41,7 @@ class AlphaZeroLearner(RunLearner):
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Any]
     ) -> Tensor:
         policy = policy_loss(fwd_out[Columns.ACTION_DIST_INPUTS], batch[POLICY_TARGETS])
-        value = _VALUE_LOSSES[self.settings.value_loss_kind](
+        value = VALUE_LOSSES[self.settings.value_loss_kind](
             fwd_out[VALUE_LOGITS], batch[VALUE_TARGETS]
         )
         self.note(policy_loss=policy, value_loss=value)

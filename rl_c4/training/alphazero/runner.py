@@ -6,7 +6,7 @@ from typing import Any
 from rl_c4.randomness import new_streams
 from rl_c4.search.moves import Played
 from rl_c4.search.rule import Rule
-from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay
+from rl_c4.search.self_play import FRAGMENT, SelfPlay
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.runner import FRAGMENT_SECONDS, Order, Runner
 
@@ -25,7 +25,7 @@ class SelfPlayRunner(Runner):
 
     def configure(self, settings: AlphaZeroSettings, rule: Rule | None = None) -> SelfPlay:
         """Takes other hyperparameters. Games under the old ones are abandoned."""
-        service = self._service or self._use_own_network(version=0)
+        service = self._current_service()
         if not self.self_play or settings != self.settings or self.self_play.service is not service:
             self.settings, self._reported = settings, Counter()
             streams = new_streams(settings.num_envs_per_env_runner, settings.seed, self._index)
@@ -36,8 +36,6 @@ class SelfPlayRunner(Runner):
     def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:
         """Whole games with at least `num_timesteps` positions; by default, one fragment."""
         self_play, settings = self.configure(self.settings), self.settings
-        if self._module_changed and isinstance(self._service, LocalService):
-            self._use_own_network(self._service.version + 1)
         if num_timesteps:
             return self_play.play(num_timesteps)
         # A game has several positions, so an iteration that is counted in games overshoots little.

@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 
 from rl_c4.players.rules import load_rule
 from rl_c4.search import batch
+from rl_c4.search.moves import new_examples
 from rl_c4.search.rule import Rule
 from rl_c4.search.settings import MAX_SIMULATIONS, SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
+from rl_c4.training.replay import check_capacity
 from rl_c4.training.settings import TIME_COLUMNS, RunSettings
-
-MAX_REPLAY_BYTES = 8 * 2**30
+from rl_c4.training.value_losses import ValueLossKind
 
 COLUMNS = (
     *TIME_COLUMNS,
@@ -56,7 +57,7 @@ class LrStep(Settings):
 
 class AlphaZeroSettings(RunSettings):
     algorithm: Literal["alphazero"] = "alphazero"
-    """`alphazero`, `selector` or `joint`. The presets set it."""
+    """The training algorithm. The presets set it."""
     search: SelfPlaySearchSettings = SelfPlaySearchSettings()
     self_play: SelfPlaySettings = SelfPlaySettings()
     gate: GateSettings = GateSettings()
@@ -87,7 +88,7 @@ class AlphaZeroSettings(RunSettings):
     is an iteration; with gating, only accepted ones count."""
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
-    value_loss_kind: Literal["cross_entropy", "squared"] = "cross_entropy"
+    value_loss_kind: ValueLossKind = "cross_entropy"
     """How values are compared with their targets."""
     value_weight: float = Field(default=4.0, ge=0)
     """The weight of the value loss beside the policy loss."""
@@ -119,7 +120,5 @@ class AlphaZeroSettings(RunSettings):
             raise ValueError("final_epochs and older_share apply only with epochs")
         game = self.make_game()
         batch.check_size(game, self.search.sims, self.num_envs_per_env_runner)
-        most = MAX_REPLAY_BYTES // (8 * game.state_size + 4 * (game.policy_size + game.players))
-        if self.replay_capacity > most:
-            raise ValueError(f"replay_capacity={self.replay_capacity}: the limit is {most:,}")
+        check_capacity(self.replay_capacity, new_examples(game, 1))
         return self

@@ -22,7 +22,7 @@ _SHARED = {*FROM_BASE, "selector", "seed", "minutes", "iterations", "precision"}
 
 class JointSettings(AlphaZeroSettings):
     algorithm: Literal["joint"] = "joint"  # type: ignore[assignment]
-    """`alphazero`, `selector` or `joint`. The presets set it."""
+    """The training algorithm. The presets set it."""
     selector: SelectorArchitecture = SelectorArchitecture()
     selector_share: float = Field(default=0.15, gt=0, lt=1)
     """The share of the main process's time that goes to the selector."""

@@ -1,7 +1,5 @@
 """`SelectorSettings` in the shape of an RLlib `AlgorithmConfig`."""
 
-from typing import Any
-
 import gymnasium
 import numpy as np
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
@@ -33,8 +31,3 @@ class SelectorConfig(RunConfig):
 
     def get_default_learner_class(self) -> type:
         return SelectorLearner
-
-    @property
-    def _model_config_auto_includes(self) -> dict[str, Any]:
-        names = {"game", "game_options", "selector", "seed"}
-        return dict(self.to_settings().model_dump(include=names))

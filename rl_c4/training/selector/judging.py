@@ -1,12 +1,11 @@
 """PUCT as a selector's baseline: tuning it, and matches against it."""
 
 import math
-import time
 
 import numpy as np
 import torch
 
-from rl_c4.evaluation.matches import play_games
+from rl_c4.evaluation.matches import scores_within
 from rl_c4.evaluation.openings import Opening, balanced_openings, games_per_opening
 from rl_c4.evaluation.ratings import Scores
 from rl_c4.evaluation.rule_tuning import tune_rule
@@ -16,7 +15,6 @@ from rl_c4.players.player import SearchPlayer
 from rl_c4.tensor_file import Arrays
 from rl_c4.training.selector.games import is_held_out
 
-FIRST_BATCH, BATCH = 32, 512  # openings
 CHUNK = 4096
 
 
@@ -46,14 +44,7 @@ def against_puct(
     learned = player.rule.learned
     assert learned
     puct = player.changed(rule="puct", c=learned.c, fpu=learned.fpu)
-    start, scores, size = time.monotonic(), np.zeros(0), FIRST_BATCH
-    while some := openings[len(scores) :][:size]:
-        began = time.monotonic()
-        scores = np.append(scores, play_games(player, puct, some).scores.mean(axis=1))
-        now = time.monotonic()
-        size = int(min(BATCH, max(0, start + seconds - now) * len(some) / (now - began)))
-        size *= size >= FIRST_BATCH
-    return scores
+    return scores_within(player, puct, openings, seconds).mean(axis=1)
 
 
 @torch.no_grad()

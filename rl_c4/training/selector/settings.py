@@ -11,7 +11,6 @@ from rl_c4.networks.model_file import load_model
 from rl_c4.networks.network import Network
 from rl_c4.networks.selector import KINDS, SelectorArchitecture
 from rl_c4.search.learned.steering import Inputs
-from rl_c4.search.rule import RULES, Rule
 from rl_c4.search.settings import MAX_SIMULATIONS, SearchSettings
 from rl_c4.settings import Settings, first_difference, merge
 from rl_c4.tensor_file import Arrays
@@ -79,7 +78,7 @@ class ImitationSettings(Settings):
 
 class SelectorSettings(RunSettings):
     algorithm: Literal["selector"] = "selector"
-    """`alphazero`, `selector` or `joint`. The presets set it."""
+    """The training algorithm. The presets set it."""
     base: str
     """The run folder or model file whose search is to be steered. It stays frozen, and gives
     `game`, `game_options` and `network`."""
@@ -124,9 +123,6 @@ class SelectorSettings(RunSettings):
 
     def columns(self) -> tuple[str, ...]:
         return COLUMNS
-
-    def load_rule(self) -> Rule:
-        return RULES["puct"]
 
     def first_weights(self) -> Arrays:
         """None yet: a run that resumes has its base in the checkpoint, and needs no file."""

@@ -166,13 +166,16 @@ def _check_space(experiment: Experiment) -> None:
         group = key.partition(".")[0]
         if group not in kind.model_fields:
             raise InputError(unknown("setting", key, keys))
-        if group in ADJUSTABLE or group in ("game", "game_options", "algorithm", "base"):
+        if group in ADJUSTABLE or group in ("game", "algorithm", "base"):
             raise InputError(f"space.{key}: all trials must have the same game, time and resources")
         if experiment.scheduler == "pbt" and group in STRUCTURAL:
             raise InputError(f"space.{key}: PBT copies weights, so they must fit; use asha or none")
         ends = [end for end in (dimension.low, dimension.high) if end is not None]
         for value in [*ends, *dimension.choice, *dimension.grid]:
-            experiment.trial_settings(population[0] | {key: value}).load_rule()
+            settings = experiment.trial_settings(population[0] | {key: value})
+            settings.load_rule()
+            if not settings.make_game().has_rules_of(experiment.trial_settings({}).make_game()):
+                raise InputError(f"space.{key}: all trials must have the same game and rules")
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:

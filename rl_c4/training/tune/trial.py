@@ -119,7 +119,7 @@ class Trial(tune.Trainable):
             while not rows or not algorithm.interrupted():
                 started = algorithm.budget.elapsed
                 result = algorithm.train()
-                if not result["simulations_per_second"]:  # waiting for a lost actor is no training
+                if not result[f"{algorithm.work}_per_second"]:  # it only waited for a lost actor
                     algorithm.budget.set_elapsed(started)
                 rows.append(progress_row(algorithm.settings, result))
         except DivergedError:

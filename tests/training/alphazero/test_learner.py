@@ -5,12 +5,8 @@ import pytest
 import torch
 
 from rl_c4.search.moves import Examples
-from rl_c4.training.alphazero.learner import (
-    policy_loss,
-    squared_value_loss,
-    training_columns,
-    value_loss,
-)
+from rl_c4.training.alphazero.learner import policy_loss, training_columns
+from rl_c4.training.value_losses import squared_value_loss, value_loss
 
 
 def test_losses_of_hand_worked_cases():

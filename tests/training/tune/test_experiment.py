@@ -55,6 +55,10 @@ def test_a_base_file_is_found_beside_the_experiment(tmp_path):
         ("space: {search.simz: {choice: [1]}}", "nearest valid one is 'search.sims'"),
         ("space: {network.width: {choice: [8, 16]}}", "PBT copies weights"),
         ("space: {num_env_runners: {grid: [1, 2]}}", "same game, time and resources"),
+        (
+            "{base: supertictactoe-ppo,scheduler: none,space: {game_options.success: {grid: [1]}}}",
+            "same game and rules",
+        ),
         ("settings: {minutes: 3}", "comes from the experiment's minutes"),
         ("{samples: 10000, space: {seed: {grid: [1, 2]}}}", "limit of 10,000"),
         ("{samples: 2, concurrent: 1, space: {lr: {grid: [1]}}}", "as many trials as fit"),

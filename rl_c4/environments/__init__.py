@@ -1,0 +1,1 @@
+"""Every game as a PettingZoo or a Gymnasium environment, for other trainers."""

@@ -1,0 +1,79 @@
+"""A game as a Gymnasium environment, against a player."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.compiled import Float32Array
+from rl_c4.environments.board import RENDER_MODES, Board, check_render_mode, observation_space
+from rl_c4.errors import InputError, quote
+from rl_c4.games.game import Game
+from rl_c4.games.registry import parse_game
+from rl_c4.players.names import load_player
+
+Info = dict[str, Any]
+TRIES = 1000
+
+
+class VersusEnv(gymnasium.Env[Float32Array, np.int64]):
+    """`VersusEnv("connect4", opponent="runs/a,sims=0")`. Without a `seat`, each game draws one."""
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 1}  # noqa: RUF012
+
+    def __init__(
+        self,
+        game: str | Game = "connect4",
+        opponent: str = "random",
+        seat: int | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.game = game = parse_game(game) if isinstance(game, str) else game
+        if seat not in (None, *range(game.players)):
+            raise InputError(f"seat {quote(seat)}: {game.name} has seats 0 to {game.players - 1}")
+        self._opponent, self._wanted_seat = load_player(opponent, game), seat
+        self.render_mode = check_render_mode(render_mode)
+        self.observation_space = observation_space(game)
+        self.action_space = gymnasium.spaces.Discrete(game.policy_size)
+
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Float32Array, Info]:
+        super().reset(seed=seed)
+        for _ in range(TRIES):
+            drawn = int(self.np_random.integers(self.game.players))
+            self._seat = drawn if self._wanted_seat is None else self._wanted_seat
+            self._board = Board(self.game, self.np_random)
+            self._let_opponent_move()
+            if self._board.is_open:
+                return self._board.observation(), self._info()
+        raise InputError(f"{self.game.name} always ends before seat {self._seat} has a move")
+
+    def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, Info]:
+        board = self._board
+        if not board.is_open:
+            raise gymnasium.error.ResetNeeded("the game is over: call reset")
+        board.act(action)
+        self._let_opponent_move()
+        reward = 0.0 if board.values is None else float(board.values[self._seat])
+        is_over = board.values is not None
+        return board.observation(), reward, is_over, board.is_cut_short, self._info()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self._board.mask().astype(np.bool_)
+
+    def render(self) -> Any:
+        return self.game.draw(self._board.state) if self.render_mode else None
+
+    def _info(self) -> Info:
+        return {"action_mask": self._board.mask(), "seat": self._seat}
+
+    def _let_opponent_move(self) -> None:
+        board = self._board
+        while board.is_open and board.mover != self._seat:
+            stream = self.np_random.integers(2**63, size=(1, 1), dtype=np.uint64)
+            board.play(int(self._opponent.analyse([board.state], stream).best_moves[0]))
+
+
+gymnasium.register("Versus-v0", f"{__name__}:VersusEnv")

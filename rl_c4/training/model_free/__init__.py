@@ -1,0 +1,1 @@
+"""PPO, REINFORCE and DQN: learning from play alone, with no search."""

@@ -1,0 +1,33 @@
+"""What the algorithms that train a network share: how it is judged."""
+
+from typing import Any
+
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.solver_error import find_errors, solver_error
+from rl_c4.evaluation.strength import strength
+from rl_c4.players.player import SearchPlayer
+from rl_c4.training.algorithm import RunAlgorithm
+from rl_c4.training.config import RunConfig
+
+
+class NetworkAlgorithm(RunAlgorithm):
+    """The local runner's module holds the weights that play."""
+
+    def setup(self, config: RunConfig) -> None:
+        self._solved = shipped_positions(config.to_settings().make_game())
+        super().setup(config)
+
+    def player(self, **search: Any) -> SearchPlayer:
+        return self._player(self.get_module().network, search, None)
+
+    def strength(self, sims: int) -> float:
+        return strength(self.player(sims=sims), self._solved)
+
+    def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
+        """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""
+        return {} if self._solved is None else solver_error(self.player(), self._solved)
+
+    def _note_solver_error(self) -> None:
+        if self._solved is not None:
+            errors = find_errors(self.player(sims=0), self._solved)
+            self.latest["solver_error"] = float(errors.mean())

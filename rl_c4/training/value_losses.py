@@ -1,0 +1,32 @@
+"""Ways to compare the network's values, before their tanh, with targets from -1 to 1."""
+
+from typing import Literal
+
+from torch import Tensor
+from torch.nn import functional
+
+VALUE_TARGETS = "value_targets"
+ValueLossKind = Literal["cross_entropy", "squared", "smooth_l1"]
+
+
+def value_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    """Cross-entropy, reading a value v = tanh(x) as a chance to win, (1 + v) / 2 = σ(2x).
+
+    Unlike squared error, its gradient does not vanish where tanh is confidently wrong.
+    """
+    return functional.binary_cross_entropy_with_logits(2 * logits, (1 + targets) / 2)
+
+
+def squared_value_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    return functional.mse_loss(logits.tanh(), targets)
+
+
+def smooth_value_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    return functional.smooth_l1_loss(logits.tanh(), targets)
+
+
+VALUE_LOSSES = {
+    "cross_entropy": value_loss,
+    "squared": squared_value_loss,
+    "smooth_l1": smooth_value_loss,
+}

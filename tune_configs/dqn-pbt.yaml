@@ -1,0 +1,15 @@
+# Population-based training of DQN on Connect 4:
+#   rl-c4 tune tune_configs/dqn-pbt.yaml
+base: connect4-dqn
+minutes: 60
+rounds: 8
+samples: 8
+scheduler: pbt
+strength_sims: 0 # the network alone
+
+space:
+  lr: {low: 5e-4, high: 1e-2, log: true}
+  epsilon: {low: 0.05, high: 0.5}
+  final_epsilon: {low: 0.02, high: 0.3}
+  target_steps: {low: 4, high: 128, log: true}
+  reuse: {low: 0.5, high: 4, log: true}
