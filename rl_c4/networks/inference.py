@@ -8,8 +8,9 @@ from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.networks import spectral
 from rl_c4.networks.hardware import Device, Precision, pick_device, pick_dtype
-from rl_c4.networks.network import Mlp, Network
+from rl_c4.networks.network import Mlp, Network, ResNet
 from rl_c4.networks.packed import PackedMlp
 
 # Torch builds and keeps a kernel for every batch size it meets; rounding up keeps them few.
@@ -19,8 +20,15 @@ BATCH_STEP = 16
 def _fold_batch_norm(network: nn.Module) -> None:
     """Merges each frozen normalisation into the convolution before it."""
     for module in list(network.modules()):
-        if isinstance(module, nn.Sequential) and isinstance(module[-1], nn.BatchNorm2d):
+        if isinstance(module, nn.Sequential) and module and isinstance(module[-1], nn.BatchNorm2d):
             module[0], module[1] = fuse_conv_bn_eval(module[0], module[1]), nn.Identity()  # type: ignore[type-var, arg-type]
+
+
+def _use_spectra(tower: ResNet) -> None:
+    """Where that saves enough work. The batch norm must be folded already."""
+    layers = [module for module in tower.blocks.modules() if isinstance(module, nn.Conv2d)]
+    if layers and spectral.pays(layers[0].in_channels, len(layers), *tower.planes[1:]):
+        tower.blocks = spectral.SpectralBlocks(layers, *tower.planes[1:])
 
 
 class Inference:
@@ -42,6 +50,8 @@ class Inference:
         if on_onednn and isinstance(body, Mlp) and PackedMlp.available():
             self._network.body = PackedMlp(body)
             self._input_dtype = torch.uint8
+        elif self.device.type == "cpu" and self.dtype == torch.float32 and isinstance(body, ResNet):
+            _use_spectra(body)
 
     def __call__(self, states: Int64Array) -> Float32Array:
         """An `Evaluator`: [row, policy logits then values]."""

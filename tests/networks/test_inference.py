@@ -6,6 +6,7 @@ from rl_c4.errors import InputError
 from rl_c4.networks.hardware import pick_device, pick_dtype
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.spectral import CHUNK, SpectralBlocks
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
 from tests.support.evaluators import random_states
@@ -38,6 +39,24 @@ def test_inference_follows_the_plain_module(connect4, settings, precision, toler
     assert expected.std() > 3 * tolerance
     assert inference(states) == pytest.approx(expected, abs=tolerance)
     assert (expected[:, 7] == -expected[:, 8]).all()
+
+
+@pytest.mark.parametrize("board", [(6, 7), (3, 3), (2, 4)])
+def test_spectral_blocks_equal_the_convolutions(board):
+    torch.manual_seed(0)
+    layers = [torch.nn.Conv2d(5, 5, 3, padding=1).requires_grad_(False) for _ in range(4)]
+    planes = expected = torch.randn(CHUNK + 3, 5, *board)
+    for first, second in (layers[:2], layers[2:]):
+        expected = (expected + second(first(expected).relu())).relu()
+    assert torch.allclose(SpectralBlocks(layers, *board)(planes), expected, atol=1e-5)
+
+
+def test_a_wide_resnet_runs_on_spectra_and_gives_the_same(connect4):
+    network = sharpened(connect4, NetworkSettings(kind="resnet", width=128, blocks=1))
+    states, inference = random_states(connect4, 5, range(30)), Inference(network, "cpu", "float32")
+    assert isinstance(inference._network.body.blocks, SpectralBlocks)
+    logits, _ = network(torch.from_numpy(connect4.features(states)).float())
+    assert inference(states)[:, :7] == pytest.approx(logits.numpy(), abs=1e-4)
 
 
 def with_open_columns(game, mask):
