@@ -4,6 +4,7 @@ The search reaches a game's rules and its own swappable parts through addresses.
 compiles once, and its cached machine code serves every game and rule.
 """
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Callable
@@ -28,15 +29,21 @@ FLOAT32S = numba.float32[::1]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> Path:
-    """A folder named after all compiled sources, since Numba misses edits to a callee's file."""
+def _cache_folder() -> Path | None:
+    """A folder named after all compiled sources, since Numba misses edits to a callee's file.
+
+    It lies outside the installation, which may be read-only. None if it cannot be written either.
+    """
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if any(mark in source for mark in (b"@kernel", b"@inlined", b"np.dtype(")):
             digest.update(source)
     root = os.environ.get("RL_C4_CACHE") or platformdirs.user_cache_dir("rl-c4")
-    return Path(root) / digest.hexdigest()[:16]
+    folder = Path(root) / digest.hexdigest()[:16]
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
 
 
 _CACHE_FOLDER = _cache_folder()
@@ -50,7 +57,9 @@ def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, or that is called by address. Cached on disk."""
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE_FOLDER)
     try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+        return cast(
+            Function, numba.njit(function, cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
 

@@ -17,14 +17,13 @@ import click
 from rl_c4.cli.progress import progress_bar
 from rl_c4.cli.terminal import describe_elo, noise_to, say, suggest
 from rl_c4.errors import InputError, printable, quote
-from rl_c4.evaluation import openings as book
 from rl_c4.evaluation.arena import HERE, Arena, Referees
 from rl_c4.evaluation.equal_time import fit_to_time, warm_up
+from rl_c4.evaluation.openings import choose_openings
 from rl_c4.evaluation.ratings import Sprt
 from rl_c4.evaluation.saved_games import write_games
-from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
-from rl_c4.players.names import load_player, load_players, settings_in, with_checkpoints
+from rl_c4.players.names import load_players, settings_in, with_checkpoints
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
 MAX_PLAYERS = 200
@@ -79,29 +78,6 @@ def run(
         if arena.games:
             write_games(out, arena, names)
     _show(_summary(arena, names) | {"games_file": str(out)}, as_json)
-
-
-def choose_openings(
-    game: Game,
-    games: int | None,
-    default_games: int,
-    seed: int,
-    opening_moves: int | None = None,
-    openings: Path | None = None,
-    judge: str | None = None,
-) -> list[book.Opening]:
-    """Enough for `games`. If that is left open, there may be too few for `default_games`."""
-    each = book.games_per_opening(game)
-    count = book.openings_needed(game, games) if games else default_games // each
-    if openings:
-        if opening_moves is not None or judge:
-            raise InputError("--openings are played as they are: drop --opening-moves and --judge")
-        found, remedy = book.read_openings(game, openings, seed), f"add positions to {openings}"
-    else:
-        chooser = load_player(judge, game) if judge else None
-        found = book.balanced_openings(game, count, opening_moves, seed, chooser)
-        remedy = "change --opening-moves (0 starts every game from the beginning)"
-    return book.require(game, found, games or each * max(1, min(count, len(found))), remedy)
 
 
 def _parse_sprt(text: str) -> Sprt:

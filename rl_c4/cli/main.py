@@ -12,12 +12,14 @@ from rl_c4.errors import UserError, printable
 
 STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
 INTERRUPTED, BROKEN_PIPE = 130, 141
+SIDES = ("first", "second", "third", "fourth")
 PLAYER_HELP = """\b
 PLAYER is a run folder, a model file or a built-in player, with optional settings:
   runs/a                 600 simulations a move
   runs/a,sims=0          the network alone
   runs/a,sims=32,c=0.5
   runs/a,rule=gumbel
+  default                the Connect 4 model and selector that come with rl-c4
   random, greedy, rollout, perfect, untrained"""
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
@@ -45,7 +47,7 @@ game_count = click.IntRange(1, 200_000)
 def cli() -> None:
     """Learn board games by self-play, and check the result against perfect play.
 
-    Start with: rl-c4 train
+    Start with: rl-c4 play --web, or rl-c4 train
     """
 
 
@@ -82,6 +84,45 @@ def tune(**options: Any) -> None:
     Try tune_configs/quick.yaml. The winner becomes the run folder DIR/best.
     """
     from rl_c4.cli.tune import run
+
+    run(**options)
+
+
+@cli.command(epilog=PLAYER_HELP)
+@click.argument("players", metavar="[PLAYER]...", nargs=-1)
+@game
+@click.option("--level", type=click.IntRange(1, 6), help="1 is a beginner.  [default: 5]")
+@click.option(
+    "--side", type=click.Choice(SIDES, case_sensitive=False), help="Yours.  [default: first]"
+)
+@click.option("--position", metavar="POSITION", help="Start from here.")
+@click.option("--seed", type=click.IntRange(0, 2**31), help="Of chance.  [default: a new one]")
+@click.option("--web", is_flag=True, help="Serve a page to play on, and to look at the search.")
+@click.option("--replay", type=path, metavar="FILE", help="Web: offer these games of an arena.")
+@click.option("--host", help="Web: listen on this address.  [default: 127.0.0.1]")
+@click.option("--port", type=click.IntRange(0, 65_535), help="Web.  [default: 8044, or a free one]")
+@click.option("--allow-host", metavar="NAME", multiple=True, help="Web: answer to this name too.")
+@click.option("--no-browser", is_flag=True, help="Web: only print the address.")
+def play(**options: Any) -> None:
+    """Play in the terminal or, with --web, in the browser.
+
+    PLAYER is by default the shipped model. The page takes several, beside the built-in ones.
+    """
+    from rl_c4.cli.play import run
+
+    run(**options)
+
+
+@cli.command()
+@click.argument("model", metavar="DIR")
+@click.option("--out", type=path, metavar="FILE", help="[default: model.onnx in DIR]")
+@as_json
+def export(**options: Any) -> None:
+    """Write a network as ONNX, and check it with ONNX Runtime.
+
+    DIR is a run folder, a model file or `default`.
+    """
+    from rl_c4.cli.export import run
 
     run(**options)
 

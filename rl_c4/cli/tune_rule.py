@@ -5,11 +5,11 @@ import json
 
 import click
 
-from rl_c4.cli.arena import choose_openings
 from rl_c4.cli.progress import progress_bar
 from rl_c4.cli.terminal import describe_elo, say
 from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.matches import play_games
+from rl_c4.evaluation.openings import choose_openings
 from rl_c4.evaluation.ratings import lead
 from rl_c4.evaluation.rule_tuning import TRIALS, tune_rule
 from rl_c4.games.registry import parse_game

@@ -134,3 +134,26 @@ def require(game: Game, openings: list[Opening], games: int, remedy: str) -> lis
             f"play at most {len(openings) * games_per_opening(game):,}, or {remedy}"
         )
     return openings[:count]
+
+
+def choose_openings(
+    game: Game,
+    games: int | None,
+    default_games: int,
+    seed: int,
+    opening_moves: int | None = None,
+    openings: Path | None = None,
+    judge: str | None = None,
+) -> list[Opening]:
+    """Enough for `games`. If that is left open, there may be too few for `default_games`."""
+    each = games_per_opening(game)
+    count = openings_needed(game, games) if games else default_games // each
+    if openings:
+        if opening_moves is not None or judge:
+            raise InputError("--openings are played as they are: drop --opening-moves and --judge")
+        found, remedy = read_openings(game, openings, seed), f"add positions to {openings}"
+    else:
+        chooser = load_player(judge, game) if judge else None
+        found = balanced_openings(game, count, opening_moves, seed, chooser)
+        remedy = "change --opening-moves (0 starts every game from the beginning)"
+    return require(game, found, games or each * max(1, min(count, len(found))), remedy)

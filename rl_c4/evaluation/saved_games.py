@@ -13,6 +13,7 @@ from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import begin, extend, seatings
 from rl_c4.files import read_lines, write_text
 from rl_c4.games.game import Game
+from rl_c4.games.notation import find_move
 from rl_c4.games.registry import make_game
 
 FORMAT, FORMAT_VERSION = "rl-c4 games", 1
@@ -31,12 +32,10 @@ class SavedGame(NamedTuple):
         """The first position, and the one after each move, the opening's included."""
         line = [begin(game, self.position, self.seed)]
         for number, name in enumerate([*self.opening, *self.moves], start=1):
-            is_over = game.final_values(line[-1].state) is not None
-            legal = [] if is_over else game.legal_moves(line[-1].state)
-            move = next((move for move in legal if game.move_name(move) == name), None)
-            if move is None:
-                raise InputError(f"move {number}, {quote(name)}, is not legal")
-            line.append(extend(game, line[-1], move))
+            try:
+                line.append(extend(game, line[-1], find_move(game, line[-1].state, name)))
+            except InputError as error:
+                raise InputError(f"move {number}: {error}") from None
         return [step.state for step in line]
 
     def outcome(self) -> str:

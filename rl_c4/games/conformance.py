@@ -108,6 +108,10 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
         game.weigh(constants, seen, weights)
         _require(not weights[game.policy_size :].any(), "weigh wrote beyond policy_size")
     _require(game.draw(seen), "draw must give some text")
+    if game.board:
+        board = game.board(seen)
+        _require(set(board.aims) == set(moves), "board must aim the legal moves, and no others")
+        _require(board.owners.max() < game.players, "board must be owned by players")
     unchanged = (seen == state).all() and (constants == game.constants).all()
     _require(
         unchanged, "only start, play and transform may change the state, and none the constants"

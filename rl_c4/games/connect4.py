@@ -12,6 +12,7 @@ import numpy as np
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, count_bits, inlined, kernel
 from rl_c4.errors import InputError, quote
+from rl_c4.games.board import EMPTY, Board, full_lines
 from rl_c4.games.game import Game
 from rl_c4.randomness import Stream, new_streams
 from rl_c4.settings import Settings
@@ -165,11 +166,18 @@ def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
         state[side] = mirrored
 
 
-def draw(state: Int64Array) -> str:
+def board(state: Int64Array) -> Board:
     first, second = state[::-1] if int(state[0] | state[1]).bit_count() & 1 else state
-    marks = np.where(CELL_BITS & first, "x", np.where(CELL_BITS & second, "o", "."))
-    rows = [" ".join(row) for row in marks.reshape(ROWS, COLUMNS)[::-1]]
-    return "\n".join([*rows, "1 2 3 4 5 6 7"])
+    bits = CELL_BITS.reshape(ROWS, COLUMNS)[::-1]
+    owners = np.where(bits & first, 0, np.where(bits & second, 1, EMPTY))
+    room = (owners == EMPTY).sum(axis=0).tolist()
+    return Board(
+        owners=owners,
+        aims={column: (free - 1, column) for column, free in enumerate(room) if free},
+        column_names="1234567",
+        falls=True,
+        winning=full_lines(owners, [np.flatnonzero(bits & line).tolist() for line in LINES]),
+    )
 
 
 class Options(Settings):
@@ -197,6 +205,7 @@ def make(options: Options) -> Game:
 
     game = Game(
         name="connect4",
+        title="Connect 4",
         options=options.model_dump(exclude_defaults=True),
         players=2,
         zero_sum=True,
@@ -218,6 +227,7 @@ def make(options: Options) -> Game:
         foresee=foresee,
         parse=parse,
         move_name=lambda move: str(move + 1),
-        draw=draw,
+        draw=lambda state: board(state).text(),
+        board=board,
     )
     return game

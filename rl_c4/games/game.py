@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, address_of, kernel
 from rl_c4.games import rules
+from rl_c4.games.board import Board
 from rl_c4.randomness import Stream, new_streams
 
 MAX_PLAYERS = 4
@@ -42,6 +43,8 @@ class Game:
     """
 
     name: str
+    title: str = ""
+    """What people call it, if not its name."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """What this variant was made with. Stored in its models."""
     players: int
@@ -92,6 +95,8 @@ class Game:
     """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
     move_name: Callable[[int], str]
     draw: Callable[[Int64Array], str]
+    board: Callable[[Int64Array], Board] | None = None
+    """With it, the game gets colours in the terminal, pictures in notebooks, and the web page."""
 
     remake: Callable[[], "Game"] | None = None
     """Set by the registry. Another process calls it, and so finds compiled code in its cache."""

@@ -8,6 +8,7 @@ from rl_c4.files import read_lines
 from rl_c4.games.game import Game
 
 MAX_POSITIONS = 100_000
+MOVES_LISTED = 12
 HEADINGS = ("position", "positions", "moves")
 
 
@@ -20,6 +21,20 @@ def parse_position(game: Game, text: str, where: str = "") -> Int64Array:
     except InputError as error:
         raise InputError(f"{where}{game.name} position {quote(text)}: {error}") from None
     return state
+
+
+def find_move(game: Game, state: Int64Array, name: str) -> int:
+    """The legal move of this name, in any letter case."""
+    if game.final_values(state) is not None:
+        raise InputError(f"{quote(name)} comes after the game has ended")
+    legal = {game.move_name(move): move for move in game.legal_moves(state)}
+    legal = {key.lower(): move for key, move in legal.items()} | legal
+    move = legal.get(name.strip(), legal.get(name.strip().lower()))
+    if move is None:
+        names = list(map(game.move_name, game.legal_moves(state)))
+        listed = " ".join(names[:MOVES_LISTED] + ["…"] * (len(names) > MOVES_LISTED))
+        raise InputError(f"{quote(name)} is not legal here; the moves are {listed}")
+    return move
 
 
 def check_count(path: Path, count: int) -> None:

@@ -18,6 +18,10 @@ _MODULES = {
 }
 
 
+def game_names() -> list[str]:
+    return list(_MODULES)
+
+
 def make_game(name: str, options: Mapping[str, Any] | None = None) -> Game:
     """The game called `name`, such as `make_game("tictactoe", {"success": 0.8})`."""
     if name not in _MODULES:

@@ -14,6 +14,7 @@ from pydantic import Field
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, count_bits, inlined, kernel
 from rl_c4.errors import InputError, quote
+from rl_c4.games.board import EMPTY, OUTSIDE, Board, full_lines
 from rl_c4.games.game import Game
 from rl_c4.games.tictactoe import CERTAIN, mover_of
 from rl_c4.randomness import Stream, below, uniform
@@ -211,11 +212,17 @@ def parse(text: str) -> Int64Array:
     return np.array([*x, *o, mover_of(len(sides[0]) - len(sides[1]), match[3])], np.int64)
 
 
-def draw(state: Int64Array) -> str:
-    marks, bits = np.full(PLANE, " "), (state[:TURN, None] >> np.arange(WORD) & 1).reshape(2, -1)
-    marks[PLACES] = np.where(bits[0], "x", np.where(bits[1], "o", "."))
-    rows = [f"{n:2} {' '.join(row)}".rstrip() for n, row in enumerate(marks.reshape(SIDE, -1), 1)]
-    return "\n".join([*rows, "   a b c d e f g h i j k l"])
+def board(state: Int64Array) -> Board:
+    bits = (state[:TURN, None] >> np.arange(WORD) & 1).reshape(2, -1)
+    owners = np.full((SIDE, SIDE), OUTSIDE)
+    owners.flat[PLACES] = np.where(bits[0], 0, np.where(bits[1], 1, EMPTY))
+    return Board(
+        owners=owners,
+        aims={cell: at for at, cell in _CELL_AT.items() if owners[at] == EMPTY},
+        column_names="abcdefghijkl",
+        row_names=[str(row + 1) for row in range(SIDE)],
+        winning=full_lines(owners, [PLACES[line].tolist() for line in _LINES]),
+    )
 
 
 class Options(Settings):
@@ -238,6 +245,7 @@ def make(options: Options) -> Game:
     encode, planes, further = _INPUTS[options.inputs]
     return Game(
         name="supertictactoe",
+        title="Super Tic-Tac-Toe",
         options=options.model_dump(),
         players=2,
         zero_sum=True,
@@ -260,5 +268,6 @@ def make(options: Options) -> Game:
         weigh=weigh if options.weighting else None,
         parse=parse,
         move_name=NAMES.__getitem__,
-        draw=draw,
+        draw=lambda state: board(state).text(),
+        board=board,
     )

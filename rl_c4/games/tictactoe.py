@@ -14,6 +14,7 @@ from pydantic import Field
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, inlined, kernel
 from rl_c4.errors import InputError
+from rl_c4.games.board import EMPTY, Board, full_lines
 from rl_c4.games.game import Game
 from rl_c4.randomness import Stream, below, uniform
 from rl_c4.settings import Settings
@@ -27,7 +28,8 @@ _GRID = np.arange(CELLS).reshape(3, 3)
 _ROWS, _COLUMNS = np.divmod(np.arange(CELLS), 3)
 _DISTANCE = np.maximum(abs(_ROWS[:, None] - _ROWS), abs(_COLUMNS[:, None] - _COLUMNS))
 NEIGHBOURS = (_DISTANCE == 1) @ (1 << np.arange(CELLS))
-LINES = (1 << np.array([*_GRID, *_GRID.T, _GRID.diagonal(), _GRID[::-1].diagonal()])).sum(axis=1)
+_LINE_CELLS = np.array([*_GRID, *_GRID.T, _GRID.diagonal(), _GRID[::-1].diagonal()]).tolist()
+LINES = (1 << np.array(_LINE_CELLS)).sum(axis=1)
 SYMMETRIES = np.array([np.rot90(grid, n).ravel() for grid in (_GRID, _GRID.T) for n in range(4)])
 
 
@@ -118,9 +120,13 @@ def mover_of(lead: int, mark: str | None) -> int:
     return lead if mark is None else "xo".index(mark)
 
 
-def draw(state: Int64Array) -> str:
-    marks = np.where(state[0] >> _GRID & 1, "x", np.where(state[1] >> _GRID & 1, "o", "."))
-    return "\n".join(" ".join(row) for row in marks)
+def board(state: Int64Array) -> Board:
+    owners = np.where(state[0] >> _GRID & 1, 0, np.where(state[1] >> _GRID & 1, 1, EMPTY))
+    return Board(
+        owners=owners,
+        aims={cell: divmod(cell, 3) for cell in np.flatnonzero(owners == EMPTY).tolist()},
+        winning=full_lines(owners, _LINE_CELLS),
+    )
 
 
 class Options(Settings):
@@ -131,6 +137,7 @@ class Options(Settings):
 def make(options: Options) -> Game:
     return Game(
         name="tictactoe",
+        title="Tic-Tac-Toe",
         options=options.model_dump(),
         players=2,
         zero_sum=True,
@@ -151,5 +158,6 @@ def make(options: Options) -> Game:
         transform=transform,
         parse=parse,
         move_name=lambda move: str(move + 1),
-        draw=draw,
+        draw=lambda state: board(state).text(),
+        board=board,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from torch import nn
 
 from rl_c4.errors import InputError
+from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
 from rl_c4.networks.network import Network, NetworkSettings, check_size, from_arrays, to_arrays
@@ -17,7 +18,14 @@ from rl_c4.tensor_file import Arrays, TensorFormat
 MODEL_NAME = "model.safetensors"
 MODEL_FORMAT = TensorFormat("model", version=1, max_bytes=2**30)
 
+SHIPPED = "default"  # the name of the model and selector that come with the package
+
 Built = TypeVar("Built")
+
+
+def model_path(name: str) -> Path:
+    """Where a user's name for a run, a model or a selector points."""
+    return Path(__file__).with_name(SHIPPED) if name == SHIPPED else user_path(name)
 
 
 def write_module(

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from rl_c4.compiled import Int64Array, copy, inlined, kernel
 from rl_c4.games.game import Game
 from rl_c4.games.rules import Rules, call_moves, call_play, call_player, call_result
-from rl_c4.players.player import Player, SeedSettings, Streams
-from rl_c4.randomness import Stream, weighted_index
-from rl_c4.search.analysis import Analysis, empty_analysis
+from rl_c4.players.player import Player, SeedSettings, Streams, draw_choices
+from rl_c4.randomness import Stream
+from rl_c4.search.analysis import Analysis, Onlooker, empty_analysis
 from rl_c4.search.tree import Scratch, new_scratch
 
 
@@ -24,12 +24,6 @@ def _list_moves(rules: Rules, scratch: Scratch, states: Int64Array, analysis: An
             analysis.edges[row, index].move = scratch.moves[index]
 
 
-@kernel
-def _draw(weights: NDArray[np.float64], streams: Streams, choices: Int64Array) -> None:
-    for row in range(len(choices)):
-        choices[row] = weighted_index(streams[row], weights[row])
-
-
 class RatingPlayer(Player):
     """Plays any of the moves that it likes, all equally often."""
 
@@ -40,16 +34,18 @@ class RatingPlayer(Player):
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         """[position, move]. It may also write what it knows of their values to `analysis`."""
 
-    def _analyse(self, states: Int64Array, streams: Streams) -> Analysis:
+    def _analyse(self, states: Int64Array, streams: Streams, onlooker: Onlooker | None) -> Analysis:
         analysis, streams = empty_analysis(self.game, len(states)), streams.copy()
         _list_moves(self.game.rules, new_scratch(self.game), states, analysis)
         liked = self._likes(states, streams, analysis) & analysis.legal
         analysis.weights[:] = analysis.edges["prior"] = liked / liked.sum(axis=1, keepdims=True)
-        _draw(analysis.weights, streams, analysis.choices)
+        draw_choices(analysis.weights, streams, analysis.choices)
         return analysis
 
 
 class RandomPlayer(RatingPlayer):
+    knows_values = False
+
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         return analysis.legal
 
@@ -93,6 +89,8 @@ def _rate_greedily(
 
 class GreedyPlayer(RatingPlayer):
     """Wins at once if it can, and else avoids losing to the next move. It samples chance once."""
+
+    knows_values = False
 
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         game, child = self.game, np.zeros(self.game.state_size, np.int64)

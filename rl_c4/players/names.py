@@ -1,13 +1,20 @@
 """From a name with optional settings, such as `runs/a,sims=32,c=0.5`, to a player."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rl_c4.errors import InputError, quote
 from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import MODEL_NAME, earlier_models, has_kept_newest, load_model
+from rl_c4.networks.model_file import (
+    MODEL_NAME,
+    SHIPPED,
+    earlier_models,
+    has_kept_newest,
+    load_model,
+    model_path,
+)
 from rl_c4.networks.network import NetworkSettings, untrained
 from rl_c4.networks.selector_file import SELECTOR_NAME
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
@@ -33,24 +40,29 @@ BUILT_IN: dict[str, Callable[[Game, dict[str, Any]], Player]] = {
 }
 
 
-def load_player(text: str, game: Game | None = None, sims: int | None = None) -> Player:
+def load_player(
+    text: str,
+    game: Game | None = None,
+    sims: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Player:
     """The name is a run folder, a model file or a built-in player, which then plays `game`.
 
     A run that has a selector plays with it. A player that searches gets `sims`, unless its own
-    settings give them.
+    settings give them. `changes` are laid over those.
     """
     name, assignments = _split(text)
-    values = parse_assignments(assignments)
+    values, path = parse_assignments(assignments) | dict(changes or {}), model_path(name)
     if name in BUILT_IN:
         player = BUILT_IN[name](game or make_game(DEFAULT_GAME), values)
-    elif name and user_path(name).exists():
-        if (user_path(name) / SELECTOR_NAME).is_file():
-            values = {"rule": str(user_path(name).absolute())} | values
-        player = SearchPlayer(load_model(user_path(name)), PlayerSettings.parse(values))
+    elif name and path.exists():
+        if (path / SELECTOR_NAME).is_file():
+            values = {"rule": name if name == SHIPPED else str(path.absolute())} | values
+        player = SearchPlayer(load_model(path), PlayerSettings.parse(values))
     else:
         raise InputError(
             f"there is no player {quote(name)}: give a run folder, a model file, or one of "
-            + ", ".join(BUILT_IN)
+            + ", ".join([SHIPPED, *BUILT_IN])
         )
     if isinstance(player, SearchPlayer):
         _refuse_unused(player, values)
@@ -73,10 +85,20 @@ def load_players(
 ) -> list[Player]:
     """Players of one game: `game`, or else that of the first model."""
     players = {}
-    for index in sorted(range(len(texts)), key=lambda index: _split(texts[index])[0] in BUILT_IN):
+    for index in sorted(range(len(texts)), key=lambda index: is_built_in(texts[index])):
         players[index] = load_player(texts[index], game, sims)
         game = game or players[index].game
     return [players[index] for index in range(len(texts))]
+
+
+def is_built_in(text: str) -> bool:
+    """Whether it names a player that takes whichever game it is given."""
+    return _split(text)[0] in BUILT_IN
+
+
+def usual_opponent(game: Game | None) -> str:
+    """The strongest player that needs no training and no extra."""
+    return SHIPPED if game is None or game.name == DEFAULT_GAME else "rollout"
 
 
 def settings_in(text: str) -> dict[str, Any]:
@@ -87,7 +109,7 @@ def settings_in(text: str) -> dict[str, Any]:
 def with_checkpoints(text: str) -> list[str]:
     """For a run folder, each model that it has kept and its newest, under the same settings."""
     name, assignments = _split(text)
-    folder = user_path(name)
+    folder = model_path(name)
     models = [] if name in BUILT_IN else list(earlier_models(folder).values())
     if models and not has_kept_newest(folder):
         models.append(folder / MODEL_NAME)

@@ -4,20 +4,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from rl_c4.compiled import Int64Array
+from rl_c4.compiled import Int64Array, kernel
 from rl_c4.games.game import Game
 from rl_c4.networks.hardware import Device, Precision
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network
 from rl_c4.players.rules import load_rule
-from rl_c4.randomness import new_streams
-from rl_c4.search.analysis import Analysis, analyse
+from rl_c4.randomness import new_streams, weighted_index
+from rl_c4.search.analysis import Analysis, Onlooker, analyse
 from rl_c4.search.cache import Cache, new_cache
 from rl_c4.search.rule import Rule
 from rl_c4.search.settings import SearchSettings
@@ -26,12 +26,21 @@ from rl_c4.settings import Settings
 Streams = NDArray[np.uint64]  # [position, 1]
 
 
+@kernel
+def draw_choices(weights: NDArray[np.float64], streams: Streams, choices: Int64Array) -> None:
+    for row in range(len(choices)):
+        choices[row] = weighted_index(streams[row], weights[row])
+
+
 class SeedSettings(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the player's random choices, and the weights of `untrained`."""
 
 
 class PlayerSettings(SeedSettings, SearchSettings):
+    temperature: float = Field(default=0.0, ge=0, le=100)
+    """Above 0, the move is drawn in proportion to visits^(1 / temperature); with no search, to
+    the prior's."""
     device: Device = "auto"
     """`cpu` or `cuda`; `auto` takes a GPU if there is one."""
     precision: Precision = "auto"
@@ -43,19 +52,29 @@ class Player(ABC):
 
     game: Game
     settings: SeedSettings
+    knows_values: ClassVar[bool] = True
+    """Whether its analysis says what the moves are worth."""
 
     def analyse(
-        self, states: Int64Array | Iterable[Int64Array], streams: Streams | None = None
+        self,
+        states: Int64Array | Iterable[Int64Array],
+        streams: Streams | None = None,
+        onlooker: Onlooker | None = None,
     ) -> Analysis:
-        """Without `streams`, a position's random numbers depend on the seed and on itself alone."""
+        """Without `streams`, a position's random numbers depend on the seed and on itself alone.
+
+        A player that grows no trees has none to show the `onlooker`.
+        """
         states = np.array(states, np.int64).reshape(-1, self.game.state_size)
         if streams is None:
             odd = new_streams(self.game.state_size, self.settings.seed) | np.uint64(1)
             streams = states.view(np.uint64) @ odd + odd[0]
-        return self._analyse(states, streams)
+        return self._analyse(states, streams, onlooker)
 
     @abstractmethod
-    def _analyse(self, states: Int64Array, streams: Streams) -> Analysis: ...
+    def _analyse(
+        self, states: Int64Array, streams: Streams, onlooker: Onlooker | None
+    ) -> Analysis: ...
 
 
 @dataclass
@@ -104,7 +123,12 @@ class SearchPlayer(Player):
             player._memory = self._memory
         return player
 
-    def _analyse(self, states: Int64Array, streams: Streams) -> Analysis:
+    def _analyse(self, states: Int64Array, streams: Streams, onlooker: Onlooker | None) -> Analysis:
         memory = self._memory
         evaluator, cache = (memory.inference, memory.cache) if memory else (None, None)
-        return analyse(self.game, evaluator, states, self.settings, streams, self.rule, cache)
+        settings = self.settings
+        found = analyse(self.game, evaluator, states, settings, streams, self.rule, cache, onlooker)
+        if settings.temperature:
+            shares = found.weights / found.weights.max(axis=1, keepdims=True)
+            draw_choices(shares ** (1 / settings.temperature), streams.copy(), found.choices)
+        return found

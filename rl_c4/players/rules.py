@@ -1,15 +1,15 @@
 """From the setting `rule` to a rule, which may be a learned selector."""
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files import user_path
 from rl_c4.games.game import Game
+from rl_c4.networks.model_file import model_path
 from rl_c4.networks.selector_file import load_selector
 from rl_c4.search.rule import RULES, Rule, find_rule
 
 
 def load_rule(name: str, game: Game) -> Rule:
     """A built-in rule, a Python file, or a selector's folder or file."""
-    path = user_path(name)
+    path = model_path(name)
     if not name or name.lower() in RULES or name.lower().endswith(".py"):
         return find_rule(name)
     if path.exists():

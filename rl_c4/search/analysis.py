@@ -1,5 +1,6 @@
 """Searches a list of positions."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from rl_c4.search.tree import EDGE, FINISHED, IDLE, NODE, ROOT, Records, tree_by
 TREES = 512
 TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in the processor's cache
 FOREST_BYTES = 256 * 2**20
+
+Onlooker = Callable[[Records, Records], None]
+"""Is shown the nodes and edges of each finished tree, before they are used again."""
 
 
 class Analysis(NamedTuple):
@@ -66,6 +70,7 @@ def analyse(
     streams: NDArray[np.uint64] | None = None,
     rule: Rule | None = None,
     cache: Cache | None = None,
+    onlooker: Onlooker | None = None,
 ) -> Analysis:
     """Searches unfinished `states`, each as if it were the only one, with its own stream."""
     count = len(states)
@@ -94,6 +99,9 @@ def analyse(
             analysis.choices[position_in[done]] = forest.heads["choice"][done]
             forest.heads["status"][done] = IDLE
             finished += len(done)
+            if onlooker:
+                for tree in done:
+                    onlooker(forest.nodes[tree], forest.edges[tree])
 
     analysis.edges[~analysis.legal] = np.zeros((), EDGE)
     analysis.weights[~analysis.legal] = 0

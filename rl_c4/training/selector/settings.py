@@ -6,8 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rl_c4.errors import InputError
-from rl_c4.files import user_path
-from rl_c4.networks.model_file import load_model
+from rl_c4.networks.model_file import SHIPPED, load_model, model_path
 from rl_c4.networks.network import Network
 from rl_c4.networks.selector import KINDS, SelectorArchitecture
 from rl_c4.search.learned.steering import Inputs
@@ -151,7 +150,10 @@ class SelectorSettings(RunSettings):
         if values.get("base") in (None, ""):
             raise ValueError("a selector needs a trained model to steer: add --set base=DIR")
         base = str(values["base"])
-        values = {**values, "base": str(user_path(base).resolve()) if base != JOINT else base}
+        values = {
+            **values,
+            "base": base if base in (JOINT, SHIPPED) else str(model_path(base).resolve()),
+        }
         given = {name: values[name] for name in FROM_BASE if values.get(name)}
         if "network" in given and "game" in given:
             return values
@@ -186,9 +188,9 @@ class SelectorSettings(RunSettings):
 
 
 def _load_base(base: str) -> Network:
-    if not user_path(base).exists():
+    if not model_path(base).exists():
         raise InputError(f"there is no base at {base}: give a run folder or a model file")
-    return load_model(user_path(base))
+    return load_model(model_path(base))
 
 
 def _described(network: Network) -> dict[str, Any]:

@@ -1,0 +1,164 @@
+"""The Python API, reached as `rl_c4.load_player` and so on."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rl_c4.errors import InputError, TrainingError, quote
+from rl_c4.evaluation.arena import Arena
+from rl_c4.evaluation.openings import choose_openings
+from rl_c4.games.registry import parse_game
+from rl_c4.play.position import Position
+from rl_c4.play.thought import Thought, think
+from rl_c4.players import names
+from rl_c4.players.player import Player
+
+__all__ = ["Position", "analyse", "load_player", "match", "train"]
+
+Name = str | os.PathLike[str]
+
+
+def load_player(name: Name = "default", game: str | None = None, **settings: Any) -> Player:
+    """A player by its name on the command line, such as `load_player("runs/a", sims=32)`.
+
+    `game`, such as "tictactoe,success=0.8", is for the built-in players.
+    """
+    return names.load_player(os.fspath(name), parse_game(game) if game else None, None, settings)
+
+
+def analyse(player: Player | Name, position: Position | str = "") -> Thought:
+    """What `player` makes of a position: its `move`, `value`, `moves` and principal `line`."""
+    if not isinstance(player, Player):
+        game = position.game if isinstance(position, Position) else None
+        player = names.load_player(os.fspath(player), game)
+    if not isinstance(position, Position):
+        position = Position(position, game=player.game)
+    return think(player, position)
+
+
+@dataclass(frozen=True)
+class Match:
+    """From the first player's side. `low` and `high` bound the 95% interval of its lead in Elo."""
+
+    wins: int
+    draws: int
+    losses: int
+    distinct_games: int
+    elo: float
+    low: float
+    high: float
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.wins:,} wins, {self.draws:,} draws, {self.losses:,} losses: "
+            f"{self.elo:+.0f} Elo [{self.low:+.0f}, {self.high:+.0f}]"
+        )
+
+
+def match(
+    a: Player | Name,
+    b: Player | Name,
+    *,
+    games: int | None = None,
+    game: str | None = None,
+    opening_moves: int | None = None,
+    seed: int = 0,
+) -> Match:
+    """What `rl-c4 arena` does for two: by default 400 games, each opening with both colours."""
+    loaded = [player for player in (a, b) if isinstance(player, Player)]
+    rules = parse_game(game) if game else loaded[0].game if loaded else None
+    texts = [os.fspath(player) for player in (a, b) if not isinstance(player, Player)]
+    named = iter(names.load_players(texts, rules))
+    players = [player if isinstance(player, Player) else next(named) for player in (a, b)]
+    rules = rules or players[0].game
+    for player in players:
+        if not rules.has_rules_of(player.game):
+            raise InputError(f"one player plays {player.game}, not {rules}")
+    arena = Arena(players, choose_openings(rules, games, 400, seed, opening_moves))
+    arena.play()
+    result = arena.match((0, 1))
+    if result["collapsed"]:
+        warnings.warn(f"only {result['distinct_games']:,} of the games differ", stacklevel=2)
+    return Match(**{field.name: result[field.name] for field in fields(Match)})
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. It serves wherever a player's name does."""
+
+    folder: Path
+    result: dict[str, Any]
+    """What `rl-c4 train --json` prints."""
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def progress(self) -> pd.DataFrame:
+        """Its `progress.csv`."""
+        return pd.read_csv(self.folder / "progress.csv")
+
+
+def train(
+    preset: Name | None = None,
+    *,
+    out: Name | None = None,
+    minutes: float | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    address: str | None = None,
+    wandb: bool = False,
+) -> Run:
+    """Runs or resumes `rl-c4 train`, and prints its progress. An interrupt saves and stops.
+
+    It runs in a process of its own, which keeps Ray and its noise out of a notebook.
+    """
+    flags = {"out": out and os.fspath(out), "minutes": minutes, "seed": seed, "address": address}
+    command = [sys.executable, "-m", "rl_c4", "train", "--json", *["--wandb"] * wandb]
+    command += [f"--{name}={value}" for name, value in flags.items() if value is not None]
+    for key, value in (settings or {}).items():
+        command.append(f"--set={key}={json.dumps(value, default=_plain, ensure_ascii=False)}")
+    result = _follow([*command, "--", *([os.fspath(preset)] if preset else [])])
+    return Run(Path(result["model" if "model" in result else "selector"]).parent, result)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise InputError(f"a setting cannot be {quote(value)}")
+
+
+def _follow(command: list[str]) -> dict[str, Any]:
+    """Passes on what the command says, and turns its complaint into an exception."""
+    complaint, has_begun, pipe = "", False, subprocess.PIPE
+    # In a session of its own it gets one interrupt, from us. A second would mean "do not save".
+    with subprocess.Popen(
+        command, stdout=pipe, stderr=pipe, text=True, errors="replace", start_new_session=True
+    ) as process:
+        assert process.stderr is not None
+        try:
+            for line in process.stderr:
+                if line.startswith("rl-c4: "):
+                    complaint = line.removeprefix("rl-c4: ").strip()
+                else:
+                    has_begun = True
+                    print(line, end="", flush=True)
+        except KeyboardInterrupt:
+            process.send_signal(signal.SIGINT)
+            print(process.communicate()[1], end="")
+            raise
+        output = process.communicate()[0]
+    if process.returncode:
+        error = InputError if complaint and not has_begun else TrainingError
+        raise error(complaint or f"training ended with status {process.returncode}")
+    return dict(json.loads(output))

@@ -1,0 +1,125 @@
+"""A game against a player, typed move by move."""
+
+import contextlib
+import os
+import sys
+
+import click
+
+from rl_c4.cli.terminal import say
+from rl_c4.errors import InputError
+from rl_c4.games.board import MARKS, Cell
+from rl_c4.play.levels import LEVELS, at_level
+from rl_c4.play.position import Position
+from rl_c4.play.thought import think
+from rl_c4.players.names import load_player, usual_opponent
+from rl_c4.players.player import Player, SearchPlayer
+
+COLOURS = dict(zip(MARKS, ("red", "yellow", "green", "magenta"), strict=True))
+HELP = "Type a move, or: hint, undo, level 1 to 6, swap (sides), new, quit"
+
+
+def painted(position: Position) -> str:
+    """In colour. Where there are no coordinates, an empty cell shows the move that takes it."""
+    board = position.board()
+    if not board:
+        return position.game.draw(position.state)
+    aims = {} if board.column_names or position.is_over else board.aims
+    names = {cell: position.game.move_name(move) for move, cell in aims.items()}
+    newest = position.newest_cells()
+
+    def paint(mark: str, cell: Cell) -> str:
+        if mark not in COLOURS:
+            return click.style(names.get(cell, mark), dim=True) if mark != " " else mark
+        won = cell in board.winning
+        mark, colour = mark.upper() if won else mark, COLOURS[mark]
+        return click.style(mark, fg=colour, bold=True, underline=cell in newest, reverse=won)
+
+    return board.text(paint)
+
+
+class TerminalGame:
+    def __init__(
+        self, name: str, player: Player, level: int | None, seat: int, start: Position
+    ) -> None:
+        self.name, self.player, self.level = name, player, level
+        self.seat, self.position = seat, start
+
+    def run(self) -> None:
+        """Until `quit` or the end of the input."""
+        if sys.stdin and sys.stdin.isatty():
+            with contextlib.suppress(ImportError):
+                import readline  # noqa: F401  (it gives `input` its line editing)
+        say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
+        self._go_to(self.position)
+        while (text := self._ask()).lower() not in ("q", "quit", "exit"):
+            try:
+                self._obey(text)
+            except InputError as error:
+                say(f"{error}. For the commands, type help")
+
+    def _ask(self) -> str:
+        prompt = "new, undo or quit" if self.position.is_over else f"your move ({MARKS[self.seat]})"
+        try:
+            return input(f"{prompt}> ").strip(" \t\r\ufeff") if sys.stdin else "quit"
+        except UnicodeDecodeError:
+            return "\ufffd"
+        except EOFError:
+            click.echo()
+            return "quit"
+
+    def _obey(self, text: str) -> None:
+        match text.lower().split():
+            case []:
+                pass
+            case ["?" | "help"]:
+                say(HELP)
+            case ["h" | "hint"]:
+                click.echo(think(self._adviser(), self.position))
+            case ["u" | "undo"]:
+                position = self.position.undo()
+                while position.mover != self.seat:
+                    position = position.undo()
+                self._go_to(position)
+            case ["n" | "new"]:
+                self._go_to(Position(game=self.position.game, seed=self.position.seed + 1))
+            case ["s" | "swap"]:
+                self.seat = (self.seat + 1) % self.position.game.players
+                say(f"You are {MARKS[self.seat]}")
+                self._go_to(self.position)
+            case ["level", *rest]:
+                self._set_level(" ".join(rest))
+            case _:
+                self._go_to(self.position.play(text))
+
+    def _adviser(self) -> Player:
+        """The opponent at full strength, if it has any."""
+        if isinstance(self.player, SearchPlayer):
+            return self.player.changed(sims=max(600, self.player.settings.sims), temperature=0)
+        if self.player.knows_values:
+            return self.player
+        return load_player(usual_opponent(self.player.game), self.player.game)
+
+    def _set_level(self, text: str) -> None:
+        if not isinstance(self.player, SearchPlayer):
+            raise InputError(f"{self.name} does not search, so it has no levels")
+        if text not in map(str, LEVELS):
+            raise InputError(f"the levels are 1 to {len(LEVELS)}")
+        self.level = int(text)
+        say(f"Level {self.level}: {LEVELS[self.level].name}")
+
+    def _go_to(self, position: Position) -> None:
+        """Lets the opponent reply, and shows the board."""
+        while not position.is_over and position.mover != self.seat:
+            self._tell(position)
+            position = position.play(think(at_level(self.player, self.level), position).move)
+        self._tell(position)
+        self.position = position
+        click.echo(f"\n{painted(position)}\n", color=False if os.environ.get("NO_COLOR") else None)
+        if position.is_over:
+            winner = position.winner()
+            say("A draw." if winner is None else "You win!" if winner == self.seat else "You lose.")
+
+    def _tell(self, position: Position) -> None:
+        if words := position.last_move():
+            say(words)

@@ -1,0 +1,42 @@
+"""A position as a grid of marks, from which it is drawn as text, in a notebook and on the page."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from rl_c4.compiled import Int64Array
+
+EMPTY, OUTSIDE = -1, -2
+MARKS = "xo+#"  # by seat
+
+Cell = tuple[int, int]  # row from the top, column
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Board:
+    owners: Int64Array
+    """[row, column]: a seat, `EMPTY`, or `OUTSIDE` where the grid is not part of the board."""
+    aims: Mapping[int, Cell]
+    """The cell that each legal move points at."""
+    column_names: Sequence[str] = ()
+    row_names: Sequence[str] = ()
+    falls: bool = False
+    """Marks drop down their column, so all of it stands for the move."""
+    winning: Sequence[Cell] = ()
+    """The cells that won the game."""
+
+    def text(self, paint: Callable[[str, Cell], str] = lambda mark, cell: mark) -> str:
+        """`paint` may change how a cell's one character is shown."""
+        width, lines = max(map(len, self.row_names), default=-1) + 1, []
+        for row, owners in enumerate(self.owners):
+            marks = [(MARKS + " .")[owner] for owner in owners]
+            cells = " ".join(paint(mark, (row, column)) for column, mark in enumerate(marks))
+            lines.append(f"{self.row_names[row]} ".rjust(width) + cells if width else cells)
+        lines += [" " * width + " ".join(self.column_names)] if self.column_names else []
+        return "\n".join(line.rstrip() for line in lines)
+
+
+def full_lines(owners: Int64Array, lines: Sequence[Sequence[int]]) -> list[Cell]:
+    """The cells of those `lines`, given as indices into the flat grid, that one player holds."""
+    flat = owners.ravel().tolist()
+    full = (line for line in lines if all(flat[place] == flat[line[0]] >= 0 for place in line))
+    return sorted({divmod(int(place), owners.shape[1]) for line in full for place in line})

@@ -1,0 +1,119 @@
+"""A game in progress."""
+
+import copy
+
+from rl_c4.compiled import Int64Array
+from rl_c4.errors import InputError, quote
+from rl_c4.evaluation.openings import begin, extend
+from rl_c4.games.board import MARKS, Board, Cell
+from rl_c4.games.game import Game
+from rl_c4.games.notation import find_move
+from rl_c4.games.registry import parse_game
+from rl_c4.play.pictures import board_picture
+
+
+class Position:
+    """Never changes: `play` and `undo` give another. The same seed and moves give the same luck."""
+
+    def __init__(self, start: str = "", *, game: Game | str = "connect4", seed: int = 0) -> None:
+        """`start` is in the game's notation, such as "4453"."""
+        self.game = parse_game(game) if isinstance(game, str) else game
+        if not 0 <= seed < 2**64:
+            raise InputError(f"seed={quote(seed)}: must be from 0 to 2^64 - 1")
+        try:
+            self._line = [begin(self.game, str(start), seed)]
+        except InputError as error:
+            raise InputError(f"{self.game.name} position {quote(start)}: {error}") from None
+
+    @property
+    def moves(self) -> list[str]:
+        """Those played since `start`."""
+        return [self.game.move_name(move) for move in self._line[-1].moves]
+
+    @property
+    def legal_moves(self) -> list[str]:
+        moves = [] if self.is_over else self.game.legal_moves(self.state)
+        return [self.game.move_name(move) for move in moves]
+
+    @property
+    def mover(self) -> int:
+        """Whose turn it is, from 0."""
+        return int(self.game.mover(self.state))
+
+    @property
+    def values(self) -> list[float] | None:
+        """Each player's result from -1 to 1, once the game is over. Too long a game is drawn."""
+        values = self.game.final_values(self.state)
+        if values is None:
+            return [0.0] * self.game.players if len(self._line) > self.game.max_plies else None
+        return list(values.tolist())
+
+    @property
+    def is_over(self) -> bool:
+        return self.values is not None
+
+    def play(self, *moves: str | int) -> "Position":
+        position = copy.copy(self)
+        position._line = line = self._line.copy()
+        for name in map(str, moves):
+            if position.is_over:
+                raise InputError(f"{quote(name)} comes after the game has ended")
+            line.append(extend(self.game, line[-1], find_move(self.game, position.state, name)))
+        return position
+
+    def undo(self) -> "Position":
+        if len(self._line) == 1:
+            raise InputError("there is no move to take back")
+        position = copy.copy(self)
+        position._line = self._line[:-1]
+        return position
+
+    @property
+    def state(self) -> Int64Array:
+        return self._line[-1].state
+
+    @property
+    def seed(self) -> int:
+        return self._line[0].seed
+
+    def states(self) -> list[Int64Array]:
+        """From `start` to this one."""
+        return [step.state for step in self._line]
+
+    def board(self) -> Board | None:
+        return self.game.board(self.state) if self.game.board else None
+
+    def newest_cells(self) -> list[Cell]:
+        """Where the last move left a mark."""
+        if not self.game.board or len(self._line) == 1:
+            return []
+        before, now = (self.game.board(state).owners for state in self.states()[-2:])
+        rows, columns = ((before != now) & (now >= 0)).nonzero()
+        return list(zip(rows.tolist(), columns.tolist(), strict=True))
+
+    def last_move(self) -> str:
+        """In words, such as "x played 4"; empty at the start."""
+        if len(self._line) == 1:
+            return ""
+        before, landed = self.undo(), self.newest_cells()
+        board, words = before.board(), f"{MARKS[before.mover]} played {self.moves[-1]}"
+        if board and board.aims[self._line[-1].moves[-1]] not in landed:
+            return words + (", and it slipped" if landed else ", and lost the turn")
+        return words
+
+    def winner(self) -> int | None:
+        """None unless one player has finished ahead of all others."""
+        values = self.values or [0, 0]
+        return values.index(max(values)) if values.count(max(values)) == 1 else None
+
+    def status(self) -> str:
+        if not self.is_over:
+            return f"{MARKS[self.mover]} to move"
+        return "drawn" if (winner := self.winner()) is None else f"{MARKS[winner]} has won"
+
+    def __repr__(self) -> str:
+        return f"{self.game.draw(self.state)}\n{self.status()}"
+
+    def _repr_svg_(self) -> str | None:
+        board = self.board()
+        return board_picture(board, self.status(), self.newest_cells()) if board else None

@@ -1,0 +1,119 @@
+"""What a player makes of a position, in the game's own notation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from rl_c4.errors import InputError
+from rl_c4.games.game import Game
+from rl_c4.play.pictures import board_picture, thought_picture
+from rl_c4.play.position import Position
+from rl_c4.play.tree import Branch, busiest_branches, principal_line
+from rl_c4.players.player import Player
+from rl_c4.randomness import new_streams
+from rl_c4.search.analysis import Analysis
+from rl_c4.search.tree import Records
+
+MOVES_SHOWN = 10
+
+
+def _signed(value: float, proven: bool) -> str:
+    return f"{value:+.2f}" + (" (proven)" if proven else "")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    move: str
+    prior: float
+    visits: int
+    q: float | None  # for the mover; None if the search never tried it
+    proven: bool
+
+    def worth(self) -> str:
+        return "-" if self.q is None else _signed(self.q, self.proven)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The root of a search."""
+
+    move: str
+    value: float  # for the mover
+    proven: bool
+    moves: list[Candidate]
+
+    def as_json(self) -> dict[str, Any]:
+        moves = list(map(asdict, self.moves))
+        return {"move": self.move, "value": self.value, "proven": self.proven, "moves": moves}
+
+    def advice(self) -> str:
+        return f"play {self.move}, value {_signed(self.value, self.proven)}"
+
+    def leading(self) -> list[Candidate]:
+        """All moves if they are few, and else those that the search cared about most."""
+        if len(self.moves) <= MOVES_SHOWN:
+            return self.moves
+        ranked = sorted(self.moves, key=lambda c: (c.move != self.move, -c.visits, -c.prior))
+        return ranked[:MOVES_SHOWN]
+
+    def table(self, moves: list[Candidate] | None = None) -> str:
+        rows = [
+            f"{one.move:>4}  {one.prior:6.1%}  {one.visits:6}  {one.worth():>5}"
+            for one in moves or self.moves
+        ]
+        return "\n".join(["move   prior  visits      q", *rows])
+
+
+@dataclass(frozen=True, repr=False)
+class Thought(Summary):
+    position: Position
+    line: list[str]  # what it expects, starting with `move`
+    tree: list[Branch]
+
+    def __repr__(self) -> str:
+        line = f"\nline: {' '.join(self.line)}" if len(self.line) > 1 else ""
+        return f"{self.advice()}{line}\n{self.table(self.leading())}"
+
+    def _repr_html_(self) -> str:
+        game, board = self.position.game, self.position.board()
+        if not board:
+            return thought_picture(self, None)
+        aimed = [cell for move, cell in board.aims.items() if game.move_name(move) == self.move]
+        return thought_picture(self, board_picture(board, self.position.status(), [], aimed))
+
+
+def summaries(game: Game, analysis: Analysis) -> Iterator[Summary]:
+    columns = (analysis.roots, analysis.edges, analysis.q, analysis.best_moves, analysis.values)
+    for root, edges, qs, best, value in zip(*columns, strict=True):
+        moves = [
+            Candidate(
+                move=game.move_name(int(edge["move"])),
+                prior=round(float(edge["prior"]), 7),
+                visits=int(edge["visits"]),
+                q=None if math.isnan(q) else round(float(q), 7),
+                proven=bool(edge["proven"]),
+            )
+            for edge, q in zip(edges[: root["edge_count"]], qs, strict=False)
+        ]
+        yield Summary(
+            game.move_name(int(best)), round(float(value), 7), bool(root["proven"]), moves
+        )
+
+
+def think(player: Player, position: Position) -> Thought:
+    """Its random choices follow the position's seed."""
+    game, trees = position.game, list[tuple[Records, Records]]()
+    if not game.has_rules_of(player.game):
+        raise InputError(f"the player plays {player.game}, not {game}")
+    if position.is_over:
+        raise InputError(f"the game is over: {position.status()}")
+    streams = new_streams(1, player.settings.seed, position.seed, len(position.moves))
+    found = player.analyse([position.state], streams, lambda *tree: trees.append(tree))
+    summary = next(summaries(game, found))
+    line, tree = [summary.move], []
+    for nodes, edges in trees:
+        path = principal_line(nodes, edges, int(found.choices[0]))
+        line = [game.move_name(int(move)) for move in edges["move"][path]]
+        tree = busiest_branches(game, nodes, edges, path)
+    return Thought(**vars(summary), position=position, line=line, tree=tree)

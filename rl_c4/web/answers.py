@@ -1,0 +1,151 @@
+"""What the page may ask. Each question holds its whole game, so the server remembers none."""
+
+import time
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rl_c4.errors import InputError
+from rl_c4.games.board import MARKS
+from rl_c4.play.levels import LEVELS, at_level
+from rl_c4.play.position import Position
+from rl_c4.play.thought import think
+from rl_c4.players.player import Player, SearchPlayer
+from rl_c4.settings import Settings, unknown
+from rl_c4.web.roster import Roster, under_rules
+
+MAX_SIMS = 5000
+CURVE_SIMS = 64
+
+Json = dict[str, Any]
+Text = Annotated[str, Field(max_length=1000)]
+
+
+class Line(Settings):
+    game: Text
+    position: Text = ""
+    moves: list[Text] = Field(default=[], max_length=2000)
+    seed: int = Field(default=0, ge=0, lt=2**64)
+
+    def reach(self, roster: Roster) -> Position:
+        game = roster.table(self.game).game
+        return Position(self.position, game=game, seed=self.seed).play(*self.moves)
+
+
+class PlayersLine(Line):
+    player: Text
+
+
+class Question(PlayersLine):
+    level: int | None = Field(default=None, ge=1, le=len(LEVELS))
+    sims: int | None = Field(default=None, ge=0, le=MAX_SIMS)
+    rule: Text | None = None
+
+    def asked(self, roster: Roster) -> Player:
+        player = roster.table(self.game).player(self.player)
+        if not isinstance(player, SearchPlayer):
+            if (self.level, self.sims, self.rule) != (None, None, None):
+                raise InputError(f"{self.player} does not search: drop level, sims and rule")
+            return player
+        if self.rule is not None:
+            if self.rule not in (variants := under_rules(player)):
+                raise InputError(unknown("rule", self.rule, variants))
+            player = variants[self.rule]
+        if self.level and self.sims is not None:
+            raise InputError("give either level or sims")
+        return (
+            at_level(capped(player), self.level)
+            if self.sims is None
+            else player.changed(sims=self.sims)
+        )
+
+
+def capped(player: Player) -> Player:
+    if isinstance(player, SearchPlayer) and player.settings.sims > MAX_SIMS:
+        return player.changed(sims=MAX_SIMS)
+    return player
+
+
+def setup(roster: Roster) -> Json:
+    levels = [level.name for level in LEVELS.values()]
+    limits = {"saved": len(roster.saved), "max_sims": MAX_SIMS}
+    return {"games": roster.describe(), "levels": levels, **limits}
+
+
+def position(roster: Roster, body: Mapping[str, Any]) -> Json:
+    reached = Line.parse(body).reach(roster)
+    game, board = reached.game, reached.board()
+    assert board is not None
+    aims = {} if reached.is_over else board.aims
+    return {
+        "board": {
+            "owners": board.owners.tolist(),
+            "aims": [{"move": game.move_name(move), "cell": cell} for move, cell in aims.items()],
+            "columns": list(board.column_names),
+            "rows": list(board.row_names),
+            "falls": board.falls,
+            "winning": board.winning,
+            "newest": reached.newest_cells(),
+        },
+        "marks": MARKS[: game.players],
+        "movers": [int(game.mover(state)) for state in reached.states()],
+        "over": reached.is_over,
+        "winner": reached.winner(),
+        "last": reached.last_move(),
+    }
+
+
+def analysis(roster: Roster, body: Mapping[str, Any]) -> Json:
+    question = Question.parse(body)
+    player, reached = question.asked(roster), question.reach(roster)
+    start = time.perf_counter()
+    thought = think(player, reached)
+    spans = player.rule.spans if isinstance(player, SearchPlayer) else {}
+    return thought.as_json() | {
+        "leading": [candidate.move for candidate in thought.leading()],
+        "line": thought.line,
+        "tree": [branch._asdict() for branch in thought.tree],
+        "constants": {name: getattr(player.settings, name) for name in spans},
+        "ms": 1000 * (time.perf_counter() - start),
+    }
+
+
+def values(roster: Roster, body: Mapping[str, Any]) -> Json:
+    """The first player's value before each move and after the last, from one batched search."""
+    question = PlayersLine.parse(body)
+    player, reached = roster.table(question.game).player(question.player), question.reach(roster)
+    if not player.knows_values:
+        raise InputError(f"{question.player} does not judge positions")
+    if isinstance(player, SearchPlayer):
+        player = player.changed(sims=CURVE_SIMS, temperature=0)
+    final, curve = reached.values, []
+    if states := reached.states()[: -1 if final else None]:
+        found = player.analyse(states)
+        best = found.edges[np.arange(len(states)), found.choices]
+        is_known = (best["visits"] > 0) | best["proven"]
+        curve = np.where(is_known, best["value"][:, 0], found.roots["value"][:, 0]).tolist()
+    return {"values": curve + (final[:1] if final else [])}
+
+
+class Number(Settings):
+    number: int = Field(ge=1)
+
+
+def saved(roster: Roster, body: Mapping[str, Any]) -> Json:
+    if (number := Number.parse(body).number) > len(roster.saved):
+        raise InputError(f"there are {len(roster.saved):,} games to replay, so no game {number}")
+    game = roster.saved[number - 1]
+    return {
+        "game": roster.saved_game,
+        "position": game.position,
+        "moves": game.opening + game.moves,
+        "seed": str(game.seed),  # JavaScript's numbers would round it
+        "opening": len(game.opening),
+        "players": game.players,
+        "outcome": game.outcome(),
+    }
+
+
+QUESTIONS = {answer.__name__: answer for answer in (position, analysis, values, saved)}

@@ -1,0 +1,110 @@
+"""Who and what a server offers. It is fixed at the start: a request can only pick from it."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rl_c4.errors import InputError
+from rl_c4.evaluation.saved_games import SavedGame, read_games
+from rl_c4.games.game import Game
+from rl_c4.games.registry import game_names, make_game
+from rl_c4.players.names import is_built_in, load_player, usual_opponent
+from rl_c4.players.player import Player, SearchPlayer
+from rl_c4.search.rule import RULES
+from rl_c4.settings import unknown
+
+BUILT_IN = ("rollout", "greedy", "random", "perfect")
+SELECTOR, OWN_RULE = "learned selector", "own rule"
+
+
+@dataclass
+class Table:
+    """A game with its players."""
+
+    game: Game
+    players: dict[str, Player] = field(default_factory=dict)
+
+    def player(self, name: str) -> Player:
+        if name not in self.players:
+            raise InputError(unknown("player", name, self.players))
+        return self.players[name]
+
+
+def under_rules(player: Player) -> dict[str, SearchPlayer]:
+    """The player under each rule. Beside a selector, PUCT has the constants that were tuned for it
+    to start from, as the defaults would flatter the selector."""
+    if not isinstance(player, SearchPlayer):
+        return {}
+    variants = {name: player.changed(rule=name) for name in RULES}
+    if learned := player.rule.learned:
+        variants["puct"] = player.changed(rule="puct", c=learned.c, fpu=learned.fpu)
+        return {SELECTOR: player} | variants
+    return ({OWN_RULE: player} if player.rule.source else {}) | variants
+
+
+class Roster:
+    def __init__(self, names: Sequence[str], game: Game | None, replay: Path | None) -> None:
+        """The first table is that of `game`, of the first model, or of the games to replay."""
+        self.tables: dict[str, Table] = {}
+        self.saved: list[SavedGame] = []
+        if game:
+            self._table(game)
+        for name in names:
+            if not is_built_in(name):
+                player = load_player(name, game)
+                self._table(player.game).players[name] = player
+        if replay:
+            saved_game, self.saved = read_games(replay)
+            self.saved_game = _name(self._table(saved_game).game)
+        for other in map(make_game, game_names()):
+            if other.board and all(t.game.name != other.name for t in self.tables.values()):
+                self._table(other)
+
+        first = next(iter(self.tables.values()))
+        ours = [name for name in names if name in first.players or is_built_in(name)]
+        first.players = {n: first.players.get(n) or load_player(n, first.game) for n in ours}
+        for table in self.tables.values():
+            for name in dict.fromkeys([usual_opponent(table.game), *BUILT_IN]):
+                with contextlib.suppress(InputError):  # `perfect` knows one game, and is an extra
+                    table.players.setdefault(name, load_player(name, table.game))
+
+    def _table(self, game: Game) -> Table:
+        if not game.board:
+            raise InputError(f"{game.name} has no board to show: play it in the terminal")
+        for table in self.tables.values():
+            if table.game.has_rules_of(game):
+                return table
+        return self.tables.setdefault(_name(game), Table(game))
+
+    def table(self, name: str) -> Table:
+        if name not in self.tables:
+            raise InputError(unknown("game", name, self.tables))
+        return self.tables[name]
+
+    def first(self) -> tuple[str, Player]:
+        """The opponent that the page opens with."""
+        return next(iter(next(iter(self.tables.values())).players.items()))
+
+    def describe(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "title": ", ".join([table.game.title or table.game.name, *name.split(",")[1:]]),
+                "seats": table.game.players,
+                "players": [
+                    {"name": name, "sims": getattr(player.settings, "sims", None)}
+                    | {"rules": list(under_rules(player)), "judges": player.knows_values}
+                    for name, player in table.players.items()
+                ],
+            }
+            for name, table in self.tables.items()
+        ]
+
+
+def _name(game: Game) -> str:
+    """With the options that make its rules differ from the usual ones."""
+    usual = make_game(game.name)
+    changed = [f"{k}={v}" for k, v in game.options.items() if usual.options.get(k) != v]
+    return game.name if usual.has_rules_of(game) else ",".join([game.name, *changed])

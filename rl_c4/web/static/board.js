@@ -1,0 +1,130 @@
+// Draws a board, and turns clicks and arrow keys on it into moves.
+
+import { byId, html, percent, svg } from "./elements.js";
+
+const [EMPTY, OUTSIDE] = [-1, -2];
+const SIGNS = [
+  "M-1.9-1.9 1.9 1.9M-1.9 1.9 1.9-1.9",
+  "M-2.3 0a2.3 2.3 0 0 0 4.6 0a2.3 2.3 0 0 0-4.6 0",
+  "M-2.3 0H2.3M0-2.3V2.3",
+  "M-1.9-1.9H1.9V1.9H-1.9Z",
+];
+const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
+
+const root = byId("board");
+let drawn = null; // the position on the screen
+let focused = null; // the move that the Tab key lands on
+
+export const piece = (seat, classes = [], style = {}) =>
+  svg(
+    "svg",
+    { viewBox: "-5 -5 10 10", class: ["piece", ...classes], style, "aria-hidden": true },
+    svg("circle", { r: 5, class: `seat${seat}` }),
+    svg("path", { d: SIGNS[seat] }),
+  );
+
+const has = (cells, row, column) => cells.some(([r, c]) => r === row && c === column);
+const at = (row, column) => ({ "grid-area": `${row + 1} / ${column + 2}` });
+const buttons = () => [...root.querySelectorAll(".aim")];
+
+function cell(board, row, column) {
+  const owner = board.owners[row][column];
+  if (owner === OUTSIDE) return null;
+  const [bottom, right] = [board.owners.length - 1, board.owners[0].length - 1];
+  const corner = [[0, 0], [0, right], [bottom, 0], [bottom, right]].findIndex(
+    ([r, c]) => r === row && c === column,
+  );
+  const classes = [
+    has(board.newest, row, column) && "newest arriving",
+    has(board.winning, row, column) && "winning",
+  ];
+  return html(
+    "div",
+    { class: "cell", style: at(row, column), "data-corner": corner, "data-owner": owner },
+    html("div", { class: "hole", "data-cell": [row, column], "aria-hidden": true }),
+    owner !== EMPTY && piece(owner, classes, { "--drop": board.falls ? row : 0 }),
+  );
+}
+
+/** The marks in words, for screen readers. */
+function spoken({ board, marks }) {
+  const rows = board.owners.map((owners, row) => {
+    const cells = owners.filter((owner) => owner !== OUTSIDE).map((o) => marks[o] ?? "empty");
+    return `Row ${row + 1}: ${cells.join(", ")}.`;
+  });
+  return rows.join(" ");
+}
+
+function draw(view) {
+  const { board } = view;
+  const [rows, columns] = [board.owners.length, board.owners[0].length];
+  const label = (name, style) => html("div", { class: "coordinate", style, "aria-hidden": true }, name);
+  const aims = board.aims.map(({ move, cell: [row, column] }) =>
+    html("button", {
+      class: "aim",
+      style: board.falls ? { "grid-area": `1 / ${column + 2} / span ${rows}` } : at(row, column),
+      "data-move": move,
+      "data-at": [board.falls ? 0 : row, column],
+      "aria-label": `Play ${move}`,
+    }),
+  );
+  const hadFocus = root.contains(document.activeElement);
+  const place = buttons().findIndex((button) => button.dataset.move === focused);
+  root.className = [board.falls && "falls", board.winning.length && "won"].filter(Boolean).join(" ");
+  root.style.setProperty("--rows", rows);
+  root.style.setProperty("--columns", columns);
+  root.setAttribute("aria-description", spoken(view));
+  root.replaceChildren(
+    ...board.owners.flatMap((owners, r) => owners.map((_, c) => cell(board, r, c))).filter(Boolean),
+    ...board.rows.map((name, row) => label(name, at(row, -1))),
+    ...board.columns.map((name, column) => label(name, at(rows, column))),
+    ...aims,
+  );
+  const same = aims.find((button) => button.dataset.move === focused);
+  const entry = same ?? aims[place < 0 ? aims.length >> 1 : Math.min(place, aims.length - 1)];
+  aims.forEach((button) => (button.tabIndex = button === entry ? 0 : -1));
+  if (hadFocus) (entry ?? byId("new")).focus({ preventScroll: true });
+}
+
+export function showBoard(view, isOpen) {
+  if (view !== drawn) draw(view);
+  drawn = view;
+  buttons().forEach((button) => button.setAttribute("aria-disabled", !isOpen));
+  annotate(null);
+}
+
+/** Writes each move's share of the visits into its cell, or stars the `advised` one. */
+export function annotate(thought, advised) {
+  const total = thought?.moves.reduce((sum, { visits }) => sum + visits, 0);
+  for (const { move, cell } of drawn.board.aims) {
+    const share = total ? thought.moves.find((one) => one.move === move).visits / total : 0;
+    const hole = root.querySelector(`[data-cell="${cell}"]`);
+    hole.classList.toggle("advised", move === advised);
+    hole.textContent = move === advised ? "★" : share >= 0.015 ? percent(share) : "";
+  }
+}
+
+/** The nearest move in an arrow's direction; straight ahead counts as nearer. */
+function neighbour(from, [down, right]) {
+  const place = (button) => button.dataset.at.split(",").map(Number);
+  const [row, column] = place(from);
+  const distance = (button) => {
+    const [r, c] = place(button);
+    const ahead = (r - row) * down + (c - column) * right;
+    return ahead > 0 ? ahead + 20 * Math.abs((r - row) * right + (c - column) * down) : Infinity;
+  };
+  return buttons().reduce((best, one) => (distance(one) < distance(best) ? one : best), from);
+}
+
+export function onMove(play) {
+  root.addEventListener("click", ({ target }) => target.dataset.move && play(target.dataset.move));
+  root.addEventListener("focusin", ({ target }) => {
+    focused = target.dataset.move;
+    buttons().forEach((button) => (button.tabIndex = button === target ? 0 : -1));
+  });
+  root.addEventListener("keydown", (event) => {
+    if (!(event.key in ARROWS) || event.altKey) return;
+    event.preventDefault();
+    neighbour(event.target, ARROWS[event.key]).focus();
+  });
+}

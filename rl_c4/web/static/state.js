@@ -1,0 +1,69 @@
+// All that a tab knows. It lives in the address, which is therefore a link to the position.
+
+const MODES = ["play", "compare", "watch", "replay"];
+export const BUDGETS = ["8", "32", "128", "600", "2000"];
+
+export const newSeed = () => String(Math.floor(Math.random() * 2 ** 31));
+
+/** Fills in what is missing, and replaces choices that this server does not offer. */
+export function completed(given, setup) {
+  const pick = (value, options, usual = options[0]) => (options.includes(value) ? value : usual);
+  const game = setup.games.find(({ name }) => name === given.game) ?? setup.games[0];
+  const named = (name) => game.players.find((player) => player.name === name);
+  const names = game.players.map(({ name }) => name);
+  const level = (value, name) => pick(value, levelsOf(named(name), setup).map(([key]) => key));
+  const [opponent, a] = [pick(given.opponent, names), pick(given.a, names)];
+  const b = pick(given.b, names, names[1]);
+  const mode = pick(given.mode, MODES);
+  const analyst = pick(given.analyst, analystsOf(game, mode));
+  const { rules } = named(analyst);
+  const moves = given.moves ?? [];
+  return {
+    mode,
+    game: game.name,
+    position: given.position ?? "",
+    moves,
+    ply: Math.min(/^\d+$/.test(given.ply) ? Number(given.ply) : Infinity, moves.length),
+    seed: given.seed ?? newSeed(),
+    opponent,
+    level: level(given.level, opponent),
+    side: pick(given.side, [...Array(game.seats).keys()].map(String)),
+    a,
+    levelA: level(given.levelA, a),
+    b,
+    levelB: level(given.levelB, b),
+    analyst,
+    shown: pick(given.shown, ["yes", "no"]),
+    sims: pick(given.sims, BUDGETS, "32"),
+    left: pick(given.left, rules, "puct"),
+    right: pick(given.right, rules, rules[0] === "puct" ? "gumbel" : rules[0]),
+    number: /^\d+$/.test(given.number) ? given.number : "1",
+  };
+}
+
+/** [value, label] pairs. The first is the player as it was named. */
+export function levelsOf(player, setup) {
+  if (player.sims === null) return [["", "fixed"]];
+  const own = ["", `as named (${Math.min(player.sims, setup.max_sims).toLocaleString("en")})`];
+  return [own, ...setup.levels.map((name, index) => [String(index + 1), `${index + 1}: ${name}`])];
+}
+
+export const analystsOf = (game, mode) =>
+  game.players
+    .filter((player) => (mode === "compare" ? player.sims !== null : player.judges))
+    .map(({ name }) => name);
+
+export function readLink() {
+  const values = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  return { ...values, moves: values.moves?.split(",").filter(Boolean) };
+}
+
+/** Leaves out what `completed` would fill in. */
+export function writeLink(state, setup) {
+  const usual = completed({ game: state.game, moves: state.moves, seed: "" }, setup);
+  const told = Object.entries(state).filter(
+    ([key, value]) => key === "game" || (key === "moves" ? value.length : value !== usual[key]),
+  );
+  const link = `#${new URLSearchParams(told)}`.replaceAll("%2C", ",");
+  if (link !== location.hash) history.replaceState(null, "", link);
+}

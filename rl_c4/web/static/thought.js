@@ -1,0 +1,57 @@
+// A search's result as words and a table.
+
+import { html, percent, signed } from "./elements.js";
+
+function worth(value, proven) {
+  if (value === null) return "–";
+  const exact = { 1: "win", 0: "draw", "-1": "loss" }[value];
+  return proven ? `✓ ${exact ?? signed(value)}` : signed(value);
+}
+
+export const visitsOf = (thought) => thought.moves.reduce((sum, { visits }) => sum + visits, 0);
+
+function table(thought) {
+  const total = Math.max(1, visitsOf(thought));
+  const bar = (share, text) => html("td", { class: "bar", style: { "--share": share } }, text);
+  const rows = thought.leading.map((name) => {
+    const { move, prior, visits, q, proven } = thought.moves.find((one) => one.move === name);
+    const isChosen = move === thought.move;
+    return html(
+      "tr",
+      { class: isChosen && "chosen" },
+      html("th", { scope: "row" }, move, isChosen && " ★"),
+      bar(prior, percent(prior)),
+      bar(visits / total, visits.toLocaleString("en")),
+      html("td", proven ? { title: "proven" } : {}, worth(q, proven)),
+    );
+  });
+  const headings = ["move", "prior", "visits", "value"].map((name) => html("th", { scope: "col" }, name));
+  return html("table", {}, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, rows));
+}
+
+/** `mark` is the mover's. */
+export function describe(thought, mark, ...further) {
+  const result = { 1: "a proven win", 0: "a proven draw", "-1": "a proven loss" }[thought.value];
+  const value = (thought.proven && result) || `worth ${signed(thought.value)}`;
+  const facts = [
+    `${visitsOf(thought).toLocaleString("en")} simulations in ${Math.ceil(thought.ms)} ms`,
+    ...Object.entries(thought.constants).map(([name, c]) => `${name} ${Number(c.toPrecision(2))}`),
+    thought.moves.length > thought.leading.length &&
+      `${thought.leading.length} of ${thought.moves.length} moves`,
+    thought.moves.some(({ proven }) => proven) && "✓ is proven",
+  ];
+  return html(
+    "div",
+    { class: "thought" },
+    html(
+      "p",
+      {},
+      html("b", {}, `Plays ${thought.move}`),
+      `, ${value} for ${mark}. `,
+      thought.line.length > 1 && html("span", { class: "line" }, `Expects ${thought.line.join(" ")}`),
+    ),
+    table(thought),
+    html("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
+    further,
+  );
+}

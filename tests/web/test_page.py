@@ -1,0 +1,126 @@
+"""The page in a real browser."""
+
+import pytest
+from playwright.sync_api import expect
+
+import rl_c4
+from tests.support.browser import CHROMIUM, chromium, settled
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(browser, url):
+    """Opens tabs of one window. None may throw, show a dialog or ask another host for anything."""
+    context, faults = browser.new_context(), []
+    context.on("weberror", lambda error: faults.append(error.error))
+    context.on("dialog", lambda dialog: faults.append(dialog.message))
+    context.on("request", lambda sent: sent.url.startswith(url) or faults.append(sent.url))
+
+    def open_tab(link="", width=1280):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(url + link.removeprefix(url))
+        settled(page)
+        return page
+
+    yield open_tab
+    context.close()
+    assert faults == []
+
+
+def stones(page):
+    return page.locator("#board .piece").count()
+
+
+def test_a_whole_game_an_undo_and_the_comparison(visit):
+    page = visit()
+    while not (position := rl_c4.Position().play(*settled(page))).is_over:
+        assert stones(page) == len(position.moves)
+        page.get_by_role("button", name=f"Play {position.legal_moves[0]}").click()
+    assert position.values == [-1, 1]
+    expect(page.locator("#status")).to_contain_text("default wins")
+    assert page.locator("#board .winning").count() >= 4
+    assert page.get_attribute(".curve", "aria-label").endswith("−1.00")
+
+    page.get_by_role("button", name="Undo").click()
+    assert settled(page) == position.moves[:-2]
+    expect(page.locator("#status")).to_contain_text("Your move")
+    expect(page.locator("#thought")).to_contain_text("a proven loss for x")
+
+    page.get_by_role("button", name="Compare").click()
+    page.get_by_role("button", name="New").click()
+    settled(page)
+    assert [page.input_value(half) for half in ("#left", "#right")] == ["puct", "learned selector"]
+    learned = rl_c4.analyse("default,sims=32")
+    visits = page.locator("#right-thought tbody td:nth-child(3)").all_inner_texts()
+    assert visits == [str(move.visits) for move in learned.moves]
+    assert page.locator("#right-thought .tree g").count() == len(learned.tree)
+    assert page.inner_html("#left-thought .tree") != page.inner_html("#right-thought .tree")
+
+
+def test_a_link_gives_the_position_and_tabs_go_their_own_ways(visit):
+    first = visit("#game=supertictactoe&opponent=greedy&shown=no")
+    first.get_by_role("button", name="Play f6").click()
+    moves, board = settled(first), first.get_attribute("#board", "aria-description")
+    second = visit(first.url)
+    assert (settled(second), second.get_attribute("#board", "aria-description")) == (moves, board)
+    second.locator(".aim").first.click()
+    assert len(settled(second)) == 4
+    first.reload()
+    assert settled(first) == moves
+
+
+def test_the_keyboard_is_enough(visit):
+    page = visit("#level=3")
+    page.keyboard.press("2")
+    assert settled(page)[0] == "2"
+    page.keyboard.press("u")
+    assert settled(page) == []
+    for _ in range(6):  # the game, four modes, and then the middle of the board
+        page.keyboard.press("Tab")
+    for key in ("ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    assert settled(page)[0] == "5"
+    expect(page.get_by_role("button", name="Play 5")).to_be_focused()
+    page.keyboard.press("h")
+    hinted = rl_c4.analyse("default", "".join(settled(page))).move
+    expect(page.locator("#status")).to_contain_text(f"Hint: play {hinted}")
+
+
+def test_two_players_can_be_watched_to_the_end(visit):
+    page = visit("#game=tictactoe&mode=watch&position=xo./.../...&a=rollout&b=random")
+    page.get_by_role("button", name="Start").click()
+    expect(page.locator("#status")).to_contain_text("rollout wins", timeout=60_000)
+
+
+def test_an_arena_game_replays_and_names_and_positions_stay_text(visit, markup):
+    page = visit("#mode=replay")
+    assert stones(page) == 3
+    page.locator("#ply").fill("5")
+    assert settled(page) == list("22334")
+    expect(page.locator("#status")).to_contain_text(f"{markup} wins")
+    assert markup in page.locator("#analyst option").all_inner_texts()
+
+    page.get_by_text("Set up a position").click()
+    page.get_by_label("Start from").fill(markup)
+    page.keyboard.press("Enter")
+    expect(page.locator("#error")).to_contain_text(markup)
+    assert (page.locator("img").count(), stones(page)) == (1, 7)  # the logo, and the game is kept
+
+
+def test_a_broken_link_says_why_and_starts_a_game(visit):
+    page = visit("#moves=4,9&level=77")
+    expect(page.locator("#error")).to_contain_text("'9' is not legal")
+    expect(page.locator("#status")).to_contain_text("Your move")
+
+
+@pytest.mark.parametrize("link", ["#mode=compare&moves=4,4&sims=128", "#game=supertictactoe"])
+def test_nothing_is_wider_than_a_phone(visit, link):
+    assert visit(link, width=360).evaluate("document.documentElement.scrollWidth") == 360
