@@ -24,7 +24,8 @@ class TurnsEnv(AECEnv):
             "is_parallelizable": False,
         }
         self.possible_agents = [f"player_{seat}" for seat in range(game.players)]
-        self.action_spaces, self.observation_spaces = {}, {}
+        self.action_spaces: dict[str, Any] = {}
+        self.observation_spaces: dict[str, Any] = {}
         for agent in self.possible_agents:
             masks = gymnasium.spaces.Box(0, 1, (game.policy_size,), np.int8)
             spaces: dict[str, Any] = {"observation": observation_space(game), "action_mask": masks}

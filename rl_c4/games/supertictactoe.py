@@ -47,9 +47,8 @@ _LINES = [run for run in _RUNS if NO_CELL not in run]
 LINE_WORDS = np.array([_words(line) for line in _LINES])
 LINE_LENGTHS = np.array([len(line) for line in _LINES])
 LINE_CELLS = np.array([(*line, NO_CELL)[:5] for line in _LINES])
-_GRID = np.full(PLANE, NO_CELL)
-_GRID[PLACES] = range(CELLS)
-_GRID = _GRID.reshape(SIDE, SIDE)
+_GRID = np.full((SIDE, SIDE), NO_CELL)
+_GRID.flat[PLACES] = range(CELLS)
 SYMMETRIES = np.array([np.rot90(g, n).ravel()[PLACES] for g in (_GRID, _GRID.T) for n in range(4)])
 
 

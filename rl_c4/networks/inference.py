@@ -56,7 +56,8 @@ class Inference:
     def __call__(self, states: Int64Array) -> Float32Array:
         """An `Evaluator`: [row, policy logits then values]."""
         count = len(states)
-        padded = np.concatenate([states, states[:1].repeat(-count % BATCH_STEP, axis=0)])
+        spare = -count % BATCH_STEP if count > 1 else 0  # someone is waiting for a lone search
+        padded = np.concatenate([states, states[:1].repeat(spare, axis=0)])
         with torch.inference_mode():
             features = torch.from_numpy(self.game.features(padded)).to(self.device)
             logits, values = self._network(features.to(self._input_dtype))

@@ -13,10 +13,10 @@ class Level(NamedTuple):
 LEVELS = {
     1: Level("beginner", {"sims": 0, "temperature": 3}),
     2: Level("casual", {"sims": 0, "temperature": 1}),
-    3: Level("no search", {"sims": 0, "temperature": 0}),
-    4: Level("32 simulations", {"sims": 32, "temperature": 0}),
-    5: Level("600 simulations", {"sims": 600, "temperature": 0}),
-    6: Level("5,000 simulations", {"sims": 5000, "temperature": 0}),
+    3: Level("club", {"sims": 0, "temperature": 0}),
+    4: Level("strong", {"sims": 32, "temperature": 0}),
+    5: Level("expert", {"sims": 600, "temperature": 0}),
+    6: Level("deep", {"sims": 5000, "temperature": 0}),
 }
 
 

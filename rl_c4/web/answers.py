@@ -1,6 +1,5 @@
 """What the page may ask. Each question holds its whole game, so the server remembers none."""
 
-import time
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -17,7 +16,7 @@ from rl_c4.settings import Settings, unknown
 from rl_c4.web.roster import Roster, under_rules
 
 MAX_SIMS = 5000
-CURVE_SIMS = 64
+CURVE_SIMS, CURVE_ROLLOUTS = 64, 256
 
 Json = dict[str, Any]
 Text = Annotated[str, Field(max_length=1000)]
@@ -100,7 +99,6 @@ def position(roster: Roster, body: Mapping[str, Any]) -> Json:
 def analysis(roster: Roster, body: Mapping[str, Any]) -> Json:
     question = Question.parse(body)
     player, reached = question.asked(roster), question.reach(roster)
-    start = time.perf_counter()
     thought = think(player, reached)
     spans = player.rule.spans if isinstance(player, SearchPlayer) else {}
     return thought.as_json() | {
@@ -108,7 +106,6 @@ def analysis(roster: Roster, body: Mapping[str, Any]) -> Json:
         "line": thought.line,
         "tree": [branch._asdict() for branch in thought.tree],
         "constants": {name: getattr(player.settings, name) for name in spans},
-        "ms": 1000 * (time.perf_counter() - start),
     }
 
 
@@ -118,13 +115,16 @@ def values(roster: Roster, body: Mapping[str, Any]) -> Json:
     player, reached = roster.table(question.game).player(question.player), question.reach(roster)
     if not player.knows_values:
         raise InputError(f"{question.player} does not judge positions")
+    rolls = isinstance(player, SearchPlayer) and not player.network
     if isinstance(player, SearchPlayer):
-        player = player.changed(sims=CURVE_SIMS, temperature=0)
+        sims = CURVE_ROLLOUTS if rolls else CURVE_SIMS
+        player = player.changed(sims=sims, temperature=0, proofs=True)
     final, curve = reached.values, []
     if states := reached.states()[: -1 if final else None]:
         found = player.analyse(states)
         best = found.edges[np.arange(len(states)), found.choices]
-        is_known = (best["visits"] > 0) | best["proven"]
+        # The best of a few rollouts for each move is mostly luck, and their mean is not.
+        is_known = best["proven"] | (best["visits"] > 0) & (not rolls)
         curve = np.where(is_known, best["value"][:, 0], found.roots["value"][:, 0]).tolist()
     return {"values": curve + (final[:1] if final else [])}
 

@@ -12,7 +12,7 @@ from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, fill, inlined
 from rl_c4.games.rules import Rules, call_encode
 from rl_c4.search.formulas import q_value
 from rl_c4.search.learned.dense import MASKED
-from rl_c4.search.learned.steering import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS
+from rl_c4.search.learned.steering import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS, PLAY
 from rl_c4.search.proofs import is_lost
 from rl_c4.search.tree import NONE, ROOT, Record, Records, Tree
 
@@ -125,6 +125,8 @@ def describe_moves(
     inputs[10] = top_prior
     inputs[11] = _scaled(leading - mean)
     for index in range(len(edges)):
+        if plan.mode == PLAY and gaps[index] <= MASKED:
+            continue
         edge, move = edges[index], inputs[NODE_INPUTS + MOVE_INPUTS * index :]
         q = q_value(plan, node, edge)
         move[0] = _scaled(q - leading)

@@ -13,9 +13,9 @@ from rl_c4.search.learned import inputs
 from rl_c4.search.learned.dense import MASKED, add_move_scores, add_scores
 from rl_c4.search.learned.inputs import edges_of
 from rl_c4.search.learned.log import FIRST_SEARCH, claim, share_kept
-from rl_c4.search.learned.steering import IMITATE, MOVE_INPUTS, NODE_INPUTS, SAMPLE, Steering
+from rl_c4.search.learned.steering import IMITATE, MOVE_INPUTS, NODE_INPUTS, PLAY, SAMPLE, Steering
 from rl_c4.search.parts import most_visited
-from rl_c4.search.tree import CONSULTING, NONE, ROOT, Record, Scratch, Tree
+from rl_c4.search.tree import CONSULTING, NONE, ROOT, Record, Records, Scratch, Tree
 
 VISITS_POWER = 4.0  # an untrained chooser's odds are visits to this power
 
@@ -136,6 +136,20 @@ def _has_alternatives(offsets: Float32Array) -> bool:
     return count > 1
 
 
+@inlined
+def _keep_likeliest_untried(edges: Records, offsets: Float32Array) -> None:
+    """Untried moves differ only in their priors, so in play the scorer is spared all but one."""
+    kept = NONE
+    for index in range(len(edges)):
+        if edges[index].visits == 0 and not edges[index].proven:
+            if kept == NONE:
+                kept = index
+            elif edges[index].prior > edges[kept].prior:
+                offsets[kept], kept = MASKED, index
+            else:
+                offsets[index] = MASKED
+
+
 @kernel
 def select(
     constants: Record, rules: Rules, scratch: Scratch, steering: Steering, tree: Tree, index: int
@@ -151,6 +165,8 @@ def select(
             _describe_root(constants, steering, tree, scratch.weights)
 
     choice = puct = inputs.write_puct(plan, node, edges, row)
+    if plan.mode == PLAY and plan.per_move and len(steering.policy):
+        _keep_likeliest_untried(edges, row)
     if plan.selects and _has_alternatives(row[: len(edges)]):
         _describe(constants, rules, scratch, steering, tree, index)
         chance, odds = 1.0, scratch.weights[: len(edges)]

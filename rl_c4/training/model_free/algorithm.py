@@ -47,6 +47,7 @@ class ModelFree(NetworkAlgorithm):
 
     settings: ModelFreeSettings
     work = "positions"
+    _pool: list[Any]  # an ObjectRef to the weights of each past version
     _version = 0  # of the weights that play; it never goes back
 
     def training_step(self) -> None:
@@ -83,7 +84,7 @@ class ModelFree(NetworkAlgorithm):
 
     def _train_on(self, rows: Int64Array, columns: Callable[[Int64Array], Arrays]) -> None:
         """A gradient step for each minibatch of `rows`. The last is filled up from the first."""
-        settings, size, figures = self.settings, self._step_rows, []
+        settings, size, figures = self.settings, self._step_rows, list[dict[str, float]]()
         for part in self._parts(np.resize(rows, -(-len(rows) // size) * size)):
             if figures and self._must_stop():
                 break
@@ -128,7 +129,7 @@ class ModelFree(NetworkAlgorithm):
         count = len(checkpoint.opponents) // len(checkpoint.weights)
         pool = [unnest(str(number), checkpoint.opponents) for number in range(count)]
         pool = (pool or [checkpoint.weights])[-self.settings.pool.size :]
-        self._pool: list[Any] = list(map(ray.put, pool)) if self.settings.opponent == "pool" else []
+        self._pool = list(map(ray.put, pool)) if self.settings.opponent == "pool" else []
         self._publish(checkpoint.weights)
         self.actors.prepare()
         self._set_hyperparameters()

@@ -1,6 +1,5 @@
 """The learner's moves as column arrays, and what each player earned from them."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +36,16 @@ class Steps(NamedTuple):
 
 
 def new_steps(game: Game, rows: int) -> Steps:
-    states = partial(np.zeros, (rows, game.state_size), np.int64)
-    floats = partial(np.zeros, rows, np.float32)
-    returns = np.zeros((rows, game.players), np.float32)
-    actions = np.zeros(rows, np.int64)
-    return Steps(states(), actions, floats(), states(), floats(), floats(), floats(), returns)
+    return Steps(
+        states=np.zeros((rows, game.state_size), np.int64),
+        actions=np.zeros(rows, np.int64),
+        rewards=np.zeros(rows, np.float32),
+        next_states=np.zeros((rows, game.state_size), np.int64),
+        next_signs=np.zeros(rows, np.float32),
+        log_probabilities=np.zeros(rows, np.float32),
+        advantages=np.zeros(rows, np.float32),
+        returns=np.zeros((rows, game.players), np.float32),
+    )
 
 
 @kernel

@@ -13,7 +13,7 @@ self_play:
   sampled_share: 1
   td_lambda: 1 # with this blunder, the value learns the game's outcome
   blunder: 2
-num_envs_per_env_runner: 64
+num_envs_per_env_runner: 96
 
 games_per_iteration: 500
 max_staleness: 1000000000

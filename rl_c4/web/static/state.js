@@ -44,7 +44,7 @@ export function completed(given, setup) {
 /** [value, label] pairs. The first is the player as it was named. */
 export function levelsOf(player, setup) {
   if (player.sims === null) return [["", "fixed"]];
-  const own = ["", `as named (${Math.min(player.sims, setup.max_sims).toLocaleString("en")})`];
+  const own = ["", `${Math.min(player.sims, setup.max_sims).toLocaleString("en")} simulations`];
   return [own, ...setup.levels.map((name, index) => [String(index + 1), `${index + 1}: ${name}`])];
 }
 

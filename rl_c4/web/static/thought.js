@@ -2,6 +2,8 @@
 
 import { html, percent, signed } from "./elements.js";
 
+const LINE_SHOWN = 10;
+
 function worth(value, proven) {
   if (value === null) return "–";
   const exact = { 1: "win", 0: "draw", "-1": "loss" }[value];
@@ -33,8 +35,9 @@ function table(thought) {
 export function describe(thought, mark, ...further) {
   const result = { 1: "a proven win", 0: "a proven draw", "-1": "a proven loss" }[thought.value];
   const value = (thought.proven && result) || `worth ${signed(thought.value)}`;
+  const line = thought.line.length > LINE_SHOWN ? [...thought.line.slice(0, LINE_SHOWN), "…"] : thought.line;
   const facts = [
-    `${visitsOf(thought).toLocaleString("en")} simulations in ${Math.ceil(thought.ms)} ms`,
+    `${visitsOf(thought).toLocaleString("en")} simulations`,
     ...Object.entries(thought.constants).map(([name, c]) => `${name} ${Number(c.toPrecision(2))}`),
     thought.moves.length > thought.leading.length &&
       `${thought.leading.length} of ${thought.moves.length} moves`,
@@ -48,7 +51,7 @@ export function describe(thought, mark, ...further) {
       {},
       html("b", {}, `Plays ${thought.move}`),
       `, ${value} for ${mark}. `,
-      thought.line.length > 1 && html("span", { class: "line" }, `Expects ${thought.line.join(" ")}`),
+      line.length > 1 && `Expects ${line.join(" ")}`,
     ),
     table(thought),
     html("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
