@@ -28,7 +28,7 @@ def speed(self_play: SelfPlay, seconds: float) -> tuple[float, float]:
 
 
 @click.command(help=__doc__)
-@click.option("--turns", default=8, show_default=True)
+@click.option("--turns", default=12, show_default=True)
 @click.option("--seconds", default=30.0, show_default=True, help="Of self-play in each turn.")
 def main(turns: int, seconds: float) -> None:
     torch.set_num_threads(1)

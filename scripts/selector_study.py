@@ -128,7 +128,7 @@ def draw_study(results: list[dict[str, Any]], elo: dict[str, Any], panels: list[
     published = [accuracy for accuracy, _ in PUBLISHED.values()]
     panels[0].axhspan(min(published), max(published), color="#ddd", zorder=0)
     panels[0].set(title="Imitation accuracy; the band holds the published figures")
-    panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
     for number, (stage, marker) in enumerate(zip(STAGES, "os", strict=True)):
         middle, low, high = np.transpose([elo[f"{kind} {stage}"] for kind in PUBLISHED])
         places, reach = (
