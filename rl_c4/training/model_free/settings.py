@@ -40,7 +40,7 @@ class ModelFreeSettings(RunSettings):
     pool: PoolSettings = PoolSettings()
     openings: tuple[Opening, ...] = Field(default=OPENINGS, max_length=100)
     """How many random moves a game starts with: a list of `{least, most, share}`."""
-    positions_per_iteration: int = Field(default=32_768, ge=1, le=10**7)
+    positions_per_iteration: int = Field(default=16_384, ge=1, le=10**7)
     """New decisions of the learner in an iteration, at least."""
     gamma: float = Field(default=1.0, gt=0, le=1)
     """The discount from one decision of the learner to its next, in whichever seat."""
@@ -48,7 +48,9 @@ class ModelFreeSettings(RunSettings):
     """The weight of the game's hand-made reward for moves that do not end it."""
     grad_clip: float | None = Field(default=None, gt=0)
     """The gradient is scaled down to at most this norm."""
-    lr: float = Field(default=2e-3, gt=0)
+    minibatch_size: int = Field(default=1024, ge=2, le=65_536)
+    """Positions in one gradient step, for each learner."""
+    lr: float = Field(default=1e-2, gt=0)
     """The peak learning rate. After a short warm-up it falls linearly with the budget."""
 
     def title(self) -> str:
@@ -101,7 +103,7 @@ class ModelFreeSettings(RunSettings):
 class PolicyGradientSettings(ModelFreeSettings):
     losses = ("policy_loss", "value_loss", "entropy")
 
-    entropy_coeff: float = Field(default=0.05, ge=0)
+    entropy_coeff: float = Field(default=0.08, ge=0)
     """The weight of the policy's entropy. Advantages keep the scale of a win, which is 1."""
     value_loss_kind: ValueLossKind = "cross_entropy"
     """How values are compared with their targets."""

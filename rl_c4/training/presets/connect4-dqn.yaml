@@ -2,3 +2,4 @@
 algorithm: dqn
 game: connect4
 minutes: 5
+network: {width: 128, blocks: 1} # with no search, more games are worth more than a larger network
