@@ -8,8 +8,8 @@ scheduler: pbt
 strength_sims: 0 # the network alone
 
 space:
-  lr: {low: 5e-4, high: 1e-2, log: true}
+  lr: {low: 2e-3, high: 3e-2, log: true}
   epsilon: {low: 0.05, high: 0.5}
   final_epsilon: {low: 0.02, high: 0.3}
-  target_steps: {low: 4, high: 128, log: true}
+  target_steps: {low: 1, high: 32, log: true}
   reuse: {low: 0.5, high: 4, log: true}

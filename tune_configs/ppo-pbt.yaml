@@ -8,7 +8,7 @@ scheduler: pbt
 strength_sims: 0 # the network alone
 
 space:
-  lr: {low: 5e-4, high: 1e-2, log: true}
+  lr: {low: 2e-3, high: 3e-2, log: true}
   entropy_coeff: {low: 5e-3, high: 0.15, log: true}
   gae_lambda: {low: 0.1, high: 1}
   clip: {low: 0.1, high: 0.5}

@@ -142,19 +142,19 @@ class DqnSettings(ModelFreeSettings):
 
     algorithm: Literal["dqn"] = "dqn"
     """The training algorithm. The presets set it."""
-    double: bool = True
+    double: bool = False
     """The network picks the next move, and the target network only values it."""
     duelling: bool = True
     """A move's Q is the state's value less its lag behind the best legal move."""
-    epsilon: float = Field(default=0.25, ge=0, le=1)
+    epsilon: float = Field(default=0.15, ge=0, le=1)
     """The share of moves that are random rather than the best."""
-    final_epsilon: float = Field(default=0.15, ge=0, le=1)
+    final_epsilon: float = Field(default=0.1, ge=0, le=1)
     """`epsilon` moves to this as the budget is used."""
-    target_steps: int = Field(default=16, ge=1, le=10**6)
+    target_steps: int = Field(default=2, ge=1, le=10**6)
     """Gradient steps between copies of the network to the target network."""
-    reuse: float = Field(default=1, ge=0.01, le=1000)
+    reuse: float = Field(default=2, ge=0.01, le=1000)
     """The times that a position is trained on, on average."""
-    replay_capacity: int = Field(default=1_000_000, ge=1)
+    replay_capacity: int = Field(default=400_000, ge=1)
     """The newest so many positions are kept."""
 
     def columns(self) -> tuple[str, ...]:
