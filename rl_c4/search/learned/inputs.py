@@ -48,11 +48,15 @@ def write_puct(plan: Record, node: Record, edges: Records, offsets: Float32Array
     best, best_score = 0, -math.inf
     for index in range(len(edges)):
         score = _puct_score(plan, node, edges[index], exploration)
-        if score > best_score and not is_lost(edges[index], node.player):
+        if is_lost(edges[index], node.player):
+            score = -math.inf
+        elif score > best_score:
             best, best_score = index, score
+        offsets[index] = score
+    top = offsets[best]
     for index in range(len(edges)):
-        gap = _puct_score(plan, node, edges[index], exploration) - best_score
-        offsets[index] = MASKED if is_lost(edges[index], node.player) else PUCT_SCALE * gap
+        gap = offsets[index] - top
+        offsets[index] = PUCT_SCALE * gap if gap > -math.inf else MASKED
     return best
 
 
@@ -105,7 +109,7 @@ def describe_moves(
     leader, most, top_prior = 0, -1.0, 0.0
     for index in range(len(edges)):
         edge = edges[index]
-        if gaps[index] > MASKED:
+        if not is_lost(edge, node.player):
             top_prior = max(top_prior, edge.prior)
             if edge.visits + edge.prior > most:
                 leader, most = index, edge.visits + edge.prior
@@ -124,6 +128,7 @@ def describe_moves(
     inputs[9] = min(node.depth, 8) / 4
     inputs[10] = top_prior
     inputs[11] = _scaled(leading - mean)
+    per_visit = 1 / node.visits
     for index in range(len(edges)):
         if plan.mode == PLAY and gaps[index] <= MASKED:
             continue
@@ -136,7 +141,7 @@ def describe_moves(
         move[4] = edge.visits == 0
         move[5] = edge.proven
         move[6] = index == leader
-        move[7] = edge.visits / node.visits
+        move[7] = edge.visits * per_visit
         if edge.child == NONE or edge.proven:
             fill(move[8:MOVE_INPUTS], 0)
         else:

@@ -18,6 +18,7 @@ from rl_c4.search.parts import most_visited
 from rl_c4.search.tree import CONSULTING, NONE, ROOT, Record, Records, Scratch, Tree
 
 VISITS_POWER = 4.0  # an untrained chooser's odds are visits to this power
+HOPELESS = -8.0  # an offset; a trained selector made up for none below -6 in 190,000 steps
 
 
 @inlined
@@ -137,11 +138,13 @@ def _has_alternatives(offsets: Float32Array) -> bool:
 
 
 @inlined
-def _keep_likeliest_untried(edges: Records, offsets: Float32Array) -> None:
-    """Untried moves differ only in their priors, so in play the scorer is spared all but one."""
+def _spare_scorer(edges: Records, offsets: Float32Array) -> None:
+    """Masks hopeless moves, and all untried ones but the likeliest: they differ only in that."""
     kept = NONE
     for index in range(len(edges)):
-        if edges[index].visits == 0 and not edges[index].proven:
+        if offsets[index] < HOPELESS:
+            offsets[index] = MASKED
+        elif edges[index].visits == 0 and not edges[index].proven:
             if kept == NONE:
                 kept = index
             elif edges[index].prior > edges[kept].prior:
@@ -166,7 +169,7 @@ def select(
 
     choice = puct = inputs.write_puct(plan, node, edges, row)
     if plan.mode == PLAY and plan.per_move and len(steering.policy):
-        _keep_likeliest_untried(edges, row)
+        _spare_scorer(edges, row)
     if plan.selects and _has_alternatives(row[: len(edges)]):
         _describe(constants, rules, scratch, steering, tree, index)
         chance, odds = 1.0, scratch.weights[: len(edges)]
