@@ -12,27 +12,33 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import Field
 
 from rl_c4.errors import InputError, TrainingError, quote
 from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import choose_openings
+from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
 from rl_c4.play.thought import Thought, think
 from rl_c4.players import names
-from rl_c4.players.player import Player
+from rl_c4.players.player import Player, SeedSettings
 
 __all__ = ["Position", "analyse", "load_player", "match", "train"]
 
 Name = str | os.PathLike[str]
 
 
-def load_player(name: Name = "default", game: str | None = None, **settings: Any) -> Player:
+def _game(game: Game | str | None) -> Game | None:
+    return game if isinstance(game, Game | None) else parse_game(str(game))
+
+
+def load_player(name: Name = "default", game: Game | str | None = None, **settings: Any) -> Player:
     """A player by its name on the command line, such as `load_player("runs/a", sims=32)`.
 
     `game`, such as "tictactoe,success=0.8", is for the built-in players.
     """
-    return names.load_player(os.fspath(name), parse_game(game) if game else None, None, settings)
+    return names.load_player(os.fspath(name), _game(game), None, settings)
 
 
 def analyse(player: Player | Name, position: Position | str = "") -> Thought:
@@ -64,18 +70,24 @@ class Match:
         )
 
 
+class _Size(SeedSettings):
+    games: int | None = Field(ge=1, le=200_000)
+    opening_moves: int | None = Field(ge=0, le=1000)
+
+
 def match(
     a: Player | Name,
     b: Player | Name,
     *,
     games: int | None = None,
-    game: str | None = None,
+    game: Game | str | None = None,
     opening_moves: int | None = None,
     seed: int = 0,
 ) -> Match:
     """What `rl-c4 arena` does for two: by default 400 games, each opening with both colours."""
     loaded = [player for player in (a, b) if isinstance(player, Player)]
-    rules = parse_game(game) if game else loaded[0].game if loaded else None
+    rules = _game(game) or (loaded[0].game if loaded else None)
+    size = _Size.parse({"games": games, "opening_moves": opening_moves, "seed": seed})
     texts = [os.fspath(player) for player in (a, b) if not isinstance(player, Player)]
     named = iter(names.load_players(texts, rules))
     players = [player if isinstance(player, Player) else next(named) for player in (a, b)]
@@ -83,7 +95,7 @@ def match(
     for player in players:
         if not rules.has_rules_of(player.game):
             raise InputError(f"one player plays {player.game}, not {rules}")
-    arena = Arena(players, choose_openings(rules, games, 400, seed, opening_moves))
+    arena = Arena(players, choose_openings(rules, size.games, 400, size.seed, size.opening_moves))
     arena.play()
     result = arena.match((0, 1))
     if result["collapsed"]:

@@ -7,6 +7,7 @@ compiles once, and its cached machine code serves every game and rule.
 import contextlib
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -46,7 +47,7 @@ def _cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-_CACHE_FOLDER = _cache_folder()
+CACHE_FOLDER = _cache_folder()
 
 # Without Numba's runtime (_nrt) a function cannot allocate, and so need not count references:
 # atomic counts on every array passed around would cost more than the search itself.
@@ -55,10 +56,10 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, or that is called by address. Cached on disk."""
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE_FOLDER)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
         return cast(
-            Function, numba.njit(function, cache=bool(_CACHE_FOLDER), nogil=True, **_OPTIONS)
+            Function, numba.njit(function, cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS)
         )
     finally:
         numba.config.CACHE_DIR = users_folder
@@ -78,6 +79,18 @@ def address_of(function: Any, signature: Any) -> int:
     if returned != signature.return_type:
         raise TypeError(f"returns {returned} instead of {signature.return_type}")
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def gist(complaint: str) -> str:
+    """The cause and the line number, out of the page that Numba writes."""
+    lines = re.sub(r"\x1b\[\d*m", "", complaint).strip().splitlines() or [""]
+    cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
+    if "NRT required" in complaint or "Only accept returning of array" in complaint:
+        cause = "a kernel cannot allocate arrays; use numba.njit in place of kernel"
+    if re.fullmatch(r"'\w+'", cause):  # all that Numba says of a field that a record lacks
+        cause = f"there is no field {cause}"
+    where = re.search(r'File "[^"]*", line (\d+)', complaint)
+    return re.sub(r"Record\(.*", "a record", cause) + (f" (line {where[1]})" if where else "")
 
 
 def caller(signature: Any) -> Callable[..., Any]:
@@ -126,6 +139,20 @@ def prefetch(array: NDArray[Any]) -> None:
         _prefetch_line(address)
 
 
+@intrinsic
+def few_words(typing_context: Any) -> Any:
+    """Sixteen integers of working space on the caller's stack, since kernels cannot allocate."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        array, count, size = context.make_array(INT64S)(context, builder), 16, cgutils.intp_t(8)
+        data = cgutils.alloca_once(builder, ir.IntType(64), size=count)
+        shape = {"shape": [cgutils.intp_t(count)], "strides": [size], "itemsize": size}
+        context.populate_array(array, data=data, meminfo=None, **shape)
+        return array._getvalue()
+
+    return INT64S(), generate
+
+
 @inlined
 def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     """`target[:] = source` over their common length; slice assignment would need to allocate."""
@@ -140,6 +167,12 @@ def count_bits(bits: int) -> int:
         bits &= bits - 1
         count += 1
     return count
+
+
+@inlined
+def lowest_bit(bits: int) -> int:
+    """The number of the lowest bit that is set."""
+    return count_bits(~bits & (bits - 1))
 
 
 @inlined

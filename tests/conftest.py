@@ -37,3 +37,20 @@ def private_ray():
         start_private_ray(cpus=4)
         yield
         ray.shutdown()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_folder(tmp_path_factory):
+    """What the tests' games make this machine remember is forgotten with them."""
+    with mock.patch.dict(os.environ, XDG_STATE_HOME=str(tmp_path_factory.mktemp("state"))):
+        yield
+
+
+@pytest.fixture(scope="session")
+def words():
+    return Path(__file__).parent / "support" / "words.txt"
+
+
+@pytest.fixture(scope="session")
+def scrabble(words):
+    return make_game("scrabble", {"words": str(words)})

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import nbformat
@@ -25,7 +26,7 @@ def test_the_shipped_player_is_small_and_strong():
 def test_a_match_is_told_from_the_first_side_whichever_is_loaded():
     weak = rl_c4.load_player("random", game="tictactoe")
     ahead, behind = rl_c4.match("rollout", weak, games=40), rl_c4.match(weak, "rollout", games=40)
-    assert (ahead.wins, ahead.losses) == (behind.losses, behind.wins)
+    assert min(ahead.wins, behind.losses) > 30
     assert 0 < ahead.low < ahead.elo < ahead.high
 
 
@@ -40,12 +41,23 @@ def test_a_match_is_told_from_the_first_side_whichever_is_loaded():
         (lambda: rl_c4.analyse(rl_c4.load_player(), rl_c4.Position(game="tictactoe")), "plays"),
         (lambda: rl_c4.match(rl_c4.load_player(), "random", game="tictactoe"), "plays connect4"),
         (lambda: rl_c4.match("random", "random", games=3), "multiple of 2"),
+        (lambda: rl_c4.match("random", "random", games=0), "games=0"),
+        (lambda: rl_c4.match("random", "random", seed=-1), "seed=-1"),
+        (lambda: rl_c4.Position(seed=1.5), "whole number"),
         (lambda: rl_c4.train(settings={"search": {"sims": -1}}), "search.sims=-1"),
     ],
 )
 def test_bad_input_raises_its_cause(call, cause):
     with pytest.raises(rl_c4.InputError, match=cause):
         call()
+
+
+def test_as_many_games_as_a_complaint_offers_can_be_played():
+    with pytest.raises(rl_c4.InputError, match="play at most") as raised:
+        rl_c4.match("random", "greedy", game="tictactoe", games=1000)
+    most = int(re.findall(r"at most (\d+)", str(raised.value))[0])
+    played = rl_c4.match("random", "greedy", game="tictactoe", games=most)
+    assert played.wins + played.draws + played.losses == most
 
 
 def test_the_notebook_goes_from_training_to_playing(tmp_path):

@@ -19,8 +19,8 @@ def run(
     game = loaded.game
     named = [(text, parse_position(game, text)) for text in positions or (() if file else ("",))]
     named += read_positions(game, file) if file else []
-    analysis = loaded.analyse([state for _, state in named])
-    for (text, state), summary in zip(named, summaries(game, analysis), strict=True):
+    analysis = loaded.analyse(states := [state for _, state in named])
+    for (text, state), summary in zip(named, summaries(game, states, analysis), strict=True):
         if as_json:
             click.echo(json.dumps({"position": text, **summary.as_json()}))
         else:

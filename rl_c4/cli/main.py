@@ -91,7 +91,7 @@ def tune(**options: Any) -> None:
 @cli.command(epilog=PLAYER_HELP)
 @click.argument("players", metavar="[PLAYER]...", nargs=-1)
 @game
-@click.option("--level", type=click.IntRange(1, 6), help="1 is a beginner.  [default: 5]")
+@click.option("--level", type=click.IntRange(1, 6), help="From a beginner to 5,000 simulations.")
 @click.option(
     "--side", type=click.Choice(SIDES, case_sensitive=False), help="Yours.  [default: first]"
 )
@@ -245,6 +245,19 @@ def bench(**options: Any) -> None:
     PLAYER is by default the default network, untrained. Try untrained,cache=0,proofs=false.
     """
     from rl_c4.cli.bench import run
+
+    run(**options)
+
+
+@cli.command("check-game")
+@click.argument("game_name", metavar="GAME")
+@click.option("--games", type=game_count, default=100, show_default=True, help="Random ones.")
+def check_game(**options: Any) -> None:
+    """Check that a game keeps the promises that the search relies on.
+
+    GAME is a name or a Python file, with optional settings: my_game.py,players=3
+    """
+    from rl_c4.cli.check_game import run
 
     run(**options)
 

@@ -15,27 +15,28 @@ from rl_c4.play.thought import think
 from rl_c4.players.names import load_player, usual_opponent
 from rl_c4.players.player import Player, SearchPlayer
 
-COLOURS = dict(zip(MARKS, ("red", "yellow", "green", "magenta"), strict=True))
+COLOURS = ("red", "yellow", "green", "magenta")  # by seat
 HELP = "Type a move, or: hint, undo, level 1 to 6, swap (sides), new, quit"
 
 
-def painted(position: Position) -> str:
+def painted(position: Position, seat: int = 0) -> str:
     """In colour. Where there are no coordinates, an empty cell shows the move that takes it."""
     board = position.board()
     if not board:
         return position.game.draw(position.state)
     aims = {} if board.column_names or position.is_over else board.aims
-    names = {cell: position.game.move_name(move) for move, cell in aims.items()}
+    names = {cell: position.game.name_of(position.state, move) for move, cell in aims.items()}
+    names = names if all(len(name) == 1 for name in names.values()) else {}
     newest = position.newest_cells()
 
     def paint(mark: str, cell: Cell) -> str:
-        if mark not in COLOURS:
+        if (owner := board.owners[cell]) < 0:
             return click.style(names.get(cell, mark), dim=True) if mark != " " else mark
         won = cell in board.winning
-        mark, colour = mark.upper() if won else mark, COLOURS[mark]
+        mark, colour = mark.upper() if won else mark, COLOURS[owner]
         return click.style(mark, fg=colour, bold=True, underline=cell in newest, reverse=won)
 
-    return board.text(paint)
+    return "\n".join([board.text(paint), *board.secrets[seat : seat + 1]])
 
 
 class TerminalGame:
@@ -51,6 +52,8 @@ class TerminalGame:
             with contextlib.suppress(ImportError):
                 import readline  # noqa: F401  (it gives `input` its line editing)
         say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
+        if remark := self.position.game.remark:
+            say(remark)
         self._go_to(self.position)
         while (text := self._ask()).lower() not in ("q", "quit", "exit"):
             try:
@@ -82,15 +85,18 @@ class TerminalGame:
                     position = position.undo()
                 self._go_to(position)
             case ["n" | "new"]:
-                self._go_to(Position(game=self.position.game, seed=self.position.seed + 1))
+                self._go_to(self._new_game())
             case ["s" | "swap"]:
                 self.seat = (self.seat + 1) % self.position.game.players
                 say(f"You are {MARKS[self.seat]}")
-                self._go_to(self.position)
+                self._go_to(self._new_game() if self.position.is_over else self.position)
             case ["level", *rest]:
                 self._set_level(" ".join(rest))
             case _:
                 self._go_to(self.position.play(text))
+
+    def _new_game(self) -> Position:
+        return Position(game=self.position.game, seed=self.position.seed + 1)
 
     def _adviser(self) -> Player:
         """The opponent at full strength, if it has any."""
@@ -115,7 +121,10 @@ class TerminalGame:
             position = position.play(think(at_level(self.player, self.level), position).move)
         self._tell(position)
         self.position = position
-        click.echo(f"\n{painted(position)}\n", color=False if os.environ.get("NO_COLOR") else None)
+        click.echo(
+            f"\n{painted(position, self.seat)}\n",
+            color=False if os.environ.get("NO_COLOR") else None,
+        )
         if position.is_over:
             winner = position.winner()
             say("A draw." if winner is None else "You win!" if winner == self.seat else "You lose.")

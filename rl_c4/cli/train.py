@@ -84,6 +84,8 @@ def _train(
         say(f"The run in {folder.name} is complete. To go on, give a larger {limit}.", as_json)
         return
     say(_announcement(settings, budget, folder, checkpoint), as_json)
+    if remark := settings.make_game().remark:
+        say(remark, as_json)
     name = Path(folder.storage.uri).name
     with (
         supervised(folder.storage, use_wandb, as_json) as (screen, wandb),

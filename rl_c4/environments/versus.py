@@ -51,9 +51,9 @@ class VersusEnv(gymnasium.Env[Float32Array, np.int64]):
         raise InputError(f"{self.game.name} always ends before seat {self._seat} has a move")
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, Info]:
-        board = self._board
-        if not board.is_open:
-            raise gymnasium.error.ResetNeeded("the game is over: call reset")
+        board = getattr(self, "_board", None)
+        if not (board and board.is_open):
+            raise gymnasium.error.ResetNeeded("no game is in progress: call reset")
         board.act(action)
         self._let_opponent_move()
         reward = 0.0 if board.values is None else float(board.values[self._seat])

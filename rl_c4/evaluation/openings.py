@@ -57,13 +57,18 @@ def balanced_openings(
     With 0 moves, all are the start of the game.
     """
     most_moves = game.opening_moves if most_moves is None else most_moves
-    rng = np.random.default_rng(seed)
     if most_moves == 0:
         return [begin(game, "", int(word)) for word in new_streams(count, seed)[:, 0]]
-    candidates = _distinct(game, CANDIDATES * count, most_moves, rng, allowed)
-    found = (judge or load_player(DEFAULT_JUDGE, game)).analyse([c.state for c in candidates])
-    lead = abs(found.values)
-    undecided = np.flatnonzero(~found.roots["proven"] | (lead < 1))
+    judge, wanted = judge or load_player(DEFAULT_JUDGE, game), CANDIDATES * count
+    while True:
+        rng = np.random.default_rng(seed)
+        candidates = _distinct(game, wanted, most_moves, rng, allowed)
+        found = judge.analyse([candidate.state for candidate in candidates])
+        lead = abs(found.values)
+        undecided = np.flatnonzero(~found.roots["proven"] | (lead < 1))
+        if len(undecided) >= count or len(candidates) < wanted or wanted > PATIENCE + 8 * count:
+            break
+        wanted *= 2  # more than half were decided
     kept = undecided[np.argsort(lead[undecided], kind="stable")[:count]]
     return [candidates[index] for index in rng.permutation(np.sort(kept))]
 

@@ -10,11 +10,11 @@ from pydantic import TypeAdapter
 from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.arena import Arena
-from rl_c4.evaluation.openings import begin, extend, seatings
+from rl_c4.evaluation.openings import Opening, begin, extend, seatings
 from rl_c4.files import read_lines, write_text
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move
-from rl_c4.games.registry import make_game
+from rl_c4.games.registry import describe_game, stored_game
 
 FORMAT, FORMAT_VERSION = "rl-c4 games", 1
 MAX_BYTES = 2**30
@@ -45,17 +45,29 @@ class SavedGame(NamedTuple):
         return f"won by {self.players[self.values.index(best)]}"
 
 
+def _spelled(game: Game, opening: Opening, moves: list[int]) -> list[str]:
+    """The opening's moves and then these. The game is replayed only if their names need it."""
+    if not game.spell:
+        return list(map(game.move_name, [*opening.moves, *moves]))
+    step, names = begin(game, opening.position, opening.seed), []
+    for move in [*opening.moves, *moves]:
+        names.append(game.spell(step.state, move))
+        step = extend(game, step, move)
+    return names
+
+
 def games_of(arena: Arena, names: Sequence[str]) -> Iterator[SavedGame]:
     game = arena.players[0].game
     for (a, b), games in arena.games.items():
         for row, opening in enumerate(arena.openings[: len(games.scores)]):
             for column, seating in enumerate(seatings(game)):
                 moves = games.moves[row, column, : games.lengths[row, column]].tolist()
+                names_of_moves = _spelled(game, opening, moves)
                 yield SavedGame(
                     players=[names[a if is_a else b] for is_a in seating],
                     position=opening.position,
-                    opening=[game.move_name(move) for move in opening.moves],
-                    moves=[game.move_name(move) for move in moves],
+                    opening=names_of_moves[: len(opening.moves)],
+                    moves=names_of_moves[len(opening.moves) :],
                     seed=opening.seed,
                     values=games.values[row, column].tolist(),
                 )
@@ -64,7 +76,7 @@ def games_of(arena: Arena, names: Sequence[str]) -> Iterator[SavedGame]:
 def write_games(path: Path, arena: Arena, names: Sequence[str]) -> None:
     game = arena.players[0].game
     header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-    header |= {"game": game.name, "game_options": dict(game.options)}
+    header |= describe_game(game)
     lines = [header, *(saved._asdict() for saved in games_of(arena, names))]
     write_text(path, "".join(json.dumps(line, separators=(",", ":")) + "\n" for line in lines))
 
@@ -80,7 +92,7 @@ def read_games(path: Path) -> tuple[Game, list[SavedGame]]:
         raise InputError(f"{path} is not a file of games from rl-c4 arena") from None
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format {quote(version)}: upgrade rl-c4")
-    game, games, check = make_game(str(name), options), [], TypeAdapter(SavedGame)
+    game, games, check = stored_game(str(name), options), [], TypeAdapter(SavedGame)
     for number, line in lines[1:]:
         try:
             games.append(saved := check.validate_json(line))

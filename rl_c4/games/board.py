@@ -1,7 +1,7 @@
 """A position as a grid of marks, from which it is drawn as text, in a notebook and on the page."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rl_c4.compiled import Int64Array
 
@@ -16,22 +16,32 @@ class Board:
     owners: Int64Array
     """[row, column]: a seat, `EMPTY`, or `OUTSIDE` where the grid is not part of the board."""
     aims: Mapping[int, Cell]
-    """The cell that each legal move points at."""
+    """The cell that each legal move points at. With none at all, moves are typed."""
+    origins: Mapping[int, Cell] = field(default_factory=dict)
+    """Where a move begins, if it moves a piece."""
     column_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
     falls: bool = False
     """Marks drop down their column, so all of it stands for the move."""
     winning: Sequence[Cell] = ()
     """The cells that won the game."""
+    letters: Mapping[Cell, str] = field(default_factory=dict)
+    """One character to show in place of a cell's mark."""
+    labels: Mapping[Cell, str] = field(default_factory=dict)
+    """A short word for what an empty cell is good for."""
+    caption: str = ""
+    secrets: Sequence[str] = ()
+    """[seat]: what only that player sees."""
 
     def text(self, paint: Callable[[str, Cell], str] = lambda mark, cell: mark) -> str:
         """`paint` may change how a cell's one character is shown."""
         width, lines = max(map(len, self.row_names), default=-1) + 1, []
         for row, owners in enumerate(self.owners):
-            marks = [(MARKS + " .")[owner] for owner in owners]
+            marks = [self.letters.get((row, c), (MARKS + " .")[o]) for c, o in enumerate(owners)]
             cells = " ".join(paint(mark, (row, column)) for column, mark in enumerate(marks))
             lines.append(f"{self.row_names[row]} ".rjust(width) + cells if width else cells)
         lines += [" " * width + " ".join(self.column_names)] if self.column_names else []
+        lines += [self.caption] if self.caption else []
         return "\n".join(line.rstrip() for line in lines)
 
 

@@ -1,14 +1,19 @@
 """One check for any game: do its functions keep the promises that `Game` documents?"""
 
+import dataclasses
+import re
+import traceback
+
 import numpy as np
 
-from rl_c4.compiled import Int64Array, address_of
-from rl_c4.errors import InputError
+from rl_c4.compiled import Int64Array, address_of, gist
+from rl_c4.errors import InputError, printable
 from rl_c4.games.game import MAX_PLAYERS, NOBODY, Game
 from rl_c4.games.rules import OPTIONAL, SIGNATURES
 from rl_c4.randomness import Stream, below, new_streams
 
 GUARD = 64  # extra elements behind each output array, since compiled code checks no bounds
+MOVES_TRIED = 24  # in each state
 
 
 def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
@@ -16,24 +21,42 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
 
     Run it on a new game before training: the search trusts the rules without checking them.
     """
-    _check_description(game)
+    try:
+        _check_description(game)
+    except Exception as error:
+        raise InputError(f"{game.name}: {_told(error)}") from None
     finished = 0
     for stream in new_streams(games, seed):
-        state = game.first_state(stream)
-        played: list[int] = []
+        played: list[str] = []
         try:
+            state = game.first_state(stream)
             _require(game.final_values(state) is None, "the first state must not be finished")
             while len(played) < game.max_plies and not _is_over(game, state):
                 moves = _check_state(game, state)
-                _check_moves(game, state, moves, stream)
+                first = below(stream, len(moves))
+                _check_moves(game, state, (moves[first:] + moves[:first])[:MOVES_TRIED], stream)
                 _check_symmetries(game, state, moves, stream)
-                played.append(moves[below(stream, len(moves))])
-                state = game.after(state, played[-1], stream)
+                _check_concealment(game, state, moves, stream)
+                played.append(game.name_of(state, moves[first]))
+                state = game.after(state, moves[first], stream)
             finished += _is_over(game, state)
-        except InputError as error:
-            where = " ".join(map(game.move_name, played)) or "none"
-            raise InputError(f"{game.name}: {error} (moves so far: {where})") from None
+        except Exception as error:
+            where = " ".join(played) or "none"
+            raise InputError(f"{game.name}: {_told(error)} (moves so far: {where})") from None
     _require(finished > 0, f"{game.name}: no random game ended within max_plies")
+
+
+def _told(error: Exception) -> str:
+    """A broken promise, or else which of the game's functions raised what."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    # A compiled function has no frame, so its name is read from the line that called it.
+    called = [re.findall(r"\b(?:game|self)\.(\w+)\(", frame.line or "") for frame in frames]
+    fields = {field.name for field in dataclasses.fields(Game)}
+    names = [name for found in called for name in found if name in fields]
+    culprit = names[-1] if names else "its description"
+    return printable(f"{culprit} raised {type(error).__name__}: {gist(str(error))}")
 
 
 def _require(condition: object, promise: str) -> None:
@@ -42,31 +65,32 @@ def _require(condition: object, promise: str) -> None:
 
 
 def _check_description(game: Game) -> None:
-    def require(condition: object, promise: str) -> None:
-        _require(condition, f"{game.name}: {promise}")
-
-    require(1 <= game.players <= MAX_PLAYERS, f"players must be from 1 to {MAX_PLAYERS}")
-    require(game.players == 2 or not game.zero_sum, "zero_sum needs exactly two players")
-    for name in ("state_size", "max_moves", "max_plies", "policy_size", "feature_size"):
-        require(getattr(game, name) >= 1, f"{name} must be at least 1")
-    require(np.prod(game.planes) <= game.feature_size, "the planes must fit in feature_size")
+    _require(1 <= game.players <= MAX_PLAYERS, f"players must be from 1 to {MAX_PLAYERS}")
+    _require(game.players == 2 or not game.zero_sum, "zero_sum needs exactly two players")
+    for name in ("state_size", "max_moves", "max_plies", "feature_size", "feature_unit"):
+        _require(getattr(game, name) >= 1, f"{name} must be at least 1")
+    _require(game.policy_size >= 0, "policy_size must not be negative")
+    _require(not (game.act and game.policy_size), "act is only for games with policy_size=0")
+    _require(game.policy_size or game.symmetries is None, "symmetries need a policy_size")
+    _require(np.prod(game.planes) <= game.feature_size, "the planes must fit in feature_size")
     flat = game.constants.dtype == np.int64 and game.constants.ndim == 1
-    require(flat, "constants must be a flat int64 array")
+    _require(flat, "constants must be a flat int64 array")
     for name, signature in SIGNATURES.items():
         function = getattr(game, name)
         if function is None and name in OPTIONAL:
             continue
-        require(hasattr(function, "compile"), f"{name} must be a Numba function")
+        _require(hasattr(function, "py_func"), f"{name} must be a Numba function")
+        given, wanted = function.py_func.__code__.co_argcount, len(signature.args)
+        _require(given == wanted, f"{name} must take {wanted} arguments, the constants first")
         try:
             address_of(function, signature)
         except Exception as error:  # Numba has no common base class for these
-            cause = str(error).strip().partition("\n")[0]
-            require(False, f"{name} does not compile as {signature}: {cause}")
+            _require(False, f"{name} does not compile: {gist(str(error))}")
     indices, symmetries = list(range(game.policy_size)), game.rules.symmetries.tolist()
     permutes = symmetries[0] == indices and all(sorted(row) == indices for row in symmetries)
-    require(permutes, "each symmetry must permute the policy indices, and the first must not")
+    _require(permutes, "each symmetry must permute the policy indices, and the first must not")
     start = game.parse("")
-    require(
+    _require(
         start.shape == (game.state_size,) and start.dtype == np.int64, "parse must give a state"
     )
 
@@ -95,10 +119,14 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
     _require(count <= game.max_moves, f"there are {count} moves, more than max_moves")
     moves: list[int] = buffer[:count].tolist()
     _require(len(set(moves)) == count, "moves must not repeat a move")
-    _require(len(set(map(game.move_name, moves))) == count, "moves must have distinct names")
-    indices = {game.policy_index(constants, seen, move) for move in moves}
-    _require(indices <= set(range(game.policy_size)), "policy_index must be below policy_size")
-    _require(len(indices) == count, "legal moves must have distinct policy indices")
+    named = moves[:: 1 + count // 200]
+    names = {game.name_of(seen, move) for move in named}
+    _require(len(names) == len(named), "move_name must give the moves distinct names")
+    _require(all(isinstance(name, str) for name in names), "move_name must give text")
+    if game.policy_size:
+        indices = {game.policy_index(constants, seen, move) for move in moves}
+        _require(indices <= set(range(game.policy_size)), "policy_index must be below policy_size")
+        _require(len(indices) == count, "legal moves must have distinct policy indices")
 
     features = np.zeros(2 * game.feature_size + GUARD, np.uint8)
     game.encode(constants, seen, features)
@@ -110,7 +138,7 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
     _require(game.draw(seen), "draw must give some text")
     if game.board:
         board = game.board(seen)
-        _require(set(board.aims) == set(moves), "board must aim the legal moves, and no others")
+        _require(set(board.aims) in (set(), set(moves)), "board must aim just the legal moves")
         _require(board.owners.max() < game.players, "board must be owned by players")
     unchanged = (seen == state).all() and (constants == game.constants).all()
     _require(
@@ -122,7 +150,7 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
 def _check_moves(game: Game, state: Int64Array, moves: list[int], stream: Stream) -> None:
     winners = _winners(game, state, moves)
     for move, winner in zip(moves, winners, strict=True):
-        name = game.move_name(move)
+        name = game.name_of(state, move)
         padded, used = np.concatenate([state, np.zeros(GUARD, np.int64)]), stream.copy()
         chance = game.play(game.constants, padded, move, used)
         child = padded[: game.state_size]
@@ -132,10 +160,24 @@ def _check_moves(game: Game, state: Int64Array, moves: list[int], stream: Stream
         _require(
             chance or used == stream, f"play used the stream, so must return True (move {name})"
         )
+        if game.read_move:
+            _require(game.read_move(state, name) == move, f"read_move must read {name} back")
         if winner != NOBODY:
             _require(0 <= winner < game.players, "foresee must write players")
             refuted = _refutes(game, child, winner, stream.copy(), depth=1)
             _require(not refuted, f"foresee is wrong that player {winner} wins after move {name}")
+
+
+def _check_concealment(game: Game, state: Int64Array, moves: list[int], stream: Stream) -> None:
+    if game.conceal:
+        seen = game.concealed(state[None])
+        _require((game.concealed(seen) == seen).all(), "conceal must leave its own result alone")
+        _require(game.mover(seen[0]) == game.mover(state), "conceal must keep whose turn it is")
+        _require(game.legal_moves(seen[0]) == moves, "conceal must keep the legal moves")
+        is_same = (game.features(seen) == game.features(state[None])).all()
+        _require(is_same, "encode must not show what conceal hides")
+        if not _is_over(game, child := game.after(seen[0], moves[0], stream.copy())):
+            _check_state(game, child)
 
 
 def _winners(game: Game, state: Int64Array, moves: list[int]) -> list[int]:

@@ -15,6 +15,8 @@ from rl_c4.randomness import Stream, new_streams
 
 MAX_PLAYERS = 4
 NOBODY = -1
+SHORTLIST = 32
+SHORTLIST_COLUMNS = 4  # a logit, and the move in three parts that float32 holds exactly
 
 
 @kernel
@@ -39,7 +41,7 @@ class Game:
     """The rules of a game. `rl_c4.games.conformance.check_game` tests them.
 
     A state is `state_size` int64s and a move is one int64. The functions from `start` to
-    `weigh` are Numba functions, and each receives `constants` first.
+    `points` are Numba functions, and each receives `constants` first.
     """
 
     name: str
@@ -54,13 +56,17 @@ class Game:
     max_moves: int
     """The most legal moves in any state."""
     max_plies: int
-    """Self-play abandons a game after this many moves and trusts the search's value."""
+    """A match draws a game after this many moves. Self-play trusts the search's value there."""
     opening_moves: int = 4
     """Matches start after up to this many random moves."""
     policy_size: int
+    """The length of a table of all moves. With 0 there is none: networks then only give values,
+    and a node of the search keeps the `SHORTLIST` moves that look best."""
     feature_size: int
-    planes: tuple[int, int, int]
-    """(channels, rows, columns) of the board planes with which the features begin."""
+    feature_unit: int = 1
+    """The networks divide the features by this, so that bytes can hold fractions."""
+    planes: tuple[int, int, int] = (0, 0, 0)
+    """(channels, rows, columns) of any board planes with which the features begin."""
     constants: Int64Array = field(default_factory=lambda: np.zeros(0, np.int64))
     """Tables and parameters that never change during play."""
     symmetries: Int64Array | None = None
@@ -90,14 +96,31 @@ class Game:
     weigh: Callable[[Int64Array, Int64Array, UInt8Array], None] | None = None
     """(state, weights): writes 255·w for each policy index, over zeros. With it, every network
     multiplies its policy by w + 0.1."""
+    act: Callable[[Int64Array, Int64Array, int], None] | None = None
+    """(state, move): the part of `play` that comes before chance, in a game with no policy. Its
+    networks value such states, from the side of whom `player` names there."""
+    conceal: Callable[[Int64Array, Int64Array], None] | None = None
+    """(state): wipes out all that the mover cannot see. `play` must then deal it anew by chance.
+    Players are only ever shown concealed states."""
+    points: Callable[[Int64Array, Int64Array, int], float] | None = None
+    """(state, move): what it scores at once. With it, `greedy` plays the top score."""
 
     parse: Callable[[str], Int64Array]
     """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
     move_name: Callable[[int], str]
+    spell: Callable[[Int64Array, int], str] | None = None
+    """(state, move): a better name, where the notation depends on the position."""
+    read_move: Callable[[Int64Array, str], int] | None = None
+    """(state, text): the legal move, if there is more to that than finding its name."""
     draw: Callable[[Int64Array], str]
     board: Callable[[Int64Array], Board] | None = None
     """With it, the game gets colours in the terminal, pictures in notebooks, and the web page."""
 
+    remark: str = ""
+    """Told to the user as training or playing starts."""
+
+    source: str = ""
+    """Set by the registry: the user's file that defines it."""
     remake: Callable[[], "Game"] | None = None
     """Set by the registry. Another process calls it, and so finds compiled code in its cache."""
 
@@ -109,11 +132,30 @@ class Game:
         return rules.Rules(
             constants=self.constants,
             symmetries=np.array(symmetries, np.int64, order="C"),
+            shortlist=0 if self.policy_size else self.max_edges,
             **{
                 name: address_of(function, signature) if (function := getattr(self, name)) else 0
                 for name, signature in rules.SIGNATURES.items()
             },
         )
+
+    @property
+    def max_edges(self) -> int:
+        """The most moves that a node of the search, or an analysis, holds."""
+        return self.max_moves if self.policy_size else min(self.max_moves, SHORTLIST)
+
+    @property
+    def output_size(self) -> int:
+        """The length of an evaluator's answer for one state."""
+        return (self.policy_size or SHORTLIST_COLUMNS * self.max_edges) + self.players
+
+    def name_of(self, state: Int64Array, move: int) -> str:
+        return self.spell(state, int(move)) if self.spell else self.move_name(int(move))
+
+    def concealed(self, states: Int64Array) -> Int64Array:
+        """A copy of [row, state], as each one's mover sees it."""
+        rules.conceal_all(self.rules, states := np.array(states, np.int64, order="C"))
+        return states
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         return (self.remake, ()) if self.remake else super().__reduce_ex__(protocol)
@@ -138,8 +180,8 @@ class Game:
         return self.player(self.constants, state)
 
     def legal_moves(self, state: Int64Array) -> list[int]:
-        moves = np.zeros(self.max_moves, np.int64)
-        return [int(move) for move in moves[: self.moves(self.constants, state, moves)]]
+        moves = np.empty(self.max_moves, np.int64)
+        return list(moves[: self.moves(self.constants, state, moves)].tolist())
 
     def after(self, state: Int64Array, move: int, stream: Stream) -> Int64Array:
         """A new state: one outcome of playing `move`."""

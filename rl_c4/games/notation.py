@@ -27,11 +27,13 @@ def find_move(game: Game, state: Int64Array, name: str) -> int:
     """The legal move of this name, in any letter case."""
     if game.final_values(state) is not None:
         raise InputError(f"{quote(name)} comes after the game has ended")
-    legal = {game.move_name(move): move for move in game.legal_moves(state)}
-    legal = {key.lower(): move for key, move in legal.items()} | legal
-    move = legal.get(name.strip(), legal.get(name.strip().lower()))
+    if game.read_move:
+        return game.read_move(state, name)
+    legal = {game.name_of(state, move): move for move in game.legal_moves(state)}
+    lowered = {key.lower(): move for key, move in legal.items()}
+    move = legal.get(name.strip(), lowered.get(name.strip().lower()))
     if move is None:
-        names = list(map(game.move_name, game.legal_moves(state)))
+        names = list(legal)
         listed = " ".join(names[:MOVES_LISTED] + ["…"] * (len(names) > MOVES_LISTED))
         raise InputError(f"{quote(name)} is not legal here; the moves are {listed}")
     return move

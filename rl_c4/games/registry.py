@@ -1,37 +1,132 @@
-"""Games by name."""
+"""Games by name: ours, those of installed packages, and those in users' own files."""
 
 import dataclasses
+import importlib.metadata
+import inspect
+import json
+import sys
+import tempfile
+import traceback
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from rl_c4.errors import InputError
+from rl_c4.compiled import CACHE_FOLDER, gist
+from rl_c4.errors import InputError, quote
+from rl_c4.files import user_path, write_text
+from rl_c4.games import user_files
+from rl_c4.games.conformance import check_game
 from rl_c4.games.game import Game
-from rl_c4.settings import parse_assignments, unknown
+from rl_c4.settings import Settings, parse_assignments, unknown
 
 # Each module has a settings class `Options` and a function `make(options)`.
 _MODULES = {
     "connect4": "rl_c4.games.connect4",
     "tictactoe": "rl_c4.games.tictactoe",
     "supertictactoe": "rl_c4.games.supertictactoe",
+    "pawns": "rl_c4.games.pawns",
+    "scrabble": "rl_c4.games.scrabble.game",
 }
+ENTRY_POINTS = "rl_c4.games"
+GAMES_CHECKED = 3  # whenever a user's game is loaded; `rl-c4 check-game` plays more
+
+_trusted: set[str] = set()  # the files that this process has run, in case it cannot remember them
 
 
 def game_names() -> list[str]:
-    return list(_MODULES)
+    installed = importlib.metadata.entry_points(group=ENTRY_POINTS).names
+    return [*_MODULES, *sorted(installed - _MODULES.keys())]
+
+
+def is_game_file(name: str) -> bool:
+    return name.lower().endswith(".py")
 
 
 def make_game(name: str, options: Mapping[str, Any] | None = None) -> Game:
     """The game called `name`, such as `make_game("tictactoe", {"success": 0.8})`."""
-    if name not in _MODULES:
-        raise InputError(unknown("game", name, _MODULES))
-    module = import_module(_MODULES[name])
-    game: Game = module.make(module.Options.parse(options or {}, prefix="game_options."))
-    return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+    if name in _MODULES:
+        return _made(name, import_module(_MODULES[name]), options or {})
+    name = str(user_path(name).resolve()) if is_game_file(name) else name
+    return _users_game(name, json.dumps(options or {}, sort_keys=True, default=str))
 
 
 def parse_game(text: str) -> Game:
     """A name with optional settings: `tictactoe,success=0.8`."""
-    name, *assignments = text.split(",")
-    return make_game(name.strip().lower(), parse_assignments(assignments))
+    name, *assignments = (part.strip() for part in text.split(","))
+    return make_game(name if is_game_file(name) else name.lower(), parse_assignments(assignments))
+
+
+def describe_game(game: Game) -> dict[str, Any]:
+    """For the header of a stored file."""
+    return {"game": game.source or game.name, "game_options": dict(game.options)}
+
+
+def stored_game(name: str, options: Mapping[str, Any]) -> Game:
+    """A stored file may come from anyone, so it gets only code that the user has named before."""
+    if is_game_file(name) and name not in _trusted:
+        file = user_files.recall(name) or user_files.recall(Path(name).name)
+        if file is None:
+            raise InputError(
+                f"its game is the code in {quote(name, 200)}: to trust that file, or say where it "
+                "is now, run rl-c4 check-game on it once"
+            )
+        name = str(file)
+    return make_game(name, options)
+
+
+def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
+    parsed = getattr(module, "Options", Settings).parse(options, prefix="game_options.")
+    game = module.make(parsed)
+    if not isinstance(game, Game):
+        raise InputError(f"{name}: make must return a Game")
+    if name not in _MODULES:
+        game = dataclasses.replace(game, options=parsed.model_dump(mode="json"), source=name)
+    return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+
+
+@cache
+def _users_game(name: str, options: str) -> Game:
+    """Made once, and checked, since the search would follow a broken one into any memory."""
+    try:
+        module = _load(name)
+        if not callable(getattr(module, "make", None)):
+            raise InputError(f"{name} must define make(options), which returns a Game")
+        game = _made(name, module, json.loads(options))
+    except InputError:
+        raise
+    except Exception as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if "_game_" in f.filename]
+        where = f", line {frames[-1].lineno}" if frames else ""
+        raise InputError(f"{name}{where}: {type(error).__name__}: {gist(str(error))}") from None
+    check_game(game, GAMES_CHECKED)
+    _trusted.add(name)
+    for key in (name, Path(name).name) if is_game_file(name) else ():
+        user_files.remember(key, Path(name))
+    return game
+
+
+def _load(name: str) -> ModuleType:
+    if is_game_file(name):
+        return _run(user_files.text_of(Path(name)))
+    for entry in importlib.metadata.entry_points(group=ENTRY_POINTS, name=name):
+        module: ModuleType = entry.load()
+        user_files.TEXTS[name] = inspect.getsource(module)  # for hosts that lack the package
+        return module
+    if (source := user_files.relayed(name)) is None:
+        raise InputError(unknown("game", name, game_names()))
+    return _run(source)
+
+
+@cache
+def _run(source: str) -> ModuleType:
+    """From a copy named after its content: Numba's cache needs a file, and the same everywhere."""
+    module = ModuleType(f"_game_{user_files.digest(source)}")
+    path = (CACHE_FOLDER or Path(tempfile.mkdtemp())) / f"{module.__name__}.py"
+    if not path.exists():
+        write_text(path, source)
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    exec(compile(source, path, "exec"), vars(module))
+    return module

@@ -19,8 +19,11 @@ SIGNATURES = {  # each begins with the constants and the state
     "foresee": void(INT64S, INT64S, INT64S, INT64S),
     "shaping": float64(INT64S, INT64S, INT64S),
     "weigh": void(INT64S, INT64S, uint8[::1]),
+    "act": void(INT64S, INT64S, int64),
+    "conceal": void(INT64S, INT64S),
+    "points": float64(INT64S, INT64S, int64),
 }
-OPTIONAL = ("shaping", "weigh")  # a game that lacks one has the address 0
+OPTIONAL = ("shaping", "weigh", "act", "conceal", "points")  # one that is lacking has address 0
 
 
 class Rules(NamedTuple):
@@ -28,6 +31,7 @@ class Rules(NamedTuple):
 
     constants: Int64Array
     symmetries: Int64Array  # [symmetry, policy index]
+    shortlist: int  # the most moves that a node keeps; 0 in a game with a policy, which keeps all
     start: int
     player: int
     moves: int
@@ -39,6 +43,9 @@ class Rules(NamedTuple):
     foresee: int
     shaping: int
     weigh: int
+    act: int
+    conceal: int
+    points: int
 
 
 call_start = caller(SIGNATURES["start"])
@@ -52,6 +59,9 @@ call_transform = caller(SIGNATURES["transform"])
 call_foresee = caller(SIGNATURES["foresee"])
 call_shaping = caller(SIGNATURES["shaping"])
 call_weigh = caller(SIGNATURES["weigh"])
+call_act = caller(SIGNATURES["act"])
+call_conceal = caller(SIGNATURES["conceal"])
+call_points = caller(SIGNATURES["points"])
 
 
 @kernel
@@ -75,6 +85,12 @@ def mask_all(rules: Rules, states: Int64Array, moves: Int64Array, masks: UInt8Ar
 def transform_all(rules: Rules, states: Int64Array, symmetries: Int64Array) -> None:
     for row in range(len(states)):
         call_transform(rules.transform, (rules.constants, states[row], symmetries[row]))
+
+
+@kernel
+def conceal_all(rules: Rules, states: Int64Array) -> None:
+    for row in range(len(states) if rules.conceal else 0):
+        call_conceal(rules.conceal, (rules.constants, states[row]))
 
 
 @kernel

@@ -12,7 +12,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, count_bits, inlined, kernel
+from rl_c4.compiled import (
+    Float32Array,
+    Int64Array,
+    UInt8Array,
+    count_bits,
+    inlined,
+    kernel,
+    lowest_bit,
+)
 from rl_c4.errors import InputError, quote
 from rl_c4.games.board import EMPTY, OUTSIDE, Board, full_lines
 from rl_c4.games.game import Game
@@ -130,7 +138,7 @@ def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
         for half in range(2):
             bits = words[half]
             while bits:
-                _mark(state, side, SYMMETRIES[symmetry, WORD * half + count_bits(~bits & bits - 1)])
+                _mark(state, side, SYMMETRIES[symmetry, WORD * half + lowest_bit(bits)])
                 bits &= bits - 1
 
 

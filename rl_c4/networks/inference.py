@@ -7,11 +7,12 @@ import torch
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.compiled import Float32Array, Int64Array, UInt8Array
 from rl_c4.networks import spectral
 from rl_c4.networks.hardware import Device, Precision, pick_device, pick_dtype
 from rl_c4.networks.network import Mlp, Network, ResNet
 from rl_c4.networks.packed import PackedMlp
+from rl_c4.search.induction import Induction
 
 # Torch builds and keeps a kernel for every batch size it meets; rounding up keeps them few.
 BATCH_STEP = 16
@@ -47,18 +48,34 @@ class Inference:
         body = self._network.body
         on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
         self._input_dtype = self.dtype
-        if on_onednn and isinstance(body, Mlp) and PackedMlp.available():
+        if (
+            on_onednn
+            and isinstance(body, Mlp)
+            and self.game.feature_unit == 1
+            and PackedMlp.available()
+        ):
             self._network.body = PackedMlp(body)
             self._input_dtype = torch.uint8
         elif self.device.type == "cpu" and self.dtype == torch.float32 and isinstance(body, ResNet):
             _use_spectra(body)
+        settings, self._induction = network.settings, None
+        if not settings.policy:
+            self._induction = Induction(self.game, settings.temperature, settings.uniform_share)
 
     def __call__(self, states: Int64Array) -> Float32Array:
-        """An `Evaluator`: [row, policy logits then values]."""
-        count = len(states)
-        spare = -count % BATCH_STEP if count > 1 else 0  # someone is waiting for a lone search
-        padded = np.concatenate([states, states[:1].repeat(spare, axis=0)])
+        """An `Evaluator`."""
+        if self._induction:
+            return self._induction.outputs(states, self._run)
+        return self._run(self.game.features(states))
+
+    def _run(self, features: UInt8Array) -> Float32Array:
+        """[row, any policy logits, then values]"""
+        count = len(features)
+        # Steps of a sixteenth for large batches, and none for a lone search, which someone awaits.
+        step = 1 if count == 1 else max(BATCH_STEP, 2 ** count.bit_length() // 32)
+        if spare := -count % step:
+            features = np.concatenate([features, features[:1].repeat(spare, axis=0)])
         with torch.inference_mode():
-            features = torch.from_numpy(self.game.features(padded)).to(self.device)
-            logits, values = self._network(features.to(self._input_dtype))
+            inputs = torch.from_numpy(features).to(self.device).to(self._input_dtype)
+            logits, values = self._network(inputs)
             return torch.cat([logits, values.tanh()], dim=1)[:count].cpu().numpy()

@@ -10,7 +10,7 @@ from torch import nn
 from rl_c4.errors import InputError
 from rl_c4.files import user_path
 from rl_c4.games.game import Game
-from rl_c4.games.registry import make_game
+from rl_c4.games.registry import describe_game, stored_game
 from rl_c4.networks.network import Network, NetworkSettings, check_size, from_arrays, to_arrays
 from rl_c4.settings import Settings
 from rl_c4.tensor_file import Arrays, TensorFormat
@@ -31,9 +31,8 @@ def model_path(name: str) -> Path:
 def write_module(
     form: TensorFormat, module: nn.Module, game: Game, architecture: Settings, path: Path
 ) -> None:
-    header = {"game": game.name, "game_options": dict(game.options)}
     arrays = to_arrays(module.state_dict())
-    form.write(path, arrays, header | {"architecture": architecture.model_dump()})
+    form.write(path, arrays, describe_game(game) | {"architecture": architecture.model_dump()})
 
 
 def read_module(
@@ -42,7 +41,7 @@ def read_module(
     """`build` gets the game, the architecture's values and the weights."""
     weights, header = form.read(path)
     try:
-        game = make_game(header["game"], header["game_options"])
+        game = stored_game(header["game"], header["game_options"])
         module = build(game, header["architecture"], weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

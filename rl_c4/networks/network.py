@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from pydantic import Field
@@ -26,6 +26,20 @@ class NetworkSettings(Settings):
     """Residual blocks, of two layers each."""
     width: int = Field(default=192, ge=1, le=4096)
     """Units in a layer, or filters in a convolution."""
+    policy: bool = True
+    """Without a policy head, the prior is induced from the values of the states after each move."""
+    temperature: float = Field(default=0.1, ge=1e-4, le=100)
+    """The induced prior's weights are exp(value / temperature)."""
+    uniform_share: float = Field(default=0.1, ge=0, le=1)
+    """The share of the induced prior that is spread evenly, as in EXP3."""
+
+    def logits(self, game: Game) -> int:
+        return game.policy_size if self.policy else 0
+
+
+def plain_settings(game: Game, **changes: Any) -> NetworkSettings:
+    """The defaults, with a policy head if the game can have one."""
+    return NetworkSettings(policy=game.policy_size > 0, **changes)
 
 
 class Mlp(nn.Module):
@@ -37,7 +51,7 @@ class Mlp(nn.Module):
         self.stem = nn.Linear(game.feature_size, width)
         self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
-        self.head = nn.Linear(width, game.policy_size + game.players)
+        self.head = nn.Linear(width, settings.logits(game) + game.players)
 
     def forward(self, features: Tensor) -> Tensor:
         hidden = self.stem(features).relu_()
@@ -91,12 +105,12 @@ class ResNet(Tower):
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         super().__init__(game, settings, grouped=False)
         width = settings.width
-        self.policy = self.head(width, 32, game.policy_size)
+        self.policy = self.head(width, 32, game.policy_size) if settings.policy else None
         self.value = self.head(width, 3, width, nn.ReLU(), nn.Linear(width, game.players))
 
     def forward(self, features: Tensor) -> Tensor:
         hidden = super().forward(features)
-        return torch.cat([self.policy(hidden), self.value(hidden)], dim=1)
+        return torch.cat([head(hidden) for head in (self.policy, self.value) if head], dim=1)
 
 
 class Twin(nn.Module):
@@ -128,8 +142,10 @@ class Network(nn.Module):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Policy logits [row, policy index], and values before tanh [row, player from mover]."""
         inputs, weights = features.tensor_split([self.game.feature_size], dim=1)
+        if self.game.feature_unit != 1:
+            inputs = inputs / self.game.feature_unit
         outputs = self.body(inputs.contiguous()).float()
-        logits, values = outputs.split([self.game.policy_size, self.game.players], dim=1)
+        logits, values = outputs.split([self.settings.logits(self.game), self.game.players], dim=1)
         if self.game.weigh:
             logits = logits + (weights.float() / 255 + LEAST_WEIGHT).log()
         if self.game.zero_sum:
@@ -138,7 +154,13 @@ class Network(nn.Module):
 
 
 def check_size(game: Game, settings: NetworkSettings) -> None:
-    """Refuses a network that is too large, without allocating it."""
+    """Refuses a network that does not suit the game or is too large, without allocating it."""
+    if settings.policy and not game.policy_size:
+        raise InputError(f"{game.name} has too many moves for a policy: set network.policy=false")
+    if settings.kind != "mlp" and not math.prod(game.planes):
+        raise InputError(f"network.kind={settings.kind}: {game.name} has no planes to convolve")
+    if not settings.policy and (settings.kind == "twin" or game.weigh):
+        raise InputError("network.policy=false: neither twin nor weighting does without a policy")
     with torch.device("meta"):
         parameters = sum(weight.numel() for weight in Network(game, settings).parameters())
     if parameters > MAX_PARAMETERS:

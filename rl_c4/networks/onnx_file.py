@@ -25,10 +25,11 @@ class _Exported(nn.Module):
     def __init__(self, network: Network) -> None:
         super().__init__()
         self.network = network
+        self.outputs = OUTPUTS if network.settings.policy else OUTPUTS[1:]
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
         logits, values = self.network(features)
-        return logits, values.tanh()
+        return (logits, values.tanh())[-len(self.outputs) :]
 
 
 def export_onnx(network: Network, path: Path, features: Float32Array) -> float:
@@ -41,7 +42,7 @@ def export_onnx(network: Network, path: Path, features: Float32Array) -> float:
     session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
     with torch.inference_mode():
         expected = torch.cat(module(torch.from_numpy(features)), dim=1).numpy()
-    batches = [session.run(OUTPUTS, {INPUT: part}) for part in np.split(features, [1])]
+    batches = [session.run(None, {INPUT: part}) for part in np.split(features, [1])]
     difference = float(abs(np.block(batches) - expected).max())
     if not difference <= TOLERANCE * max(1, abs(expected).max()):
         raise UserError(f"ONNX Runtime differs from torch by {difference:.2g}; nothing is written")
@@ -57,7 +58,7 @@ def _serialise(module: _Exported, example: Tensor) -> bytes:
             module,
             (example,),
             input_names=[INPUT],
-            output_names=OUTPUTS,
+            output_names=module.outputs,
             dynamic_shapes=({0: "batch"},),
             opset_version=OPSET,
             verbose=False,

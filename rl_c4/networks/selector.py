@@ -86,7 +86,7 @@ class Selector(nn.Module):
 
     def rule(self, game: Game, name: str = "selector") -> Rule:
         """A frozen copy for the search."""
-        if not (self.inputs.per_move or self._knows(game)):
+        if not (self.inputs.per_move or (game.policy_size and self._knows(game))):
             raise InputError(
                 f"{name}: this {self.architecture.kind} selector is for {self.game}, not {game}; "
                 "only per-move and attention selectors serve any game"

@@ -1,27 +1,32 @@
 """Strengths to play against. A level is just player settings, so the arena can rate it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rl_c4.players.player import Player, SearchPlayer
 
 
 class Level(NamedTuple):
     name: str
-    settings: dict[str, Any]
+    sims: int  # never 0: a network leaves wins in one to the search, and has not learned them
+    temperature: float
+    rollouts: int  # in place of both, for a player with no network
 
 
 LEVELS = {
-    1: Level("beginner", {"sims": 0, "temperature": 3}),
-    2: Level("casual", {"sims": 0, "temperature": 1}),
-    3: Level("club", {"sims": 0, "temperature": 0}),
-    4: Level("strong", {"sims": 32, "temperature": 0}),
-    5: Level("expert", {"sims": 600, "temperature": 0}),
-    6: Level("deep", {"sims": 5000, "temperature": 0}),
+    1: Level("beginner", 1, 12, 20),
+    2: Level("casual", 1, 3.5, 80),
+    3: Level("club", 1, 0, 250),
+    4: Level("strong", 32, 0, 1000),
+    5: Level("expert", 600, 0, 2500),
+    6: Level("deep", 5000, 0, 5000),
 }
 
 
-def at_level(player: Player, level: int | None) -> Player:
+def at_level(player: Player, number: int | None) -> Player:
     """Without a level it is as it was named. Only a player that searches has levels."""
-    if level is None or not isinstance(player, SearchPlayer):
+    if number is None or not isinstance(player, SearchPlayer):
         return player
-    return player.changed(**LEVELS[level].settings)
+    level = LEVELS[number]
+    if player.network is None:
+        return player.changed(sims=level.rollouts)
+    return player.changed(sims=level.sims, temperature=level.temperature)

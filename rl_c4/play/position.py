@@ -1,6 +1,7 @@
 """A game in progress."""
 
 import copy
+from numbers import Integral
 
 from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
@@ -18,8 +19,8 @@ class Position:
     def __init__(self, start: str = "", *, game: Game | str = "connect4", seed: int = 0) -> None:
         """`start` is in the game's notation, such as "4453"."""
         self.game = parse_game(game) if isinstance(game, str) else game
-        if not 0 <= seed < 2**64:
-            raise InputError(f"seed={quote(seed)}: must be from 0 to 2^64 - 1")
+        if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**64):
+            raise InputError(f"seed={quote(seed)}: must be a whole number from 0 to 2^64 - 1")
         try:
             self._line = [begin(self.game, str(start), seed)]
         except InputError as error:
@@ -28,12 +29,12 @@ class Position:
     @property
     def moves(self) -> list[str]:
         """Those played since `start`."""
-        return [self.game.move_name(move) for move in self._line[-1].moves]
+        return list(map(self.game.name_of, self.states(), self._line[-1].moves))
 
     @property
     def legal_moves(self) -> list[str]:
         moves = [] if self.is_over else self.game.legal_moves(self.state)
-        return [self.game.move_name(move) for move in moves]
+        return [self.game.name_of(self.state, move) for move in moves]
 
     @property
     def mover(self) -> int:
@@ -97,7 +98,7 @@ class Position:
             return ""
         before, landed = self.undo(), self.newest_cells()
         board, words = before.board(), f"{MARKS[before.mover]} played {self.moves[-1]}"
-        if board and board.aims[self._line[-1].moves[-1]] not in landed:
+        if board and board.aims and board.aims[self._line[-1].moves[-1]] not in landed:
             return words + (", and it slipped" if landed else ", and lost the turn")
         return words
 
@@ -116,4 +117,9 @@ class Position:
 
     def _repr_svg_(self) -> str | None:
         board = self.board()
-        return board_picture(board, self.status(), self.newest_cells()) if board else None
+        return board_picture(board, self.caption(board), self.newest_cells()) if board else None
+
+    def caption(self, board: Board) -> str:
+        """Under its picture, which is from the mover's side."""
+        parts = [self.status(), board.caption, *board.secrets[self.mover : self.mover + 1]]
+        return "; ".join(filter(None, parts))

@@ -1,15 +1,16 @@
 """What a player makes of a position, in the game's own notation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.play.pictures import board_picture, thought_picture
 from rl_c4.play.position import Position
-from rl_c4.play.tree import Branch, busiest_branches, principal_line
+from rl_c4.play.tree import Branch, busiest_branches, edge_names, principal_line
 from rl_c4.players.player import Player
 from rl_c4.randomness import new_streams
 from rl_c4.search.analysis import Analysis
@@ -58,11 +59,13 @@ class Summary:
         return ranked[:MOVES_SHOWN]
 
     def table(self, moves: list[Candidate] | None = None) -> str:
+        moves = moves or self.moves
+        width = max(4, *(len(one.move) for one in moves))
         rows = [
-            f"{one.move:>4}  {one.prior:6.1%}  {one.visits:6}  {one.worth():>5}"
-            for one in moves or self.moves
+            f"{one.move:>{width}}  {one.prior:6.1%}  {one.visits:6}  {one.worth():>5}"
+            for one in moves
         ]
-        return "\n".join(["move   prior  visits      q", *rows])
+        return "\n".join(["move".rjust(width) + "   prior  visits      q", *rows])
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,19 +79,21 @@ class Thought(Summary):
         return f"{self.advice()}{line}\n{self.table(self.leading())}"
 
     def _repr_html_(self) -> str:
-        game, board = self.position.game, self.position.board()
+        game, state, board = self.position.game, self.position.state, self.position.board()
         if not board:
             return thought_picture(self, None)
-        aimed = [cell for move, cell in board.aims.items() if game.move_name(move) == self.move]
-        return thought_picture(self, board_picture(board, self.position.status(), [], aimed))
+        aimed = [
+            cell for move, cell in board.aims.items() if game.name_of(state, move) == self.move
+        ]
+        return thought_picture(self, board_picture(board, self.position.caption(board), [], aimed))
 
 
-def summaries(game: Game, analysis: Analysis) -> Iterator[Summary]:
+def summaries(game: Game, states: Sequence[Int64Array], analysis: Analysis) -> Iterator[Summary]:
     columns = (analysis.roots, analysis.edges, analysis.q, analysis.best_moves, analysis.values)
-    for root, edges, qs, best, value in zip(*columns, strict=True):
+    for state, root, edges, qs, best, value in zip(states, *columns, strict=True):
         moves = [
             Candidate(
-                move=game.move_name(int(edge["move"])),
+                move=game.name_of(state, edge["move"]),
                 prior=round(float(edge["prior"]), 7),
                 visits=int(edge["visits"]),
                 q=None if math.isnan(q) else round(float(q), 7),
@@ -97,23 +102,23 @@ def summaries(game: Game, analysis: Analysis) -> Iterator[Summary]:
             for edge, q in zip(edges[: root["edge_count"]], qs, strict=False)
         ]
         yield Summary(
-            game.move_name(int(best)), round(float(value), 7), bool(root["proven"]), moves
+            game.name_of(state, best), round(float(value), 7), bool(root["proven"]), moves
         )
 
 
 def think(player: Player, position: Position) -> Thought:
     """Its random choices follow the position's seed."""
-    game, trees = position.game, list[tuple[Records, Records]]()
+    game, trees = position.game, list[tuple[Records, Records, Int64Array]]()
     if not game.has_rules_of(player.game):
         raise InputError(f"the player plays {player.game}, not {game}")
     if position.is_over:
         raise InputError(f"the game is over: {position.status()}")
     streams = new_streams(1, player.settings.seed, position.seed, len(position.moves))
     found = player.analyse([position.state], streams, lambda *tree: trees.append(tree))
-    summary = next(summaries(game, found))
+    summary = next(summaries(game, [position.state], found))
     line, tree = [summary.move], []
-    for nodes, edges in trees:
+    for nodes, edges, states in trees:
         path = principal_line(nodes, edges, int(found.choices[0]))
-        line = [game.move_name(int(move)) for move in edges["move"][path]]
-        tree = busiest_branches(game, nodes, edges, path)
+        name = edge_names(game, nodes, edges, states)
+        line, tree = list(map(name, path)), busiest_branches(nodes, edges, path, name)
     return Thought(**vars(summary), position=position, line=line, tree=tree)

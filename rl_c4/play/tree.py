@@ -1,8 +1,10 @@
 """Reads a finished search tree for people."""
 
 import heapq
+from collections.abc import Callable
 from typing import NamedTuple
 
+from rl_c4.compiled import Int64Array
 from rl_c4.games.game import Game
 from rl_c4.search.tree import NONE, ROOT, Record, Records
 
@@ -51,7 +53,21 @@ def principal_line(nodes: Records, edges: Records, first: int) -> list[int]:
     return line
 
 
-def busiest_branches(game: Game, nodes: Records, edges: Records, line: list[int]) -> list[Branch]:
+def edge_names(
+    game: Game, nodes: Records, edges: Records, states: Int64Array
+) -> Callable[[int], str]:
+    """Names a move from its place in the pool of edges."""
+
+    def name(edge: int) -> str:
+        owner = next(number for number, node in enumerate(nodes) if edge in _edges_of(node))
+        return game.name_of(states[owner], edges[edge]["move"])
+
+    return name if game.spell else lambda edge: game.move_name(int(edges[edge]["move"]))
+
+
+def busiest_branches(
+    nodes: Records, edges: Records, line: list[int], name: Callable[[int], str]
+) -> list[Branch]:
     """The most visited moves. Below a move with chance are those of its commonest outcome."""
     branches: list[Branch] = []
     waiting: list[tuple[int, int, int, int]] = []
@@ -69,8 +85,7 @@ def busiest_branches(game: Game, nodes: Records, edges: Records, line: list[int]
         edge = edges[index]
         figures = edge["visits"], edge["prior"], edge["value"][mover], edge["proven"]
         visits, prior, q, proven = (figure.item() for figure in figures)
-        name = game.move_name(int(edge["move"]))
-        branches.append(Branch(parent, name, mover, visits, prior, q, proven, index in line))
+        branches.append(Branch(parent, name(index), mover, visits, prior, q, proven, index in line))
         if (child := _child(nodes, edge)) != NONE:
             offer(nodes[child], len(branches) - 1)
     return branches

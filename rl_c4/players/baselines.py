@@ -7,25 +7,48 @@ from numpy.typing import NDArray
 
 from rl_c4.compiled import Int64Array, copy, inlined, kernel
 from rl_c4.games.game import Game
-from rl_c4.games.rules import Rules, call_moves, call_play, call_player, call_result
+from rl_c4.games.rules import Rules, call_moves, call_play, call_player, call_points, call_result
 from rl_c4.players.player import Player, SeedSettings, Streams, draw_choices
-from rl_c4.randomness import Stream
+from rl_c4.randomness import Stream, uniform
 from rl_c4.search.analysis import Analysis, Onlooker, empty_analysis
+from rl_c4.search.long_lists import keep_best
 from rl_c4.search.tree import Scratch, new_scratch
+
+TIE_BREAK = 1e-6  # in points
 
 
 @kernel
-def _list_moves(rules: Rules, scratch: Scratch, states: Int64Array, analysis: Analysis) -> None:
+def _list_moves(
+    rules: Rules,
+    scratch: Scratch,
+    states: Int64Array,
+    streams: Streams,
+    by_points: bool,
+    analysis: Analysis,
+) -> None:
+    """With any points as their weights. Too long a list is cut by those, or else at random."""
     for row in range(len(states)):
-        root = analysis.roots[row]
-        root.player = call_player(rules.player, (rules.constants, states[row]))
-        root.edge_count = call_moves(rules.moves, (rules.constants, states[row], scratch.moves))
-        for index in range(root.edge_count):
+        root, arguments = analysis.roots[row], (rules.constants, states[row])
+        root.player = call_player(rules.player, arguments)
+        count = call_moves(rules.moves, (*arguments, scratch.moves))
+        for index in range(count if by_points or rules.shortlist else 0):
+            scratch.weights[index] = TIE_BREAK * uniform(streams[row])
+            if by_points:
+                scratch.weights[index] += call_points(
+                    rules.points, (*arguments, scratch.moves[index])
+                )
+        if rules.shortlist:
+            count = keep_best(scratch.moves, scratch.weights, count, rules.shortlist)
+        root.edge_count = count
+        for index in range(count):
             analysis.edges[row, index].move = scratch.moves[index]
+            analysis.weights[row, index] = scratch.weights[index]
 
 
 class RatingPlayer(Player):
     """Plays any of the moves that it likes, all equally often."""
+
+    _by_points = False
 
     def __init__(self, game: Game, settings: SeedSettings) -> None:
         self.game, self.settings = game, settings
@@ -36,7 +59,9 @@ class RatingPlayer(Player):
 
     def _analyse(self, states: Int64Array, streams: Streams, onlooker: Onlooker | None) -> Analysis:
         analysis, streams = empty_analysis(self.game, len(states)), streams.copy()
-        _list_moves(self.game.rules, new_scratch(self.game), states, analysis)
+        _list_moves(
+            self.game.rules, new_scratch(self.game), states, streams, self._by_points, analysis
+        )
         liked = self._likes(states, streams, analysis) & analysis.legal
         analysis.weights[:] = analysis.edges["prior"] = liked / liked.sum(axis=1, keepdims=True)
         draw_choices(analysis.weights, streams, analysis.choices)
@@ -88,12 +113,18 @@ def _rate_greedily(
 
 
 class GreedyPlayer(RatingPlayer):
-    """Wins at once if it can, and else avoids losing to the next move. It samples chance once."""
+    """Plays the top score in a game with points. In others it wins at once if it can, and else
+    avoids losing to the next move; it samples chance once."""
 
     knows_values = False
 
+    def __init__(self, game: Game, settings: SeedSettings) -> None:
+        super().__init__(game, settings)
+        self._by_points = game.points is not None
+
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         game, child = self.game, np.zeros(self.game.state_size, np.int64)
-        _rate_greedily(game.rules, new_scratch(game), child, states, streams, analysis)
+        if not self._by_points:
+            _rate_greedily(game.rules, new_scratch(game), child, states, streams, analysis)
         ratings = np.where(analysis.legal, analysis.weights, -np.inf)
-        return ratings == ratings.max(axis=1, keepdims=True)
+        return ratings >= ratings.max(axis=1, keepdims=True) - 2 * TIE_BREAK

@@ -15,7 +15,7 @@ from rl_c4.networks.model_file import (
     load_model,
     model_path,
 )
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.network import plain_settings, untrained
 from rl_c4.networks.selector_file import SELECTOR_NAME
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
@@ -28,7 +28,7 @@ ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": Fal
 
 def _untrained(game: Game, values: dict[str, Any]) -> Player:
     settings = PlayerSettings.parse(values)
-    return SearchPlayer(untrained(game, NetworkSettings(), settings.seed), settings)
+    return SearchPlayer(untrained(game, plain_settings(game), settings.seed), settings)
 
 
 BUILT_IN: dict[str, Callable[[Game, dict[str, Any]], Player]] = {
@@ -98,7 +98,9 @@ def is_built_in(text: str) -> bool:
 
 def usual_opponent(game: Game | None) -> str:
     """The strongest player that needs no training and no extra."""
-    return SHIPPED if game is None or game.name == DEFAULT_GAME else "rollout"
+    if game is None or game.name == DEFAULT_GAME:
+        return SHIPPED
+    return "rollout" if game.policy_size else "greedy"
 
 
 def settings_in(text: str) -> dict[str, Any]:

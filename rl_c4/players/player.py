@@ -66,6 +66,7 @@ class Player(ABC):
         A player that grows no trees has none to show the `onlooker`.
         """
         states = np.array(states, np.int64).reshape(-1, self.game.state_size)
+        states = self.game.concealed(states)
         if streams is None:
             odd = new_streams(self.game.state_size, self.settings.seed) | np.uint64(1)
             streams = states.view(np.uint64) @ odd + odd[0]

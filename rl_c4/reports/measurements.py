@@ -83,11 +83,11 @@ class Measurements:
     def start_visits(self) -> pd.DataFrame:
         rows = []
         for player, stage in zip(self._players, self._stages.to_dict("records"), strict=True):
-            found = player.changed(sims=START_SIMS).analyse([self.game.first_state()])
+            found = player.changed(sims=START_SIMS).analyse([start := self.game.first_state()])
             edges = found.edges[0, found.legal[0]]
             shares = edges["visits"] / max(1, edges["visits"].sum())
             for move, share in zip(edges["move"].tolist(), shares.tolist(), strict=True):
-                rows.append(stage | {"move": self.game.move_name(move), "share": share})
+                rows.append(stage | {"move": self.game.name_of(start, move), "share": share})
         return pd.DataFrame(rows)
 
     def own_games(self) -> dict[str, list[SavedGame]]:

@@ -19,8 +19,8 @@ TREES = 512
 TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in the processor's cache
 FOREST_BYTES = 256 * 2**20
 
-Onlooker = Callable[[Records, Records], None]
-"""Is shown the nodes and edges of each finished tree, before they are used again."""
+Onlooker = Callable[[Records, Records, Int64Array], None]
+"""Is shown the nodes, edges and states of each finished tree, before they are used again."""
 
 
 class Analysis(NamedTuple):
@@ -56,7 +56,7 @@ class Analysis(NamedTuple):
 
 
 def empty_analysis(game: Game, count: int) -> Analysis:
-    shape = (count, game.max_moves)
+    shape = (count, game.max_edges)
     return Analysis(
         np.zeros(count, NODE), np.zeros(shape, EDGE), np.zeros(shape), np.zeros(count, np.int64)
     )
@@ -94,14 +94,14 @@ def analyse(
         done = np.flatnonzero(forest.heads["status"] == FINISHED)
         if len(done):
             analysis.roots[position_in[done]] = forest.nodes[done, ROOT]
-            analysis.edges[position_in[done]] = forest.edges[done, : game.max_moves]
+            analysis.edges[position_in[done]] = forest.edges[done, : game.max_edges]
             analysis.weights[position_in[done]] = search.batch.weights[done]
             analysis.choices[position_in[done]] = forest.heads["choice"][done]
             forest.heads["status"][done] = IDLE
             finished += len(done)
             if onlooker:
                 for tree in done:
-                    onlooker(forest.nodes[tree], forest.edges[tree])
+                    onlooker(forest.nodes[tree], forest.edges[tree], forest.states[tree])
 
     analysis.edges[~analysis.legal] = np.zeros((), EDGE)
     analysis.weights[~analysis.legal] = 0

@@ -47,7 +47,8 @@ MAX_FOREST_BYTES = 2 * 2**30
 
 Evaluator = Callable[[Int64Array], Float32Array]
 """[row, state] → [row, a logit for each policy index, then a value for each player].
-The values start with the mover's and go on in seat order."""
+The values start with the mover's and go on in seat order. In a game with no policy, a shortlist
+takes the place of the logits."""
 
 SIMULATIONS, EVALUATIONS, CACHE_HITS = range(3)
 
@@ -153,7 +154,7 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
                 head.leaf, head.rollout, wanted = node, 0, node if is_open else NONE
 
             if wanted == NONE:
-                batch.counts[SIMULATIONS] += root.visits > 0
+                batch.counts[SIMULATIONS] += root.visits > 0 or context.constants.sims == 0
                 back_up(context, tree, node, edge)
             elif len(batch.blank):
                 answers, row = batch.blank, 0
@@ -204,11 +205,15 @@ class Search:
         requested: priors are uniform and values zero."""
         check_size(game, settings.sims, len(streams))
         rule = rule or find_rule(settings.rule)
+        if settings.widening and (rule.learned or rule.name == "gumbel"):
+            raise InputError(f"widening: the rule {rule.name} has its own way to narrow the moves")
         values = dict(settings) | {
             "rollout": ROLLOUTS.index(settings.rollout),
-            "proofs": settings.proofs and settings.sims > 0,  # "no search" must not look ahead
+            # "No search" must not look ahead, and a shortlist proves nothing of the other moves.
+            "proofs": settings.proofs and settings.sims > 0 and game.policy_size > 0,
+            "uniform": settings.prior == "uniform",
         }
-        self._no_outputs = np.zeros((0, game.policy_size + game.players), np.float32)
+        self._no_outputs = np.zeros((0, game.output_size), np.float32)
         self.batch = Batch(
             rules=game.rules,
             parts=rule.parts.addresses(),
@@ -219,7 +224,7 @@ class Search:
             cache=cache or new_cache(game, settings.cache * has_network),
             blank=np.zeros((0 if has_network else 1, self._no_outputs.shape[1]), np.float32),
             requests=np.zeros((len(streams), game.state_size), np.int64),
-            weights=np.zeros((len(streams), game.max_moves)),
+            weights=np.zeros((len(streams), game.max_edges)),
             counts=np.zeros(3, np.int64),
         )
         self._game, self._settings, self._rule, self._waiting = game, settings, rule, 0

@@ -25,7 +25,7 @@ class Cache(NamedTuple):
 def new_cache(game: Game, entries: int) -> Cache:
     return Cache(
         keys=np.zeros((entries, game.state_size + 1), np.int64),
-        outputs=np.zeros((entries, game.policy_size + game.players), np.float32),
+        outputs=np.zeros((entries, game.output_size), np.float32),
         version=np.zeros(1, np.int64),
     )
 

@@ -5,6 +5,7 @@ import math
 from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined
 from rl_c4.games.rules import call_moves, call_play, call_result
 from rl_c4.randomness import below
+from rl_c4.search import long_lists
 from rl_c4.search.simulation import Context, absorb, logit
 from rl_c4.search.tree import NONE, ROOT, Tree
 
@@ -19,6 +20,8 @@ def _rollout_move(context: Context, tree: Tree, state: Int64Array, output: Float
     count = call_moves(context.rules.moves, (context.rules.constants, state, moves))
     if context.constants.rollout == RANDOM:
         return moves[below(tree.stream, count)]
+    if context.rules.shortlist:
+        return long_lists.entry(output, 0, moves[0])[0]
     best, best_logit = moves[0], -math.inf
     for move in moves[:count]:
         rating = logit(context, tree, state, move, output)

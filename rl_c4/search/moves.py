@@ -10,8 +10,11 @@ from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined, kernel
 from rl_c4.games.game import NOBODY, Game
 from rl_c4.games.rules import (
     Rules,
+    call_act,
+    call_conceal,
     call_moves,
     call_play,
+    call_player,
     call_policy_index,
     call_result,
     call_start,
@@ -47,7 +50,8 @@ class History(NamedTuple):
     """The searched moves of the games in progress."""
 
     lengths: Int64Array  # [game]
-    states: Int64Array  # [game, ply, state]
+    truths: Int64Array  # [game, state]: the position, with what its mover's tree may not see
+    states: Int64Array  # [game, ply, state]: after `act`, in a game that has it
     policies: Float32Array  # [game, ply, policy index]
     values: Float32Array  # [game, ply, player]: of the best move, by seat
     movers: Int64Array  # [game, ply]
@@ -120,7 +124,7 @@ def _move(
         total += weights[index]
     policy = history.policies[game, ply]
     fill(policy, 0)
-    for index in range(root.edge_count):
+    for index in range(root.edge_count if len(policy) else 0):
         arguments = (rules.constants, state, tree.edges[index].move)
         policy[call_policy_index(rules.policy_index, arguments)] = weights[index] / total
     best_edge = tree.edges[best]
@@ -133,9 +137,15 @@ def _move(
     copy(state, history.states[game, ply])
     copy(best_values, history.values[game, ply])
     history.movers[game, ply] = root.player
+    if rules.act:
+        kept = history.states[game, ply]
+        call_act(rules.act, (rules.constants, kept, played.move))
+        history.movers[game, ply] = call_player(rules.player, (rules.constants, kept))
     history.trust[game, ply] = recipe.td_lambda if regret <= recipe.blunder else 0.0
     history.lengths[game] += 1
 
+    if rules.conceal:
+        copy(history.truths[game], state)
     call_play(rules.play, (rules.constants, state, played.move, tree.stream))
     if call_result(rules.result, (rules.constants, state, final_values)):
         return True
@@ -145,18 +155,27 @@ def _move(
 
 @inlined
 def _write_examples(
-    history: History, game: int, target: Float32Array, played: Played, first_row: int
+    rules: Rules, history: History, game: int, final: Float32Array, played: Played, first_row: int
 ) -> None:
-    """Goes back through a game with target = (1 − λ)·best move's value + λ·next target."""
-    players, examples = len(target), played.examples
-    for ply in range(history.lengths[game] - 1, -1, -1):
-        row, trust = first_row + ply, history.trust[game, ply]
-        copy(history.states[game, ply], examples.states[row])
-        copy(history.policies[game, ply], examples.policies[row])
-        played.versions[row] = history.versions[game, ply]
+    """Goes back through a game with target = (1 − λ)·best move's value + λ·next target.
+
+    A state after `act` is worth what the next position is, whichever move led to it. With hidden
+    information that is its player's own next position, since nobody else knows what it holds.
+    """
+    players, examples, length = len(final), played.examples, history.lengths[game]
+    for ply in range(length):
+        copy(history.states[game, ply], examples.states[first_row + ply])
+        copy(history.policies[game, ply], examples.policies[first_row + ply])
+        played.versions[first_row + ply] = history.versions[game, ply]
+    for viewer in range(players if rules.conceal else 1):
         for seat in range(players):
-            target[seat] = (1 - trust) * history.values[game, ply, seat] + trust * target[seat]
-            examples.values[row, (seat - history.movers[game, ply]) % players] = target[seat]
+            target = final[seat]
+            for ply in range(length - 1, -1, -1):
+                mover, trust, later = history.movers[game, ply], history.trust[game, ply], target
+                if mover == viewer or not rules.conceal:
+                    target = (1 - trust) * history.values[game, ply, seat] + trust * later
+                    place = (seat - mover) % players
+                    examples.values[first_row + ply, place] = later if rules.act else target
 
 
 @kernel
@@ -179,7 +198,7 @@ def play_moves(
         if tree.head.status == FINISHED and _move(
             rules, recipe, history, game, tree, weights[game], scratch.values
         ):
-            _write_examples(history, game, scratch.values, played, written[POSITIONS])
+            _write_examples(rules, history, game, scratch.values, played, written[POSITIONS])
             written[POSITIONS] += history.lengths[game]
             written[GAMES] += 1
             tree.head.status = IDLE
@@ -188,6 +207,9 @@ def play_moves(
             length = weighted_index(tree.stream, recipe.opening_odds)
             open_game(rules, scratch, tree.states[ROOT], length, tree.stream)
         history.versions[game, history.lengths[game]] = version
+        if rules.conceal:
+            copy(tree.states[ROOT], history.truths[game])
+            call_conceal(rules.conceal, (rules.constants, tree.states[ROOT]))
         plant(tree)
 
 
@@ -215,6 +237,7 @@ def new_history(game: Game, games: int) -> History:
     shape = (games, game.max_plies)
     return History(
         lengths=np.zeros(games, np.int64),
+        truths=np.zeros((games, game.state_size), np.int64),
         states=np.zeros((*shape, game.state_size), np.int64),
         policies=np.zeros((*shape, game.policy_size), np.float32),
         values=np.zeros((*shape, game.players), np.float32),

@@ -30,7 +30,7 @@ from rl_c4.search.proofs import is_lost
 from rl_c4.search.tree import CONSTANTS, EDGE, HEAD, NODE, Record, Records, Scratch, Tree
 
 _NODE, _EDGE, _CONSTANTS = (numba.from_dtype(dtype) for dtype in (NODE, EDGE, CONSTANTS))
-_RULES = numba.types.NamedTuple([INT64S, int64[:, ::1], *[int64] * len(SIGNATURES)], Rules)
+_RULES = numba.types.NamedTuple([INT64S, int64[:, ::1], *[int64] * (1 + len(SIGNATURES))], Rules)
 
 SELECT = int64(_CONSTANTS, _NODE, _EDGE[::1], STREAM)
 PREPARE = void(_CONSTANTS, _RULES, uint8[::1], int32[::1], INT64S, _NODE, _EDGE[::1], STREAM)

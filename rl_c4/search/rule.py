@@ -1,6 +1,5 @@
 """Selection rules by name, and from users' files."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numba
 
-from rl_c4.compiled import address_of
+from rl_c4.compiled import address_of, gist
 from rl_c4.errors import InputError
 from rl_c4.files import read_lines, user_path
 from rl_c4.games.game import Game
@@ -91,15 +90,5 @@ def _compile(name: str, source: str) -> Rule:
         select = select if numba.extending.is_jitted(select) else numba.njit(select)
         address_of(select, SELECT)
     except Exception as error:
-        raise InputError(f"{name}: select does not compile: {_gist(str(error))}") from None
+        raise InputError(f"{name}: select does not compile: {gist(str(error))}") from None
     return Rule(name, Parts(select), source=source)
-
-
-def _gist(complaint: str) -> str:
-    """The cause and the line number, out of the page that Numba writes."""
-    lines = re.sub(r"\x1b\[\d*m", "", complaint).strip().splitlines() or [""]
-    cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
-    if re.fullmatch(r"'\w+'", cause):  # all that Numba says of a field that a record lacks
-        cause = f"there is no field {cause}"
-    where = re.search(r'File "[^"]*", line (\d+)', complaint)
-    return re.sub(r"Record\(.*", "a record", cause) + (f" (line {where[1]})" if where else "")

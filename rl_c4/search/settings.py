@@ -38,6 +38,10 @@ class SearchSettings(Settings):
     """`gumbel`: see `gumbel_scale`."""
     gumbel_noise: float = Field(default=0.0, ge=0, le=100)
     """`gumbel`: the scale of the root's Gumbel noise, which takes the place of `noise`."""
+    prior: Literal["network", "uniform"] = "network"
+    """`uniform` ignores what the network thinks of the moves."""
+    widening: float = Field(default=0.0, ge=0, le=1)
+    """Above 0, a node with N visits tries only its ⌈N^widening⌉ moves with the largest priors."""
     rollout: Literal["none", "random", "greedy"] = "none"
     """Plays each leaf out, at `random` or `greedy` by the network's policy."""
     mix: float = Field(default=0.5, ge=0, le=1)
@@ -57,8 +61,8 @@ class SearchSettings(Settings):
 
 
 class SelfPlaySearchSettings(SearchSettings):
-    sims: int = Field(default=24, ge=1, le=MAX_SIMULATIONS)
-    """Simulations a move."""
+    sims: int = Field(default=24, ge=0, le=MAX_SIMULATIONS)
+    """Simulations a move. A network with no policy head can learn with 0, as it looks ahead."""
     noise: float = Field(default=0.25, ge=0, le=1)
     """The share ε of Dirichlet noise in the root's prior."""
     gumbel_noise: float = Field(default=1.0, ge=0, le=100)

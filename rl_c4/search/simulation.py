@@ -13,8 +13,8 @@ from rl_c4.games.rules import (
     call_policy_index,
     call_result,
 )
-from rl_c4.randomness import below
-from rl_c4.search import proofs
+from rl_c4.randomness import below, uniform
+from rl_c4.search import long_lists, proofs
 from rl_c4.search.cache import compare
 from rl_c4.search.learned.steering import Steering
 from rl_c4.search.parts import (
@@ -55,6 +55,8 @@ def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]
             if choice == NONE:
                 return NONE, NONE
         else:
+            if context.constants.widening:
+                edges = edges[: long_lists.width(context.constants.widening, node, edges)]
             arguments = (context.constants, node, edges, tree.stream)
             choice = call_select(context.parts.select, arguments)
         if not 0 <= choice < len(edges):
@@ -120,6 +122,10 @@ def expand(context: Context, tree: Tree, index: int) -> None:
         return
     node.player = call_player(rules.player, (rules.constants, state))
     count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
+    if 0 < rules.shortlist < count:  # a random choice, until a network makes a better one
+        for offset in range(count):
+            scratch.weights[offset] = uniform(tree.stream)
+        count = long_lists.keep_best(scratch.moves, scratch.weights, count, rules.shortlist)
     node.edge_count = count
     tree.head.edge_count += count
     edges = tree.edges[node.first_edge : node.first_edge + count]
@@ -148,7 +154,8 @@ def logit(
 def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
     """Gives the waiting leaf its priors and values, from the network's `output`.
 
-    That is a logit for each policy index, then a value for each player starting with the mover.
+    That is a logit for each policy index or a shortlist, then a value for each player starting
+    with the mover.
     """
     node, state = tree.nodes[tree.head.leaf], tree.states[tree.head.leaf]
     edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
@@ -156,7 +163,13 @@ def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
 
     largest = -math.inf
     for offset in range(len(edges)):
-        weights[offset] = logit(context, tree, state, edges[offset].move, output)
+        if context.rules.shortlist:
+            edges[offset].move, weights[offset] = long_lists.entry(
+                output, offset, edges[offset].move
+            )
+        else:
+            weights[offset] = logit(context, tree, state, edges[offset].move, output)
+        weights[offset] *= not context.constants.uniform
         largest = max(largest, weights[offset])
     total = 0.0
     for offset in range(len(edges)):
@@ -171,6 +184,8 @@ def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
     node.estimate = node.value[node.player]
     shared = (context.constants, context.rules, context.scratch.features, tree.tallies)
     call_prepare(context.parts.prepare, (*shared, state, node, edges, tree.stream))
+    if context.constants.widening:
+        long_lists.sort_by_prior(edges, tree.stream)
 
 
 @inlined

@@ -75,9 +75,10 @@ CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
     [
         *[(name, np.int64) for name in ("sims", "outcomes", "depth", "rollout", "gumbel_moves")],
         *[(name, np.float64) for name in ("c", "fpu", "tau", "spread", "beta", "mix")],
-        *[(name, np.float64) for name in ("noise", "noise_alpha")],
+        *[(name, np.float64) for name in ("noise", "noise_alpha", "widening")],
         *[(name, np.float64) for name in ("gumbel_noise", "gumbel_scale", "gumbel_visits")],
         ("proofs", np.bool_),
+        ("uniform", np.bool_),
     ],
     align=True,
 )
@@ -122,7 +123,7 @@ def _node_capacity(sims: int) -> int:
 
 
 def tree_bytes(game: Game, sims: int) -> int:
-    node = NODE.itemsize + 8 * game.state_size + EDGE.itemsize * game.max_moves
+    node = NODE.itemsize + 8 * game.state_size + EDGE.itemsize * game.max_edges
     return _node_capacity(sims) * node
 
 
@@ -134,7 +135,7 @@ def new_forest(game: Game, sims: int, streams: NDArray[np.uint64], tallies: int)
         heads=heads,
         nodes=np.zeros((trees, nodes), NODE),
         states=np.zeros((trees, nodes, game.state_size), np.int64),
-        edges=np.zeros((trees, nodes * game.max_moves), EDGE),
+        edges=np.zeros((trees, nodes * game.max_edges), EDGE),
         streams=streams,
         tallies=np.zeros((trees, tallies), np.int32),
     )

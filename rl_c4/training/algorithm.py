@@ -26,6 +26,7 @@ from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.search.rule import Rule
 from rl_c4.settings import first_difference
 from rl_c4.tensor_file import Arrays
+from rl_c4.training import game_files
 from rl_c4.training.actors import Actors
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
@@ -228,4 +229,6 @@ def _local(path: str | Path) -> Path:
 
 
 def placed(config: RunConfig) -> Any:
-    return config.to_settings().placed(ray.cluster_resources() if ray.is_initialized() else {})
+    settings = config.to_settings()
+    game_files.share()
+    return settings.placed(ray.cluster_resources() if ray.is_initialized() else {})

@@ -83,7 +83,7 @@ class RunConfig(AlgorithmConfig):
         """Observations are the game's features, and actions its policy indices."""
         game = self.to_settings().make_game()
         observations = gymnasium.spaces.Box(0, 255, (game.observation_size,), np.uint8)
-        actions: Any = gymnasium.spaces.Discrete(game.policy_size)
+        actions: Any = gymnasium.spaces.Discrete(game.policy_size or game.max_edges)
         return RLModuleSpec(self.module_class, observations, actions)
 
     @property

@@ -2,20 +2,29 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import ray
 
 from rl_c4.evaluation.arena import Job, Referees
 from rl_c4.evaluation.matches import Games, play_games
 from rl_c4.players.player import Player
-from rl_c4.training import cluster
+from rl_c4.training import cluster, game_files
+
+game_files.listen()
+
+
+def _referee(*match: Any) -> Games:
+    """A worker imports this module, and so listens, before it unpickles the players' game."""
+    return play_games(*match)
 
 
 @contextlib.contextmanager
 def ray_referees(address: str | None) -> Iterator[Referees]:
     """One for each CPU of the cluster at `address`, or of this machine."""
     with cluster.connected(address):
-        task = ray.remote(num_cpus=1)(play_games)
+        task = ray.remote(num_cpus=1)(_referee)
+        game_files.share()
 
         def play(players: Sequence[Player], jobs: list[Job]) -> Iterator[Games]:
             shared = [ray.put(player) for player in players]

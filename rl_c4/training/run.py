@@ -95,7 +95,7 @@ def warm_cache(settings: RunSettings) -> None:
     game = settings.make_game()
 
     def no_opinion(states: Any) -> Any:
-        return np.zeros((len(states), game.policy_size + game.players), np.float32)
+        return np.zeros((len(states), game.output_size), np.float32)
 
     rule = settings.load_rule()
     if architecture := settings.selector_architecture():

@@ -2,15 +2,17 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from rl_c4.files import user_path
 from rl_c4.games.game import Game
-from rl_c4.games.registry import make_game
+from rl_c4.games.registry import is_game_file, make_game
 from rl_c4.networks import network as networks
 from rl_c4.networks.network import NetworkSettings, to_arrays, untrained
 from rl_c4.networks.selector import SelectorArchitecture
 from rl_c4.search.rule import RULES, Rule
 from rl_c4.tensor_file import Arrays
+from rl_c4.training import game_files
 from rl_c4.training.placement import Placement
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
@@ -22,12 +24,15 @@ ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PL
 
 TIME_COLUMNS = ("training_iteration", "elapsed_seconds", "budget_used")
 
+game_files.listen()  # every actor imports this module before it makes a game
+
 
 class RunSettings(Placement):
     algorithm: str
     """The training algorithm."""
     game: str = "connect4"
-    """`connect4`, `tictactoe` or `supertictactoe`."""
+    """`connect4`, `tictactoe`, `supertictactoe`, `pawns`, `scrabble`, an installed game, or a
+    Python file of your own."""
     game_options: dict[str, Any] = Field(default_factory=dict)
     """The game's own settings, such as `success` for `tictactoe`."""
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -83,6 +88,11 @@ class RunSettings(Placement):
         """Of the peak learning rate, with a share of the budget `used` and after so many steps."""
         decay = 1 - (1 - self.final_lr_share) * used
         return decay * (min(1, steps / self.warm_up_steps + 1 / 3) if self.warm_up_steps else 1)
+
+    @field_validator("game")
+    @classmethod
+    def _whole_path(cls, name: str) -> str:
+        return str(user_path(name).resolve()) if is_game_file(name) else name
 
     @model_validator(mode="after")
     def _network_fits(self) -> Self:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from rl_c4.errors import InputError
 from rl_c4.games.board import MARKS
+from rl_c4.games.game import MAX_PLAYERS
 from rl_c4.play.levels import LEVELS, at_level
 from rl_c4.play.position import Position
 from rl_c4.play.thought import think
@@ -31,6 +32,11 @@ class Line(Settings):
     def reach(self, roster: Roster) -> Position:
         game = roster.table(self.game).game
         return Position(self.position, game=game, seed=self.seed).play(*self.moves)
+
+
+class Look(Line):
+    viewer: int | None = Field(default=None, ge=0, lt=MAX_PLAYERS)
+    """The seat whose secrets are shown; by default the mover's."""
 
 
 class PlayersLine(Line):
@@ -74,14 +80,25 @@ def setup(roster: Roster) -> Json:
 
 
 def position(roster: Roster, body: Mapping[str, Any]) -> Json:
-    reached = Line.parse(body).reach(roster)
+    reached = (look := Look.parse(body)).reach(roster)
+    viewer = reached.mover if look.viewer is None else look.viewer
     game, board = reached.game, reached.board()
     assert board is not None
     aims = {} if reached.is_over else board.aims
     return {
         "board": {
             "owners": board.owners.tolist(),
-            "aims": [{"move": game.move_name(move), "cell": cell} for move, cell in aims.items()],
+            "aims": [
+                {
+                    "move": game.name_of(reached.state, move),
+                    "cell": cell,
+                    "origin": board.origins.get(move),
+                }
+                for move, cell in aims.items()
+            ],
+            "letters": {"{},{}".format(*cell): text for cell, text in board.letters.items()},
+            "labels": {"{},{}".format(*cell): text for cell, text in board.labels.items()},
+            "notes": [*filter(None, [board.caption]), *board.secrets[viewer : viewer + 1]],
             "columns": list(board.column_names),
             "rows": list(board.row_names),
             "falls": board.falls,

@@ -58,15 +58,18 @@ class Roster:
         if replay:
             saved_game, self.saved = read_games(replay)
             self.saved_game = _name(self._table(saved_game).game)
-        for other in map(make_game, game_names()):
-            if other.board and all(t.game.name != other.name for t in self.tables.values()):
-                self._table(other)
+        for name in game_names():
+            if all(table.game.name != name for table in self.tables.values()):
+                with contextlib.suppress(InputError):  # it may lack a board, or its word list
+                    self._table(make_game(name))
 
         first = next(iter(self.tables.values()))
         ours = [name for name in names if name in first.players or is_built_in(name)]
         first.players = {n: first.players.get(n) or load_player(n, first.game) for n in ours}
         for table in self.tables.values():
-            for name in dict.fromkeys([usual_opponent(table.game), *BUILT_IN]):
+            # Without a table of moves there are so many that rollouts would take minutes.
+            offered = BUILT_IN if table.game.policy_size else BUILT_IN[1:]
+            for name in dict.fromkeys([usual_opponent(table.game), *offered]):
                 with contextlib.suppress(InputError):  # `perfect` knows one game, and is an extra
                     table.players.setdefault(name, load_player(name, table.game))
 
@@ -93,6 +96,7 @@ class Roster:
                 "name": name,
                 "title": ", ".join([table.game.title or table.game.name, *name.split(",")[1:]]),
                 "seats": table.game.players,
+                "secretive": bool(table.game.conceal),
                 "players": [
                     {"name": name, "sims": getattr(player.settings, "sims", None)}
                     | {"rules": list(under_rules(player)), "judges": player.knows_values}
@@ -105,6 +109,9 @@ class Roster:
 
 def _name(game: Game) -> str:
     """With the options that make its rules differ from the usual ones."""
-    usual = make_game(game.name)
-    changed = [f"{k}={v}" for k, v in game.options.items() if usual.options.get(k) != v]
-    return game.name if usual.has_rules_of(game) else ",".join([game.name, *changed])
+    with contextlib.suppress(InputError):
+        usual = make_game(game.source or game.name)
+        if not usual.has_rules_of(game):
+            changed = [f"{k}={v}" for k, v in game.options.items() if usual.options.get(k) != v]
+            return ",".join([game.name, *changed])
+    return game.name

@@ -56,6 +56,8 @@ async def _read_json(request: web.Request) -> dict[str, Any]:
     # Another site's page may not send this type without asking first, and it is never told yes.
     if request.content_type != "application/json":
         raise web.HTTPUnsupportedMediaType(text="the Content-Type must be application/json")
+    if "Content-Encoding" in request.headers:
+        raise web.HTTPUnsupportedMediaType(text="send the request without a Content-Encoding")
     try:
         body = json.loads(await request.read())
     except (ValueError, RecursionError, web.RequestPayloadError):
@@ -151,4 +153,11 @@ def serve(
             click.echo("There is no password: anyone who can reach this machine can play too.")
         if browse and sys.stdout.isatty() and _has_desktop():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-        web.run_app(app, sock=listener, print=None, handler_cancellation=True, shutdown_timeout=1)
+        web.run_app(
+            app,
+            sock=listener,
+            print=None,
+            handler_cancellation=True,
+            auto_decompress=False,
+            shutdown_timeout=1,
+        )

@@ -52,6 +52,16 @@ def test_levels_change_the_opponent(typing):
     assert "the levels are 1 to 6" in typing("level 9\n")[1]
 
 
+@pytest.mark.parametrize("level", [1, 2, 3])
+def test_even_a_low_level_takes_a_win(typing, level):
+    opening = typing("", "--position", "121212", "--side", "second", "--level", level)[0]
+    assert "x played 1" in opening
+
+
+def test_swapping_after_the_end_starts_a_new_game(typing):
+    assert "You lose" not in "".join(typing("1\nswap\n", "--position", "121212"))
+
+
 def test_the_board_has_colours_and_names_the_free_cells():
     board = painted(Position("x../.o./...", game="tictactoe"))
     assert click.unstyle(board) == "x 2 3\n4 o 6\n7 8 9"

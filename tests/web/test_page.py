@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 import rl_c4
 from tests.support.browser import CHROMIUM, chromium, settled
+from tests.support.page import serving
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
@@ -79,11 +80,13 @@ def test_a_link_gives_the_position_and_tabs_go_their_own_ways(visit):
 
 def test_the_keyboard_is_enough(visit):
     page = visit("#level=3")
+    page.focus("#level")
     page.keyboard.press("2")
     assert settled(page)[0] == "2"
     page.keyboard.press("u")
     assert settled(page) == []
-    for _ in range(6):  # the game, four modes, and then the middle of the board
+    page.focus("#game")
+    for _ in range(5):  # four modes, and then the middle of the board
         page.keyboard.press("Tab")
     for key in ("ArrowRight", "Enter"):
         page.keyboard.press(key)
@@ -116,7 +119,7 @@ def test_an_arena_game_replays_and_names_and_positions_stay_text(visit, markup):
 
 
 def test_a_broken_link_says_why_and_starts_a_game(visit):
-    page = visit("#moves=4,9&level=77")
+    page = visit("#moves=4,9&level=77&side=1")
     expect(page.locator("#error")).to_contain_text("'9' is not legal")
     expect(page.locator("#status")).to_contain_text("Your move")
 
@@ -124,3 +127,29 @@ def test_a_broken_link_says_why_and_starts_a_game(visit):
 @pytest.mark.parametrize("link", ["#mode=compare&moves=4,4&sims=128", "#game=supertictactoe"])
 def test_nothing_is_wider_than_a_phone(visit, link):
     assert visit(link, width=360).evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_pawn_is_lifted_and_put_down(visit):
+    page = visit("#game=pawns&opponent=random&shown=no")
+    page.get_by_role("button", name="Lift e2").click()
+    assert page.locator(".target").count() == 2
+    page.get_by_role("button", name="Play e2e4").click()
+    assert settled(page)[0] == "e2e4"
+
+
+def test_scrabble_moves_are_typed_and_only_our_rack_is_shown(browser, scrabble, words):
+    start = rl_c4.Position(game=scrabble, seed=2)
+    move = rl_c4.analyse("greedy", start).move
+    with serving(f"--game=scrabble,words={words}", "--seed=2") as address:
+        page = browser.new_page()
+        page.goto(address)
+        settled(page)
+        for typed in ("8A ZZ", move):
+            page.get_by_label("Your move").fill(typed)
+            page.keyboard.press("Enter")
+            played = settled(page)
+            assert page.is_visible("#error") == (typed != move) == (not played)
+        page.get_by_role("button", name="One move back").click()
+        settled(page)
+        assert page.inner_text("#notes span + span") == start.play(move).board().secrets[0]
+        assert page.inner_text("#thought") == ""

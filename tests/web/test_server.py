@@ -66,8 +66,9 @@ def test_a_bad_request_is_told_why(url, path, body, status, cause):
     assert cause in answer[1]["error"]
 
 
-def test_a_form_from_another_site_is_refused(url):
-    assert request(url, "/api/analysis", ASKED, **{"Content-Type": "text/plain"})[0] == 415
+@pytest.mark.parametrize("header", [{"Content-Type": "text/plain"}, {"Content-Encoding": "gzip"}])
+def test_only_plain_json_is_read(url, header):
+    assert request(url, "/api/analysis", ASKED, **header)[0] == 415
 
 
 def test_a_player_s_own_simulations_are_capped_too(url):

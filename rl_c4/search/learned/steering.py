@@ -33,12 +33,12 @@ class Inputs(NamedTuple):
     boards: int = 0
 
     def slots(self, game: Game) -> int:
-        return game.max_moves if self.per_move else game.policy_size
+        return game.max_edges if self.per_move else game.policy_size
 
     def numbers(self, game: Game) -> int:
         """The inputs before the boards."""
         if self.per_move:
-            return NODE_INPUTS + MOVE_INPUTS * game.max_moves
+            return NODE_INPUTS + MOVE_INPUTS * game.max_edges
         return 1 + (4 + self.variance) * game.policy_size
 
     def row_size(self, game: Game) -> int:
@@ -103,7 +103,7 @@ def new_steering(game: Game, learned: Learned | None, role: str, trees: int) -> 
         rows=np.zeros((trees, inputs.row_size(game)), np.float32),
         scores=np.zeros((trees, inputs.slots(game)), np.float32),
         root=np.zeros(Inputs().row_size(game), np.float32),
-        slots=np.zeros(game.max_moves, np.int64),
+        slots=np.zeros(game.max_edges, np.int64),
         hidden=np.zeros((3, max(policy.shape[1], chooser.shape[1])), np.float32),
         log=learned.log or new_log(),
     )

@@ -20,7 +20,6 @@ from rl_c4.training.config import RunConfig
 from rl_c4.training.network_algorithm import NetworkAlgorithm
 from rl_c4.training.replay import Replay, join_rows
 
-LOSSES = ("policy_loss", "value_loss")
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
 
 
@@ -54,7 +53,9 @@ class AlphaZero(NetworkAlgorithm):
         elif losses:
             self.counters["fresh_positions"] = 0
         if losses:
-            self.latest |= zip(LOSSES, np.mean(losses, axis=0).tolist(), strict=True)
+            self.latest |= zip(
+                self.settings.losses(), np.mean(losses, axis=0).tolist(), strict=True
+            )
         self._note_solver_error()
 
     def _play(self) -> Examples:
@@ -112,7 +113,7 @@ class AlphaZero(NetworkAlgorithm):
         return min(rows // self._step_rows, self.settings.publish_steps)
 
     def _learn(self, steps: int) -> list[float]:
-        """Takes gradient steps, and returns their mean policy and value loss."""
+        """Takes gradient steps, and returns their mean losses."""
         self._set_hyperparameters()
         rng, rows = self._rng(), steps * self._step_rows
         if self.settings.epochs:
@@ -120,7 +121,7 @@ class AlphaZero(NetworkAlgorithm):
         else:
             examples = self.replay.sample(rows, rng)
         columns = training_columns(self.game, examples, rng)
-        losses = self._update(columns, self.settings.minibatch_size, LOSSES)
+        losses = self._update(columns, self.settings.minibatch_size, self.settings.losses())
         self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
         return list(losses.values())
 

@@ -40,12 +40,15 @@ class AlphaZeroLearner(RunLearner):
     def compute_loss_for_module(
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Any]
     ) -> Tensor:
-        policy = policy_loss(fwd_out[Columns.ACTION_DIST_INPUTS], batch[POLICY_TARGETS])
         value = VALUE_LOSSES[self.settings.value_loss_kind](
             fwd_out[VALUE_LOGITS], batch[VALUE_TARGETS]
         )
-        self.note(policy_loss=policy, value_loss=value)
-        loss = policy + self.settings.value_weight * value
+        self.note(value_loss=value)
+        loss = self.settings.value_weight * value
+        if self.settings.network.policy:
+            policy = policy_loss(fwd_out[Columns.ACTION_DIST_INPUTS], batch[POLICY_TARGETS])
+            self.note(policy_loss=policy)
+            loss += policy
         if self.settings.l2:
             loss += self.settings.l2 * sum(p.square().sum() for p in self._network().parameters())
         return loss

@@ -99,6 +99,9 @@ class AlphaZeroSettings(RunSettings):
     def load_rule(self) -> Rule:
         return load_rule(self.search.rule, self.make_game())
 
+    def losses(self) -> tuple[str, ...]:
+        return ("policy_loss", "value_loss") if self.network.policy else ("value_loss",)
+
     def columns(self) -> tuple[str, ...]:
         return COLUMNS + GATE_COLUMNS * self.gate.enabled
 
@@ -118,6 +121,10 @@ class AlphaZeroSettings(RunSettings):
             raise ValueError("num_evaluators: they play the gate's matches; set gate.enabled=true")
         if self.epochs is None and (self.final_epochs or self.older_share):
             raise ValueError("final_epochs and older_share apply only with epochs")
+        if self.search.sims == 0 and self.network.policy:
+            raise ValueError(
+                "search.sims=0: a policy head learns from the search, so give 1 or more"
+            )
         game = self.make_game()
         batch.check_size(game, self.search.sims, self.num_envs_per_env_runner)
         check_capacity(self.replay_capacity, new_examples(game, 1))

@@ -83,6 +83,8 @@ class ModelFreeSettings(RunSettings):
     @model_validator(mode="after")
     def _applies(self) -> Self:
         game = self.make_game()
+        if not self.network.policy:
+            raise ValueError(f"{self.name} needs an output for every move, so a policy head")
         if self.num_evaluators:
             raise ValueError(
                 f"num_evaluators: they play a gate's matches, and {self.name} has none"

@@ -54,7 +54,7 @@ class Experience:
         self.rng = np.random.default_rng(settings.seed)
         self.counts: Counter[str] = Counter()
         self._waiting = np.zeros((0, self.game.state_size), np.int64)
-        self._pool = Roots(self._waiting, np.zeros((0, self.game.max_moves), np.float32))
+        self._pool = Roots(self._waiting, np.zeros((0, self.game.max_edges), np.float32))
 
     def _search(self, states: Int64Array, rule: Rule, **changes: float) -> Analysis:
         search = self.settings.search.model_copy(update=changes)

@@ -175,6 +175,10 @@ class SelectorSettings(RunSettings):
         if not all(2 <= sims <= MAX_SIMULATIONS for sims in self.mixed_sims):
             raise ValueError(f"mixed_sims must be from 2 to {MAX_SIMULATIONS:,}")
         game, teacher = self.make_game(), self.teacher
+        if game.conceal or not game.policy_size:
+            raise ValueError(
+                f"a selector cannot be trained on {game.name}; one from elsewhere plays it"
+            )
         floats = self.kept_steps * KINDS[self.selector.kind].inputs.row_size(game)
         if self.reward == "teacher":
             simulations = max([teacher.roots * self.search.sims, *self.mixed_sims])

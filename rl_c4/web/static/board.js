@@ -13,14 +13,18 @@ const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], Arrow
 
 const root = byId("board");
 let drawn = null; // the position on the screen
+let lifted = null; // the cell of a piece that is about to move
+let notes = []; // what `annotate` was last given
 let focused = null; // the move that the Tab key lands on
 
-export const piece = (seat, classes = [], style = {}) =>
+export const piece = (seat, classes = [], style = {}, letter = "") =>
   svg(
     "svg",
     { viewBox: "-5 -5 10 10", class: ["piece", ...classes], style, "aria-hidden": true },
-    svg("circle", { r: 5, class: `seat${seat}` }),
-    svg("path", { d: SIGNS[seat] }),
+    letter && seat % 2
+      ? svg("rect", { x: -5, y: -5, width: 10, height: 10, rx: 1, class: `seat${seat}` })
+      : svg("circle", { r: letter ? 5.4 : 5, class: `seat${seat}` }),
+    letter ? svg("text", { y: 2.7 }, letter) : svg("path", { d: SIGNS[seat] }),
   );
 
 const has = (cells, row, column) => cells.some(([r, c]) => r === row && c === column);
@@ -30,6 +34,7 @@ const buttons = () => [...root.querySelectorAll(".aim")];
 function cell(board, row, column) {
   const owner = board.owners[row][column];
   if (owner === OUTSIDE) return null;
+  const label = owner === EMPTY ? board.labels[[row, column]] : null;
   const [bottom, right] = [board.owners.length - 1, board.owners[0].length - 1];
   const corner = [[0, 0], [0, right], [bottom, 0], [bottom, right]].findIndex(
     ([r, c]) => r === row && c === column,
@@ -41,15 +46,22 @@ function cell(board, row, column) {
   return html(
     "div",
     { class: "cell", style: at(row, column), "data-corner": corner, "data-owner": owner },
-    html("div", { class: "hole", "data-cell": [row, column], "aria-hidden": true }),
-    owner !== EMPTY && piece(owner, classes, { "--drop": board.falls ? row : 0 }),
+    html(
+      "div",
+      { class: "hole", "data-cell": [row, column], "data-label": label ?? "", "aria-hidden": true },
+      label,
+    ),
+    owner !== EMPTY &&
+      piece(owner, classes, { "--drop": board.falls ? row : 0 }, board.letters[[row, column]]),
   );
 }
 
 /** The marks in words, for screen readers. */
 function spoken({ board, marks }) {
   const rows = board.owners.map((owners, row) => {
-    const cells = owners.filter((owner) => owner !== OUTSIDE).map((o) => marks[o] ?? "empty");
+    const cells = owners
+      .map((owner, column) => (owner >= 0 && board.letters[[row, column]]) || marks[owner] || "empty")
+      .filter((_, column) => owners[column] !== OUTSIDE);
     return `Row ${row + 1}: ${cells.join(", ")}.`;
   });
   return rows.join(" ");
@@ -59,15 +71,23 @@ function draw(view) {
   const { board } = view;
   const [rows, columns] = [board.owners.length, board.owners[0].length];
   const label = (name, style) => html("div", { class: "coordinate", style, "aria-hidden": true }, name);
-  const aims = board.aims.map(({ move, cell: [row, column] }) =>
+  const button = (move, [row, column], name, kind) =>
     html("button", {
-      class: "aim",
+      class: ["aim", kind],
       style: board.falls ? { "grid-area": `1 / ${column + 2} / span ${rows}` } : at(row, column),
       "data-move": move,
       "data-at": [board.falls ? 0 : row, column],
-      "aria-label": `Play ${move}`,
-    }),
-  );
+      "aria-label": name,
+    });
+  const origins = new Map(board.aims.filter((aim) => aim.origin).map((aim) => [`${aim.origin}`, aim.origin]));
+  const aims = [
+    ...[...origins].map(([key, [row, column]]) =>
+      button(key, [row, column], `Lift ${board.columns[column]}${board.rows[row]}`, key === lifted && "lifted"),
+    ),
+    ...board.aims
+      .filter(({ origin }) => !origin || `${origin}` === lifted)
+      .map(({ move, cell, origin }) => button(move, cell, `Play ${move}`, origin && "target")),
+  ];
   const hadFocus = root.contains(document.activeElement);
   const place = buttons().findIndex((button) => button.dataset.move === focused);
   root.className = [board.falls && "falls", board.winning.length && "won"].filter(Boolean).join(" ");
@@ -87,8 +107,12 @@ function draw(view) {
 }
 
 export function showBoard(view, isOpen) {
-  if (view !== drawn) draw(view);
-  drawn = view;
+  if (view !== drawn) {
+    lifted = null;
+    draw((drawn = view));
+  }
+  byId("notes").replaceChildren(...view.board.notes.map((note) => html("span", {}, note)));
+  byId("typed").hidden = view.board.aims.length > 0 || view.over;
   buttons().forEach((button) => button.setAttribute("aria-disabled", !isOpen));
   annotate(null);
 }
@@ -96,11 +120,14 @@ export function showBoard(view, isOpen) {
 /** Writes each move's share of the visits into its cell, or stars the `advised` one. */
 export function annotate(thought, advised) {
   const total = thought?.moves.reduce((sum, { visits }) => sum + visits, 0);
-  for (const { move, cell } of drawn.board.aims) {
-    const share = total ? thought.moves.find((one) => one.move === move).visits / total : 0;
+  notes = [thought, advised];
+  for (const [cell, aims] of Map.groupBy(drawn.board.aims, (aim) => `${aim.cell}`)) {
+    const here = ({ move }) => aims.some((aim) => aim.move === move);
+    const visits = thought?.moves.filter(here).reduce((sum, move) => sum + move.visits, 0);
     const hole = root.querySelector(`[data-cell="${cell}"]`);
-    hole.classList.toggle("advised", move === advised);
-    hole.textContent = move === advised ? "★" : share >= 0.015 ? percent(share) : "";
+    const isAdvised = here({ move: advised });
+    hole.classList.toggle("advised", isAdvised);
+    hole.textContent = isAdvised ? "★" : visits / total >= 0.015 ? percent(visits / total) : hole.dataset.label;
   }
 }
 
@@ -117,7 +144,15 @@ function neighbour(from, [down, right]) {
 }
 
 export function onMove(play) {
-  root.addEventListener("click", ({ target }) => target.dataset.move && play(target.dataset.move));
+  root.addEventListener("click", ({ target }) => {
+    const { move } = target.dataset;
+    if (!move || target.ariaDisabled === "true") return;
+    if (!drawn.board.aims.some(({ origin }) => `${origin}` === move)) return play(move);
+    [lifted, focused] = [move, move];
+    draw(drawn);
+    root.querySelector(".arriving")?.classList.remove("arriving");
+    annotate(...notes);
+  });
   root.addEventListener("focusin", ({ target }) => {
     focused = target.dataset.move;
     buttons().forEach((button) => (button.tabIndex = button === target ? 0 : -1));

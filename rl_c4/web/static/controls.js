@@ -28,7 +28,7 @@ export function showChoices(state, setup) {
   for (const part of document.querySelectorAll("[data-in]")) {
     part.hidden = !part.dataset.in.split(" ").includes(state.mode);
   }
-  byId("curve-card").hidden = state.shown === "no" || state.mode === "compare";
+  byId("curve-card").hidden = state.shown === "no" || state.mode === "compare" || !named(state.analyst).judges;
   byId("picker").hidden = !setup.saved;
   byId("no-games").hidden = setup.saved > 0;
   byId("saved-count").textContent = `Game, of ${setup.saved.toLocaleString("en")}`;
@@ -36,10 +36,11 @@ export function showChoices(state, setup) {
 
   Object.assign(byId("ply"), { max: state.moves.length, value: state.ply });
   const [played, later] = [state.moves.slice(0, state.ply), state.moves.slice(state.ply)];
+  const gap = state.moves.some((move) => move.includes(" ")) ? ", " : " ";
   byId("moves").replaceChildren(
     state.position && `From ${state.position}: `,
-    html("b", {}, played.join(" ")),
-    ` ${later.join(" ")}`,
+    html("b", {}, played.join(gap)),
+    ` ${later.join(gap)}`,
   );
 }
 

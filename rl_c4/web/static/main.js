@@ -68,13 +68,15 @@ async function refresh(signal, request) {
   if (state.mode === "replay" && setup.saved) await loadSaved(request);
   showChoices(state, setup);
   await request("position", line(Infinity)); // refuses a link whose later moves are wrong
-  view = await request("position", line());
+  const viewer = state.mode === "play" ? Number(state.side) : null;
+  view = await request("position", { ...line(), viewer });
   writeLink(state, setup);
   isRunning &&= state.mode === "watch" && !view.over;
   const isDue = state.mode === "watch" ? isRunning : state.ply === state.moves.length;
   const bot = !view.over && isDue && sitter(view.movers.at(-1));
   showBoard(view, isOpen());
-  showStatus(view, seatNames(), bot);
+  const isPast = state.mode === "play" && !view.over && !bot && !isOpen();
+  showStatus(view, seatNames(), bot, isPast ? "Step to one of your turns to play on from there" : view.last);
   byId("run").textContent = isRunning ? "Pause" : "Start";
   document.querySelectorAll(".thought").forEach((old) => old.classList.add("stale"));
   if (!bot) return state.mode === "compare" ? compare(request) : explain(request);
@@ -83,7 +85,7 @@ async function refresh(signal, request) {
   const { move } = await request("analysis", { ...line(), ...bot });
   if (state.mode === "watch") await explain(request);
   await pause;
-  if (!signal.aborted) change(playing(move));
+  if (!signal.aborted) change(playing(move), byId("error").textContent);
 }
 
 async function loadSaved(request) {
@@ -99,7 +101,10 @@ async function loadSaved(request) {
 
 async function explain(request) {
   const player = state.analyst;
-  if (state.shown === "no") return byId("thought").replaceChildren();
+  const game = setup.games.find(({ name }) => name === state.game);
+  // The search of an opponent's position would give its secrets away.
+  const isSecret = game.secretive && state.mode === "play" && !view.over && !isOpen();
+  if (state.shown === "no" || isSecret) return byId("thought").replaceChildren();
   if (view.over) {
     const words = "The game is over. Step back to see what the search made of each move.";
     byId("thought").replaceChildren(html("p", { class: "thought quiet" }, words));
@@ -108,6 +113,7 @@ async function explain(request) {
     byId("thought").replaceChildren(describe(thought, view.marks[view.movers.at(-1)]));
     annotate(thought);
   }
+  if (!game.players.find(({ name }) => name === player).judges) return;
   const { values } = await request("values", { ...line(Infinity), player });
   const width = byId("curve").clientWidth;
   byId("curve").replaceChildren(drawCurve(values, state.ply, view.marks, width, goTo));
@@ -115,6 +121,11 @@ async function explain(request) {
 
 async function compare(request) {
   const moves = [];
+  if (!byId("left").length) {
+    for (const half of ["left", "right"]) byId(`${half}-thought`).replaceChildren();
+    byId("verdict").textContent = "To compare rules, start the server with a model for this game.";
+    return;
+  }
   for (const half of ["left", "right"]) {
     const place = byId(`${half}-thought`);
     if (view.over) {
@@ -197,7 +208,7 @@ const on = (id, event, act) => byId(id).addEventListener(event, ({ target }) => 
 
 for (const [id, act] of Object.entries(ACTIONS)) on(id, "click", act);
 for (const id of FIELDS) on(id, "change", ({ value }) => change({ [id]: value }));
-on("side-taken", "change", ({ value }) => change({ side: value }));
+on("side-taken", "change", ({ value }) => change({ side: value, moves: line().moves }));
 on("shown", "change", ({ checked }) => change({ shown: checked ? "yes" : "no" }));
 on("game", "change", ({ value }) =>
   change({ ...fresh(), ...leavingReplay(), game: value, opponent: null, analyst: null, a: null, b: null }),
@@ -207,14 +218,25 @@ byId("setup").addEventListener("submit", (event) => {
   event.preventDefault();
   change({ ...fresh(), ...leavingReplay(), position: byId("position").value.trim() });
 });
+byId("typed").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (!isOpen()) return;
+  await change(playing(byId("move").value.trim()));
+  if (byId("error").hidden) byId("move").value = "";
+});
 for (const button of document.querySelectorAll("[data-go]")) {
-  button.addEventListener("click", () => change({ mode: button.dataset.go }));
+  const mode = button.dataset.go;
+  // Playing goes on from the position shown, so that the opponent moves if it is its turn.
+  button.addEventListener("click", () => change(mode === "play" ? { mode, moves: line().moves } : { mode }));
 }
-addEventListener("keydown", ({ key, target, ctrlKey, metaKey, altKey }) => {
-  if (ctrlKey || metaKey || altKey || target.matches("select, #position, #number")) return;
+addEventListener("keydown", (event) => {
+  const { key, target, ctrlKey, metaKey, altKey } = event;
+  if (ctrlKey || metaKey || altKey || target.matches("#sims, #position, #number, #move")) return;
   const button = byId(KEYS[key.toLowerCase()]);
-  if (!button) play(key);
-  else if (!button.hidden) button.click();
+  if (!/^\d$/.test(key) && (!button || button.hidden)) return;
+  event.preventDefault(); // or a select that has the focus would jump to that letter or digit
+  if (button) button.click();
+  else play(key);
 });
 addEventListener("hashchange", followLink);
 onMove(play);

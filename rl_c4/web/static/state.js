@@ -48,10 +48,11 @@ export function levelsOf(player, setup) {
   return [own, ...setup.levels.map((name, index) => [String(index + 1), `${index + 1}: ${name}`])];
 }
 
-export const analystsOf = (game, mode) =>
-  game.players
-    .filter((player) => (mode === "compare" ? player.sims !== null : player.judges))
-    .map(({ name }) => name);
+/** Those who can say what a position is worth; if there are none, anyone. */
+export function analystsOf(game, mode) {
+  const able = game.players.filter((one) => (mode === "compare" ? one.sims !== null : one.judges));
+  return (able.length ? able : game.players).map(({ name }) => name);
+}
 
 export function readLink() {
   const values = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));

@@ -1,0 +1,1 @@
+"""Scrabble for two, on the user's own word list."""

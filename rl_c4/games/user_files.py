@@ -1,0 +1,59 @@
+"""The files that games are made from: a user's own rules, or a word list.
+
+A process reads each just once, so an edit cannot change a running game. Other hosts get them from
+the process that read them. This machine also remembers where it last saw each, for the models
+that were trained with it.
+"""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+import platformdirs
+
+from rl_c4.files import read_lines, write_text
+
+MAX_BYTES = 64 * 2**20
+
+TEXTS: dict[str, str] = {}
+"""All that this process has read, by path."""
+RELAYS: list[Callable[[str], str | None]] = []
+"""Are asked for a path's text before the disk is."""
+
+
+def relayed(key: str) -> str | None:
+    for relay in RELAYS:
+        if key not in TEXTS and (text := relay(key)) is not None:
+            TEXTS[key] = text
+    return TEXTS.get(key)
+
+
+def text_of(path: Path) -> str:
+    """Of an absolute path, with plain line endings."""
+    if relayed(str(path)) is None:
+        TEXTS[str(path)] = "\n".join(read_lines(path, MAX_BYTES))
+    return TEXTS[str(path)]
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _note(key: str) -> Path:
+    return platformdirs.user_state_path("rl-c4") / "seen" / digest(key)
+
+
+def remember(key: str, path: Path) -> None:
+    with contextlib.suppress(OSError):
+        if recall(key) != path:
+            _note(key).parent.mkdir(parents=True, exist_ok=True)
+            write_text(_note(key), str(path))
+
+
+def recall(key: str) -> Path | None:
+    """Where that was last seen, if something is still there."""
+    with contextlib.suppress(OSError):
+        if (path := Path(_note(key).read_text(encoding="utf-8"))).is_file():
+            return path
+    return None
