@@ -5,7 +5,7 @@ from numbers import Integral
 
 from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
-from rl_c4.evaluation.openings import begin, extend
+from rl_c4.evaluation.openings import Opening, begin, extend
 from rl_c4.games.board import MARKS, Board, Cell
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move
@@ -22,7 +22,7 @@ class Position:
         if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**64):
             raise InputError(f"seed={quote(seed)}: must be a whole number from 0 to 2^64 - 1")
         try:
-            self._line = [begin(self.game, str(start), seed)]
+            self._line: list[Opening] = [begin(self.game, str(start), seed)]
         except InputError as error:
             raise InputError(f"{self.game.name} position {quote(start)}: {error}") from None
 
@@ -98,6 +98,8 @@ class Position:
             return ""
         before, landed = self.undo(), self.newest_cells()
         board, words = before.board(), f"{MARKS[before.mover]} played {self.moves[-1]}"
+        if board and self.game.conceal and not landed:  # the move's name could tell a secret
+            return f"{MARKS[before.mover]} left the board as it was"
         if board and board.aims and board.aims[self._line[-1].moves[-1]] not in landed:
             return words + (", and it slipped" if landed else ", and lost the turn")
         return words

@@ -99,7 +99,7 @@ def test_exchanged_tiles_cannot_be_drawn_back(scrabble):
 
 def test_six_scoreless_turns_end_the_game_and_each_loses_its_rack(scrabble):
     position = Position("/AEINRST", game=scrabble).play(*["pass"] * 5)
-    assert not position.is_over
+    assert (position.is_over, position.last_move()) == (False, "x left the board as it was")
     assert position.play("-").state[SCORES] == -7
     assert position.play("-").is_over
 
