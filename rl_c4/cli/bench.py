@@ -31,5 +31,5 @@ def run(player: str, seconds: float, games: int, as_json: bool) -> None:
         "{evaluations_per_second:12,.0f} evaluations/s, {network_time_share:.0%} of the time\n"
         "{simulations_per_evaluation:12.2f} simulations per evaluation; "
         "{cache_hit_rate:.0%} of look-ups hit the cache\n"
-        "{games_per_second:12,.0f} games/s".format(**speed)
+        "{games_per_second:12,.1f} games/s".format(**speed)
     )

@@ -52,8 +52,8 @@ class TerminalGame:
             with contextlib.suppress(ImportError):
                 import readline  # noqa: F401  (it gives `input` its line editing)
         say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
-        if remark := self.position.game.remark:
-            say(remark)
+        for words in filter(None, (self.position.game.help, self.position.game.remark)):
+            say(words)
         self._go_to(self.position)
         while (text := self._ask()).lower() not in ("q", "quit", "exit"):
             try:
@@ -76,9 +76,10 @@ class TerminalGame:
             case []:
                 pass
             case ["?" | "help"]:
-                say(HELP)
+                say(f"{HELP}. {self.position.game.help}".strip())
             case ["h" | "hint"]:
-                click.echo(think(self._adviser(), self.position))
+                thought = think(adviser := self._adviser(), self.position)
+                click.echo(thought if adviser.knows_values else f"play {thought.move}")
             case ["u" | "undo"]:
                 position = self.position.undo()
                 while position.mover != self.seat:

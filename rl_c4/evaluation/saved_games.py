@@ -87,12 +87,12 @@ def read_games(path: Path) -> tuple[Game, list[SavedGame]]:
         header = json.loads(lines[0][1])
         if header["format"] != FORMAT:
             raise KeyError
-        version, name, options = (header[key] for key in ("format_version", "game", "game_options"))
+        version, *_ = (header[key] for key in ("format_version", "game", "game_options"))
     except (IndexError, ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is not a file of games from rl-c4 arena") from None
     if version != FORMAT_VERSION:
         raise InputError(f"{path} has format {quote(version)}: upgrade rl-c4")
-    game, games, check = stored_game(str(name), options), [], TypeAdapter(SavedGame)
+    game, games, check = stored_game(header), [], TypeAdapter(SavedGame)
     for number, line in lines[1:]:
         try:
             games.append(saved := check.validate_json(line))

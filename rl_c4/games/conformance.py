@@ -64,17 +64,35 @@ def _require(condition: object, promise: str) -> None:
         raise InputError(promise)
 
 
+def _is_whole(number: object, least: int) -> bool:
+    return isinstance(number, int | np.integer) and bool(number >= least)
+
+
+def _is_flat(array: object) -> bool:
+    return isinstance(array, np.ndarray) and array.dtype == np.int64 and array.ndim == 1
+
+
+def _changed(game: Game, name: str, state: Int64Array, *arguments: object) -> Int64Array:
+    """A copy of `state` after the function `name`, which gets room to overrun it safely."""
+    padded = np.concatenate([state, np.zeros(GUARD, np.int64)])
+    getattr(game, name)(game.constants, padded, *arguments)
+    _require(not padded[game.state_size :].any(), f"{name} wrote beyond state_size")
+    return padded[: game.state_size]
+
+
 def _check_description(game: Game) -> None:
-    _require(1 <= game.players <= MAX_PLAYERS, f"players must be from 1 to {MAX_PLAYERS}")
+    _require(
+        _is_whole(game.players, 1) and game.players <= MAX_PLAYERS,
+        f"players must be from 1 to {MAX_PLAYERS}",
+    )
     _require(game.players == 2 or not game.zero_sum, "zero_sum needs exactly two players")
     for name in ("state_size", "max_moves", "max_plies", "feature_size", "feature_unit"):
-        _require(getattr(game, name) >= 1, f"{name} must be at least 1")
-    _require(game.policy_size >= 0, "policy_size must not be negative")
+        _require(_is_whole(getattr(game, name), 1), f"{name} must be a whole number, at least 1")
+    _require(_is_whole(game.policy_size, 0), "policy_size must be a whole number, at least 0")
     _require(not (game.act and game.policy_size), "act is only for games with policy_size=0")
     _require(game.policy_size or game.symmetries is None, "symmetries need a policy_size")
     _require(np.prod(game.planes) <= game.feature_size, "the planes must fit in feature_size")
-    flat = game.constants.dtype == np.int64 and game.constants.ndim == 1
-    _require(flat, "constants must be a flat int64 array")
+    _require(_is_flat(game.constants), "constants must be a flat int64 array")
     for name, signature in SIGNATURES.items():
         function = getattr(game, name)
         if function is None and name in OPTIONAL:
@@ -89,10 +107,9 @@ def _check_description(game: Game) -> None:
     indices, symmetries = list(range(game.policy_size)), game.rules.symmetries.tolist()
     permutes = symmetries[0] == indices and all(sorted(row) == indices for row in symmetries)
     _require(permutes, "each symmetry must permute the policy indices, and the first must not")
+    _changed(game, "start", np.zeros(game.state_size, np.int64), new_streams(1, 0)[0])
     start = game.parse("")
-    _require(
-        start.shape == (game.state_size,) and start.dtype == np.int64, "parse must give a state"
-    )
+    _require(_is_flat(start) and len(start) == game.state_size, "parse must give a state")
 
 
 def _is_over(game: Game, state: Int64Array) -> bool:
@@ -128,14 +145,12 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
         _require(indices <= set(range(game.policy_size)), "policy_index must be below policy_size")
         _require(len(indices) == count, "legal moves must have distinct policy indices")
 
-    features = np.zeros(2 * game.feature_size + GUARD, np.uint8)
-    game.encode(constants, seen, features)
-    _require(not features[game.feature_size :].any(), "encode wrote beyond feature_size")
+    _check_features(game, seen)
     if game.weigh:
         weights = np.zeros(2 * game.policy_size + GUARD, np.uint8)
         game.weigh(constants, seen, weights)
         _require(not weights[game.policy_size :].any(), "weigh wrote beyond policy_size")
-    _require(game.draw(seen), "draw must give some text")
+    _require(isinstance(text := game.draw(seen), str) and text, "draw must give some text")
     if game.board:
         board = game.board(seen)
         _require(set(board.aims) in (set(), set(moves)), "board must aim just the legal moves")
@@ -160,6 +175,10 @@ def _check_moves(game: Game, state: Int64Array, moves: list[int], stream: Stream
         _require(
             chance or used == stream, f"play used the stream, so must return True (move {name})"
         )
+        if game.act:
+            _check_act(game, _changed(game, "act", state, move))
+        if game.points:
+            _require(np.isfinite(game.points(game.constants, state, move)), "points must be finite")
         if game.read_move:
             _require(game.read_move(state, name) == move, f"read_move must read {name} back")
         if winner != NOBODY:
@@ -168,9 +187,21 @@ def _check_moves(game: Game, state: Int64Array, moves: list[int], stream: Stream
             _require(not refuted, f"foresee is wrong that player {winner} wins after move {name}")
 
 
+def _check_act(game: Game, state: Int64Array) -> None:
+    if not _is_over(game, state):
+        _require(0 <= game.mover(state) < game.players, "after act, player must be below players")
+        _check_features(game, state)
+
+
+def _check_features(game: Game, state: Int64Array) -> None:
+    features = np.zeros(2 * game.feature_size + GUARD, np.uint8)
+    game.encode(game.constants, state, features)
+    _require(not features[game.feature_size :].any(), "encode wrote beyond feature_size")
+
+
 def _check_concealment(game: Game, state: Int64Array, moves: list[int], stream: Stream) -> None:
     if game.conceal:
-        seen = game.concealed(state[None])
+        seen = _changed(game, "conceal", state)[None]
         _require((game.concealed(seen) == seen).all(), "conceal must leave its own result alone")
         _require(game.mover(seen[0]) == game.mover(state), "conceal must keep whose turn it is")
         _require(game.legal_moves(seen[0]) == moves, "conceal must keep the legal moves")
@@ -200,9 +231,7 @@ def _refutes(game: Game, state: Int64Array, winner: int, stream: Stream, depth: 
 
 def _check_symmetries(game: Game, state: Int64Array, moves: list[int], stream: Stream) -> None:
     def image_of(state: Int64Array, symmetry: int) -> Int64Array:
-        image = state.copy()
-        game.transform(game.constants, image, symmetry)
-        return image
+        return _changed(game, "transform", state, symmetry)
 
     _require((image_of(state, 0) == state).all(), "symmetry 0 must change nothing")
     for symmetry, moved in list(enumerate(game.rules.symmetries))[1:]:

@@ -116,6 +116,8 @@ class Game:
     board: Callable[[Int64Array], Board] | None = None
     """With it, the game gets colours in the terminal, pictures in notebooks, and the web page."""
 
+    help: str = ""
+    """How to write a move, for those who play."""
     remark: str = ""
     """Told to the user as training or playing starts."""
 

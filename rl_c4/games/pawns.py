@@ -207,6 +207,7 @@ def make(options: Options) -> Game:
     game = Game(
         name="pawns",
         title="Pawns",
+        help="A move is written e2e4.",
         players=2,
         zero_sum=True,
         state_size=4,

@@ -4,10 +4,11 @@ import dataclasses
 import importlib.metadata
 import inspect
 import json
+import logging
 import sys
 import tempfile
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from rl_c4.compiled import CACHE_FOLDER, gist
-from rl_c4.errors import InputError, quote
+from rl_c4.errors import InputError, printable, quote
 from rl_c4.files import user_path, write_text
 from rl_c4.games import user_files
 from rl_c4.games.conformance import check_game
@@ -33,7 +34,8 @@ _MODULES = {
 ENTRY_POINTS = "rl_c4.games"
 GAMES_CHECKED = 3  # whenever a user's game is loaded; `rl-c4 check-game` plays more
 
-_trusted: set[str] = set()  # the files that this process has run, in case it cannot remember them
+_trusted: dict[str, Path] = {}  # what this process has run, in case the machine cannot remember
+_log = logging.getLogger(__name__)
 
 
 def game_names() -> list[str]:
@@ -61,30 +63,57 @@ def parse_game(text: str) -> Game:
 
 def describe_game(game: Game) -> dict[str, Any]:
     """For the header of a stored file."""
-    return {"game": game.source or game.name, "game_options": dict(game.options)}
+    header = {"game": game.source or game.name, "game_options": dict(game.options)}
+    return header | (
+        {"game_digest": _digest(Path(game.source))} if is_game_file(game.source) else {}
+    )
 
 
-def stored_game(name: str, options: Mapping[str, Any]) -> Game:
+def stored_game(header: Mapping[str, Any]) -> Game:
     """A stored file may come from anyone, so it gets only code that the user has named before."""
-    if is_game_file(name) and name not in _trusted:
-        file = user_files.recall(name) or user_files.recall(Path(name).name)
-        if file is None:
+    name, digest = str(header["game"]), str(header.get("game_digest"))
+    if is_game_file(name):
+        places = [_trusted.get(key) or user_files.recall(key) for key in (name, digest)]
+        same = [place for place in places if place and _digest(place) == digest]
+        if not (file := next(iter(same), places[0])):
             raise InputError(
                 f"its game is the code in {quote(name, 200)}: to trust that file, or say where it "
                 "is now, run rl-c4 check-game on it once"
             )
+        if not same:
+            _log.warning("Warning: %s has been edited since this was saved", printable(name))
         name = str(file)
-    return make_game(name, options)
+    return make_game(name, header["game_options"])
+
+
+def _digest(file: Path) -> str:
+    return user_files.digest(user_files.text_of(file))
 
 
 def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
-    parsed = getattr(module, "Options", Settings).parse(options, prefix="game_options.")
+    kind = getattr(module, "Options", Settings)
+    if not (isinstance(kind, type) and issubclass(kind, Settings)):
+        raise InputError(f"{name}: Options must inherit from rl_c4.settings.Settings")
+    parsed = kind.parse(options, prefix="game_options.")
     game = module.make(parsed)
     if not isinstance(game, Game):
         raise InputError(f"{name}: make must return a Game")
     if name not in _MODULES:
-        game = dataclasses.replace(game, options=parsed.model_dump(mode="json"), source=name)
+        if game.name in _MODULES:
+            raise InputError(f"{name}: the name {game.name} is taken; give the Game another")
+        filled = {"options": parsed.model_dump(mode="json"), "parse": partial(_parse, game.parse)}
+        game = dataclasses.replace(game, source=name, **filled)  # type: ignore[arg-type]
     return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+
+
+def _parse(parse: Callable[[str], Any], text: str) -> Any:
+    """Whatever a user's own function raises, the text was not a position."""
+    try:
+        return parse(text)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"parse raised {type(error).__name__}: {gist(str(error))}") from None
 
 
 @cache
@@ -97,13 +126,13 @@ def _users_game(name: str, options: str) -> Game:
         game = _made(name, module, json.loads(options))
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if "_game_" in f.filename]
         where = f", line {frames[-1].lineno}" if frames else ""
         raise InputError(f"{name}{where}: {type(error).__name__}: {gist(str(error))}") from None
     check_game(game, GAMES_CHECKED)
-    _trusted.add(name)
-    for key in (name, Path(name).name) if is_game_file(name) else ():
+    for key in (name, _digest(Path(name))) if is_game_file(name) else ():
+        _trusted[key] = Path(name)
         user_files.remember(key, Path(name))
     return game
 

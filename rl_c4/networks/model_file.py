@@ -41,7 +41,7 @@ def read_module(
     """`build` gets the game, the architecture's values and the weights."""
     weights, header = form.read(path)
     try:
-        game = stored_game(header["game"], header["game_options"])
+        game = stored_game(header)
         module = build(game, header["architecture"], weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

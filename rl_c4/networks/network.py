@@ -11,6 +11,8 @@ from torch import Tensor, nn
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
+from rl_c4.randomness import new_streams
+from rl_c4.search.induction import NEEDS_ACT
 from rl_c4.settings import Settings
 from rl_c4.tensor_file import Arrays
 
@@ -161,6 +163,10 @@ def check_size(game: Game, settings: NetworkSettings) -> None:
         raise InputError(f"network.kind={settings.kind}: {game.name} has no planes to convolve")
     if not settings.policy and (settings.kind == "twin" or game.weigh):
         raise InputError("network.policy=false: neither twin nor weighting does without a policy")
+    if not (settings.policy or game.act):
+        state, stream = game.first_state(), new_streams(1, 0)[0]
+        if game.play(game.constants, state, game.legal_moves(state)[0], stream):
+            raise InputError(NEEDS_ACT)
     with torch.device("meta"):
         parameters = sum(weight.numel() for weight in Network(game, settings).parameters())
     if parameters > MAX_PARAMETERS:

@@ -1,6 +1,7 @@
 """A game in progress."""
 
 import copy
+import re
 from numbers import Integral
 
 from rl_c4.compiled import Int64Array
@@ -92,14 +93,29 @@ class Position:
         rows, columns = ((before != now) & (now >= 0)).nonzero()
         return list(zip(rows.tolist(), columns.tolist(), strict=True))
 
+    def _public_move(self) -> str:
+        """The last. In a game with secrets, a move that leaves the board alone may name some."""
+        name = self.game.name_of(self._line[-2].state, self._line[-1].moves[-1])
+        is_secret = self.game.conceal and self.game.board and not self.newest_cells()
+        return re.sub(r"[\w?]", "*", name) if is_secret else name
+
+    def public_moves(self) -> list[str]:
+        """`moves`, as an onlooker may know them."""
+        position, names = self, []
+        while len(position._line) > 1:
+            names.append(position._public_move())
+            position = position.undo()
+        return names[::-1]
+
     def last_move(self) -> str:
         """In words, such as "x played 4"; empty at the start."""
         if len(self._line) == 1:
             return ""
         before, landed = self.undo(), self.newest_cells()
-        board, words = before.board(), f"{MARKS[before.mover]} played {self.moves[-1]}"
-        if board and self.game.conceal and not landed:  # the move's name could tell a secret
-            return f"{MARKS[before.mover]} left the board as it was"
+        board, words = before.board(), f"{MARKS[before.mover]} played {self._public_move()}"
+        if self.game.points:
+            move = self._line[-1].moves[-1]
+            words += f" for {self.game.points(self.game.constants, before.state, move):g}"
         if board and board.aims and board.aims[self._line[-1].moves[-1]] not in landed:
             return words + (", and it slipped" if landed else ", and lost the turn")
         return words

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, copy, fill, inlined, kernel
+from rl_c4.errors import InputError
 from rl_c4.games.game import NOBODY, Game
 from rl_c4.games.rules import (
     Rules,
@@ -28,6 +29,7 @@ from rl_c4.search.proofs import LOSS, WIN, foresee
 from rl_c4.search.tree import NONE, Scratch, new_scratch
 
 BATCH = 2048  # children at once; more would fall out of the processor's cache
+NEEDS_ACT = "network.policy=false: moves with chance need the game's `act`, for the state before it"
 
 
 class Children(NamedTuple):
@@ -55,9 +57,8 @@ def _list_children(
             copy(state, child)
             if rules.act:
                 call_act(rules.act, (rules.constants, child, moves[index]))
-            else:
-                stream[0] = index  # any chance is sampled once, and the same way every time
-                call_play(rules.play, (rules.constants, child, moves[index], stream))
+            elif call_play(rules.play, (rules.constants, child, moves[index], stream)):
+                raise InputError(NEEDS_ACT)
             if scratch.winners[index] != NOBODY:
                 fill(values, LOSS)
                 values[scratch.winners[index]] = WIN

@@ -109,6 +109,8 @@ def position(roster: Roster, body: Mapping[str, Any]) -> Json:
         "movers": [int(game.mover(state)) for state in reached.states()],
         "over": reached.is_over,
         "winner": reached.winner(),
+        "moves": reached.public_moves(),
+        "help": game.help,
         "last": reached.last_move(),
     }
 

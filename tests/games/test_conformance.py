@@ -53,6 +53,11 @@ def scribbles(constants, state, features):
 
 
 @numba.njit
+def overruns(constants, state, anything):
+    state[2] = 7
+
+
+@numba.njit
 def optimist(constants, state, moves, winners):
     winners[0] = 0
 
@@ -77,6 +82,12 @@ def returns_a_float(constants, state):
         ({"symmetries": np.roll(tictactoe.SYMMETRIES, 1, axis=0)}, "the first must not"),
         ({"symmetries": tictactoe.SYMMETRIES[[0, 2, 1]]}, "symmetry 1 must"),
         ({"max_plies": 3}, "no random game ended"),
+        ({"max_plies": 64.0}, "max_plies must be a whole number"),
+        ({"constants": [1]}, "flat int64 array"),
+        ({"parse": lambda text: None}, "parse must give a state"),
+        ({"draw": lambda state: ["x"]}, "draw must give some text"),
+        ({"state_size": 2, "start": overruns}, "start wrote beyond state_size"),
+        ({"policy_size": 0, "symmetries": None, "act": overruns}, "after act, player must be"),
         ({"players": 5}, "players must be from 1 to 4"),
     ],
 )

@@ -119,19 +119,26 @@ def test_an_installed_package_can_offer_a_game(tmp_path, monkeypatch):
 def test_a_model_runs_no_code_that_the_user_has_not_named(tmp_path, monkeypatch):
     file = shutil.copy(EXAMPLE, tmp_path / "mine.py")
     save_model(rl_c4.load_player("untrained", str(file)).network, tmp_path / "model")
-    monkeypatch.setattr(registry, "_trusted", set())  # as on another machine
+    monkeypatch.setattr(registry, "_trusted", {})  # as on another machine
     monkeypatch.setattr(user_files, "TEXTS", {})
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "elsewhere"))
     with pytest.raises(rl_c4.InputError, match="run rl-c4 check-game on it once"):
         load_model(tmp_path / "model")
     (tmp_path / "moved").mkdir()
-    make_game(moved := shutil.move(file, tmp_path / "moved"))
+    (other := tmp_path / "moved" / "mine.py").write_text(EXAMPLE.read_text() + "# other rules")
+    make_game(str(other))
+    with pytest.raises(rl_c4.InputError, match="run rl-c4 check-game on it once"):
+        load_model(tmp_path / "model")
+    make_game(moved := str(shutil.move(file, tmp_path / "renamed.py")))
     assert load_model(tmp_path / "model").game.source == moved
 
 
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
+        ("class Options(Settings)", "class Options", "Options must inherit"),
+        ("import numpy as np", "raise SystemExit", "line 7: SystemExit"),
+        ('name="dots_and_boxes"', 'name="connect4"', "the name connect4 is taken"),
         ("def make(", "def made(", "must define make"),
         ("import numpy as np", "import nunpy", "line 7: ModuleNotFoundError"),
         ("        max_plies=lines,\n", "", "missing 1 required keyword-only argument: 'max_plies'"),

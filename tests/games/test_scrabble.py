@@ -80,6 +80,12 @@ def test_a_bad_move_is_told_why(scrabble, text, cause):
         Position("/AEINRST", game=scrabble).play(text)
 
 
+@pytest.mark.parametrize("text", ["8H at", "8h at", "8H At", "8hAT"])
+def test_small_letters_are_blanks_only_if_there_are_some(scrabble, text):
+    assert Position("/AEINRST", game=scrabble).play(text).moves == ["8H AT"]
+    assert Position("/AEINRS?", game=scrabble).play(text).moves == ["8H At"]
+
+
 def test_no_tile_is_ever_lost_and_exchanges_need_a_full_rack_in_the_bag(scrabble):
     for state in played_out(scrabble, 3)[:-1]:
         piles = [notation.pile(state, start) for start in (RACKS, RACKS + 2, BAG)]
@@ -99,7 +105,8 @@ def test_exchanged_tiles_cannot_be_drawn_back(scrabble):
 
 def test_six_scoreless_turns_end_the_game_and_each_loses_its_rack(scrabble):
     position = Position("/AEINRST", game=scrabble).play(*["pass"] * 5)
-    assert (position.is_over, position.last_move()) == (False, "x left the board as it was")
+    assert (position.is_over, position.last_move()) == (False, "x played - for 0")
+    assert Position("/AEINRST", game=scrabble).play("-AE").last_move() == "x played -** for 0"
     assert position.play("-").state[SCORES] == -7
     assert position.play("-").is_over
 
@@ -143,6 +150,8 @@ def test_a_dictionary_loses_its_names_and_possessives():
     ("text", "encoding"),
     [
         ("AT\r\nCAFÉ\r\nZOO\r\n", "utf-16"),
+        ("OFFICIAL WORD LIST\nAT#\nCAFE+\nZOO$\n", "ascii"),
+        ("word,count\nzoo,9\nat,3\ncafe,1\n", "ascii"),
         ("At\rCafé\rZoo", "cp1252"),
         ("My Word List\n\nAT\tby [prep]\nCAFE a bar, or the like\nZOO (n)\n", "utf-8-sig"),
         ('word;meaning\n"at";"by"\n"cafe";"Bar"\nzoo;\n', "utf-8"),

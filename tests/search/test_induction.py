@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 import torch
 
+from rl_c4.errors import InputError
 from rl_c4.evaluation.openings import random_opening
 from rl_c4.games.registry import make_game
+from rl_c4.games.scrabble.layout import RACKS, TURN
+from rl_c4.games.scrabble.notation import pile
 from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.network import NetworkSettings, check_size, untrained
 from rl_c4.players.names import load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.randomness import new_streams
@@ -49,6 +52,14 @@ def test_the_prior_is_exp3_over_the_children_and_the_value_is_the_best(name, scr
         assert found.values[row] == pytest.approx(kept.max(), abs=1e-5)
 
 
+def test_chance_without_a_state_before_it_is_refused():
+    slippery = make_game("tictactoe", {"success": 0.8})
+    with pytest.raises(InputError, match="need the game's `act`"):
+        check_size(slippery, VALUE_ONLY)
+    with pytest.raises(InputError, match="need the game's `act`"):
+        Inference(untrained(slippery, VALUE_ONLY))(slippery.parse("")[None])
+
+
 def test_a_uniform_prior_ignores_the_network(connect4):
     found = load_player("default,rule=puct,sims=0,prior=uniform").analyse([connect4.parse("")])
     assert found.edges["prior"][0] == pytest.approx([1 / 7] * 7)
@@ -64,9 +75,6 @@ def test_widening_opens_the_likeliest_moves_one_by_one(sims, tried):
 
 
 def test_self_play_keeps_the_racks_and_learns_from_states_before_the_draw(scrabble):
-    from rl_c4.games.scrabble.layout import RACKS, TURN
-    from rl_c4.games.scrabble.notation import pile
-
     service = LocalService(Inference(untrained(scrabble, VALUE_ONLY)))
     recipe = SelfPlaySettings(openings=(), td_lambda=1, blunder=2, temperature=0)
     self_play = SelfPlay(scrabble, service, SearchSettings(sims=1), recipe, new_streams(1, 0))

@@ -60,6 +60,7 @@ def make(options: Options) -> Game:
         title="Scrabble",
         options={"words": str(path), "fingerprint": _fingerprint(text)},
         remark=f"{path} holds {read_words(text).summary()}",
+        help=notation.HELP,
         players=2,
         zero_sum=True,
         state_size=STATE_SIZE,

@@ -17,6 +17,7 @@ from rl_c4.games.scrabble import rules
 from rl_c4.games.scrabble.generation import MAX_MOVES, moves
 from rl_c4.games.scrabble.layout import (
     BAG,
+    BLANK,
     COUNTS,
     DOWN,
     EXCHANGE,
@@ -34,6 +35,10 @@ from rl_c4.randomness import new_streams
 COLUMNS = ascii_uppercase[:SIDE]
 SIGNS = f" {ascii_uppercase}?     {ascii_uppercase.lower()}"  # by tile or kind
 LABELS = {"d": "2L", "t": "3L", "D": "2W", "T": "3W"}
+HELP = (
+    "8D WORD goes across and D8 WORD down; a small letter is a blank; -QV exchanges; pass. "
+    "In text, ' and \" double and triple a letter, and - and = a word."
+)
 PREMIUM_SIGNS = {"d": "'", "t": '"', "D": "-", "T": "="}
 
 
@@ -90,16 +95,17 @@ def spell(state: Int64Array, move: int) -> str:
     return f"{_coordinates(is_down, line, first - len(before))} {word.replace('()', '')}"
 
 
-def _placement(state: Int64Array, text: str) -> tuple[int, int, int, str]:
-    """Whether it goes down, its line, where its first new tile goes, and the new tiles."""
+def _placement(state: Int64Array, text: str, blanks: int) -> tuple[int, int, int, str]:
+    """Whether it goes down, its line, where its first new tile goes, and the new tiles.
+
+    Small letters are blanks, unless the whole text is small or they outnumber the `blanks` at hand.
+    """
     found = re.fullmatch(r"(?:(\d\d?)([A-Oa-o])|([A-Oa-o])(\d\d?))\s*([A-Za-z.()]+)", text)
     if not found or not 1 <= int(found[1] or found[4]) <= SIDE:
         raise InputError("write 8D WORD to go across, D8 WORD to go down, -QV to exchange, or pass")
     row, column = int(found[1] or found[4]) - 1, COLUMNS.index((found[2] or found[3]).upper())
     is_down, word = bool(found[3]), re.sub("[()]", "", found[5])
     line, place = (column, row) if is_down else (row, column)
-    if text.islower() or (word.islower() and len(word) > 2):  # there are only two blanks
-        word = word.upper()
     lying = _lines(state, is_down)[line][place:]
     if len(word) > len(lying):
         raise InputError("it runs off the board")
@@ -109,6 +115,8 @@ def _placement(state: Int64Array, text: str) -> tuple[int, int, int, str]:
     new_tiles = "".join(new for old, new in zip(lying, word, strict=False) if old == " ")
     if not 1 <= len(new_tiles) <= RACK:
         raise InputError(f"it must add 1 to {RACK} tiles")
+    if text.islower() or sum(map(str.islower, new_tiles)) > blanks:
+        new_tiles = new_tiles.upper()
     return is_down, line, place + lying.index(" "), new_tiles
 
 
@@ -134,7 +142,7 @@ def _read(graph: Int64Array, state: Int64Array, text: str) -> int:
         if (move := EXCHANGE | _packed(signs)) not in legal:
             raise InputError(f"an exchange needs {RACK} tiles in the bag")
         return move
-    is_down, line, place, signs = _placement(state, text)
+    is_down, line, place, signs = _placement(state, text, rack.count("?"))
     tiles = _packed(_from_rack(signs, rack))
     ways = [DOWN * is_down | line | place << 4, DOWN * (not is_down) | place | line << 4]
     for way in ways[: 1 + (len(signs) == 1)]:
@@ -186,8 +194,9 @@ def parse(graph: Int64Array, first: Int64Array, text: str) -> Int64Array:
         try:
             if rules.result(graph, state, np.zeros(2, np.float32)):
                 raise InputError("it comes after the game has ended")
+            blanks = 2 - np.count_nonzero(_squares(state) & BLANK) - rack.count("?")
             swapped = re.fullmatch(r"pass|(?:-|exch(?:ange)?\b)\s*([a-z?]{0,7})", name.lower())
-            signs = (swapped[1] or "").upper() if swapped else _placement(state, name)[3]
+            signs = (swapped[1] or "").upper() if swapped else _placement(state, name, blanks)[3]
             if len(signs) > sizes[state[TURN]]:
                 raise InputError(f"the mover holds only {sizes[state[TURN]]} tiles")
             hold(re.sub("[a-z]", "?", signs))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rl_c4.compiled import Int64Array
+from rl_c4.errors import quote
 from rl_c4.games.user_files import digest
 
 LONGEST = 15
@@ -40,7 +41,17 @@ def _entries(text: str) -> Iterable[tuple[str, str]]:
         line = line.strip().lstrip('"\u200b,;|')
         if line and not line.startswith(("#", "//", "sep=")):
             entry, *rest = re.split(r'[\s,;:|"(/\[=]+', line, maxsplit=1)
-            yield entry, "".join(rest)
+            yield entry.rstrip("#+$*"), "".join(rest)  # marks for the lexicon that has the word
+
+
+def _is_heading(line: tuple[str, str], later: list[tuple[str, str]]) -> bool:
+    """It names a column, or is several words in a way that the lines below it are not."""
+    first, rest = line
+    if re.fullmatch(r"words?(list)?", first.lower()):
+        return bool(rest) or later[0][0].lower() < first.lower()
+    is_alone = not any(more for _, more in later)
+    stands_out = first.istitle() and not any(entry.istitle() for entry, _ in later)
+    return bool(rest) and (is_alone or stands_out)
 
 
 @cache
@@ -49,13 +60,8 @@ def read_words(text: str) -> WordList:
     In any other list, letter case means nothing."""
     entries, skipped, words = list(_entries(text)), Counter[str](), set()
     is_dictionary = 3 * sum(entry.islower() for entry, _ in entries) > 2 * len(entries)
-    first, rest = entries[0] if entries else ("", "")
-    cases = {entry.istitle() for entry, _ in entries[1:20]}
-    is_heading = re.fullmatch("words?", first.lower()) and not any(
-        entry.lower() > first.lower() for entry, _ in entries[1:2]
-    )
-    if is_heading or (rest and first.istitle() and cases == {False}):
-        skipped["heading"], entries = 1, entries[1:]
+    if len(entries) > 1 and _is_heading(entries[0], entries[1:20]):
+        skipped[f"heading, {quote(entries[0][0])}"], entries = 1, entries[1:]
     for entry, _ in entries:
         parts = unicodedata.normalize("NFKD", entry)
         word = "".join(part for part in parts if not unicodedata.combining(part)).upper()

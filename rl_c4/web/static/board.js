@@ -112,6 +112,7 @@ export function showBoard(view, isOpen) {
     draw((drawn = view));
   }
   byId("notes").replaceChildren(...view.board.notes.map((note) => html("span", {}, note)));
+  byId("help").textContent = view.help.split(". ")[0];
   byId("typed").hidden = view.board.aims.length > 0 || view.over;
   buttons().forEach((button) => button.setAttribute("aria-disabled", !isOpen));
   annotate(null);

@@ -35,8 +35,11 @@ export function showChoices(state, setup) {
   Object.assign(byId("number"), { max: setup.saved, value: state.number });
 
   Object.assign(byId("ply"), { max: state.moves.length, value: state.ply });
-  const [played, later] = [state.moves.slice(0, state.ply), state.moves.slice(state.ply)];
-  const gap = state.moves.some((move) => move.includes(" ")) ? ", " : " ";
+}
+
+export function showMoves(state, moves) {
+  const [played, later] = [moves.slice(0, state.ply), moves.slice(state.ply)];
+  const gap = moves.some((move) => move.includes(" ")) ? ", " : " ";
   byId("moves").replaceChildren(
     state.position && `From ${state.position}: `,
     html("b", {}, played.join(gap)),

@@ -1,7 +1,7 @@
 // The page's behaviour. Every action changes the state; `refresh` then makes the page follow it.
 
 import { annotate, onMove, showBoard } from "./board.js";
-import { showChoices, showError, showStatus } from "./controls.js";
+import { showChoices, showError, showMoves, showStatus } from "./controls.js";
 import { drawCurve } from "./curve.js";
 import { byId, html } from "./elements.js";
 import { ask } from "./server.js";
@@ -14,6 +14,7 @@ const PACE = { play: 280, watch: 600 }; // milliseconds, so that each move can b
 const setup = await ask("setup");
 let state = null;
 let view = null; // the position of `state`, once it is on the screen
+let whole = null; // the position at the end of its moves
 let saved = null; // the arena game that is being replayed
 let isRunning = false; // in watching
 let work = new AbortController();
@@ -67,7 +68,8 @@ async function change(changes, error = "") {
 async function refresh(signal, request) {
   if (state.mode === "replay" && setup.saved) await loadSaved(request);
   showChoices(state, setup);
-  await request("position", line(Infinity)); // refuses a link whose later moves are wrong
+  whole = await request("position", line(Infinity));
+  showMoves(state, whole.moves);
   const viewer = state.mode === "play" ? Number(state.side) : null;
   view = await request("position", { ...line(), viewer });
   writeLink(state, setup);
@@ -115,8 +117,11 @@ async function explain(request) {
   }
   if (!game.players.find(({ name }) => name === player).judges) return;
   const { values } = await request("values", { ...line(Infinity), player });
+  // Its value at its own turns would tell how good its secrets are.
+  const isTold = (ply) => !game.secretive || state.mode !== "play" || whole.over || !sitter(whole.movers[ply]);
+  const told = values.map((_, ply) => values.findLast((_, at) => at <= ply && isTold(at)) ?? 0);
   const width = byId("curve").clientWidth;
-  byId("curve").replaceChildren(drawCurve(values, state.ply, view.marks, width, goTo));
+  byId("curve").replaceChildren(drawCurve(told, state.ply, view.marks, width, goTo));
 }
 
 async function compare(request) {
