@@ -22,11 +22,12 @@ V1 = Path(__file__).parent / "fixtures" / "v1"
 OUTPUTS = json.loads((V1 / "outputs.json").read_text())
 
 
+@pytest.mark.usefixtures("scrabble")  # which tells where that model's word list is now
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_a_model_gives_the_outputs_that_it_gave(name):
     network, stored = load_model(V1 / name), OUTPUTS[name]
     outputs = Inference(network, "cpu", "float32")(network.game.parse(stored["position"])[None])
-    assert outputs[0] == pytest.approx(stored["outputs"], abs=1e-5)
+    assert outputs[0, -len(stored["outputs"]) :] == pytest.approx(stored["outputs"], abs=1e-5)
 
 
 def test_a_selector_searches_as_it_did():
@@ -51,6 +52,21 @@ def test_a_run_with_a_selector_goes_on(name):
         assert same(algorithm.to_checkpoint().selector_optimizer, saved.selector_optimizer)
         assert algorithm.train()["training_iteration"] == 3
         assert not same(algorithm.to_checkpoint().selector, saved.selector)
+    finally:
+        algorithm.stop()
+
+
+@pytest.mark.usefixtures("private_ray")
+def test_a_dqn_run_keeps_its_replay_and_its_pool():
+    saved = Checkpoint.read(V1 / "dqn-run/checkpoints/latest.safetensors")
+    assert len(saved.opponents) == 3 * len(saved.weights)
+    assert len(saved.transitions["actions"]) == saved.counters["positions"]
+    algorithm = new_config(saved.settings.model_dump() | {"iterations": 9}).build_algo()
+    try:
+        algorithm.resume(saved)
+        assert same(algorithm.to_checkpoint().transitions, saved.transitions)
+        assert same(algorithm.to_checkpoint().opponents, saved.opponents)
+        assert algorithm.train()["training_iteration"] == 3
     finally:
         algorithm.stop()
 

@@ -17,6 +17,7 @@ from rl_c4.networks.model_file import MODEL_NAME, load_model
 from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
 from rl_c4.players.names import load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.selector.judging import against_puct, held_out_openings
 from rl_c4.training.selector.settings import SelectorSettings
@@ -75,21 +76,27 @@ def _tell_errors(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> 
 
 
 def _play_baselines(settings: RunSettings, folder: RunFolder, seconds: float) -> Verdict:
-    """Without search, from the start of the game. A slow network plays fewer games."""
+    """From the start of the game. A slow network plays fewer games.
+
+    AlphaZero searches as it did in training: its network leaves the last moves to the proofs.
+    """
+    sims = settings.search.sims if isinstance(settings, AlphaZeroSettings) else 0
     hardware = settings.model_dump(include={"device", "precision"})
-    player = SearchPlayer(load_model(folder.model), PlayerSettings(sims=0, **hardware))
+    player = SearchPlayer(load_model(folder.model), PlayerSettings(sims=sims, **hardware))
     game, matches = player.game, []
     openings = balanced_openings(game, BASELINE_GAMES // games_per_opening(game), most_moves=0)
     for name in BASELINES:
         opponent = load_player(name, game)
         scores = scores_within(player, opponent, openings, seconds / len(BASELINES))
-        matches.append({"opponent": name, **win_rate(scores)})
+        matches.append({"opponent": name, "sims": sims, **win_rate(scores)})
     return {"solver_error": [], "baselines": matches}
 
 
 def _tell_wins(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
     say(f"The model is in {folder.name}/{MODEL_NAME}")
-    say("Games that it wins without search, with 95% intervals:")
+    sims = verdict["baselines"][0]["sims"]
+    search = f"at {sims} simulations" if sims else "without search"
+    say(f"Games that it wins {search}, with 95% intervals:")
     for match in verdict["baselines"]:
         say(
             "  against {opponent:8}{win_rate:.1%}  [{low:.1%}, {high:.1%}] of {games:,}; "
