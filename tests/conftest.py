@@ -33,7 +33,8 @@ def private_ray():
 
     from rl_c4.training.private_ray import start_private_ray
 
-    with mock.patch.dict(os.environ):
+    # Ray tells of killed actors late, and that would land in some other test's output.
+    with mock.patch.dict(os.environ), mock.patch("ray._private.worker.print_to_stdstream"):
         start_private_ray(cpus=4)
         yield
         ray.shutdown()

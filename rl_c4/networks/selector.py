@@ -12,6 +12,7 @@ from rl_c4.compiled import Float32Array
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.networks.network import to_tensors
+from rl_c4.networks.prior_order import follows_prior
 from rl_c4.networks.scorers import Attention, Crn, PerMove, SlotMlp, split_rows
 from rl_c4.search.learned.dense import MASKED
 from rl_c4.search.learned.steering import Inputs, Learned
@@ -94,9 +95,9 @@ class Selector(nn.Module):
         is_compiled = isinstance(self.policy, PerMove | SlotMlp)
         policy = self.policy.packed() if is_compiled else TorchAdviser(self.policy)  # type: ignore[operator]
         c, fpu, budget = self.constants.tolist()
-        return learned_rule(
-            name, Learned(self.inputs, c, fpu, budget, policy, self.chooser.packed())
-        )
+        shortcuts = isinstance(self.policy, PerMove) and follows_prior(self.policy, c, fpu)
+        learned = Learned(self.inputs, c, fpu, budget, policy, self.chooser.packed(), shortcuts)
+        return learned_rule(name, learned)
 
     def _knows(self, game: Game) -> bool:
         return game.has_rules_of(self.game) and (

@@ -7,7 +7,9 @@ import torch
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
+from rl_c4.networks.model_file import model_path
 from rl_c4.networks.selector import KINDS
+from rl_c4.networks.selector_file import load_selector
 from rl_c4.randomness import new_streams
 from rl_c4.search.analysis import analyse
 from rl_c4.search.learned.dense import MASKED
@@ -149,3 +151,11 @@ def test_a_full_log_is_an_even_sample_and_changes_no_search(connect4):
 def test_a_reference_selector_refuses_another_game(connect4):
     with pytest.raises(InputError, match=r"this mlp selector is for connect4.*, not tictactoe"):
         selector_for(connect4, "mlp").rule(make_game("tictactoe"))
+
+
+def test_only_a_selector_that_follows_the_prior_takes_shortcuts(connect4):
+    selector = load_selector(model_path("default"))
+    assert selector.rule(connect4).learned.shortcuts
+    with torch.no_grad():
+        selector.policy.move.weight[0, 1], selector.policy.output.weight[0, 0] = 100, -1
+    assert not selector.rule(connect4).learned.shortcuts

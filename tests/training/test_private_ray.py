@@ -19,9 +19,9 @@ def on_own_host(tmp_path, command, kill_once_exists=""):
 
 
 def compiled_root():
-    from rl_c4.compiled import _CACHE_FOLDER
+    from rl_c4.compiled import CACHE_FOLDER
 
-    return _CACHE_FOLDER.parent
+    return CACHE_FOLDER.parent
 
 
 @pytest.fixture(autouse=True)

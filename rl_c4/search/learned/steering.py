@@ -55,6 +55,7 @@ class Learned(NamedTuple):
     budget: float  # the simulations by which the reference inputs scale counts
     policy: Float32Array | Adviser  # packed, or else asked in batches
     chooser: Float32Array  # packed
+    shortcuts: bool = False  # in play, the scorer is spared moves that it would not choose
     mode: int = PLAY
     log: Log | None = None
 
@@ -63,7 +64,7 @@ PLAN = np.dtype(
     [
         *[(name, np.int64) for name in ("mode", "slots", "boards", "cells")],
         *[(name, np.float64) for name in ("c", "fpu", "budget")],
-        *[(name, np.bool_) for name in ("per_move", "variance", "selects", "chooses")],
+        *[(name, np.bool_) for name in ("per_move", "variance", "selects", "chooses", "shortcuts")],
     ],
     align=True,
 )

@@ -168,7 +168,7 @@ def select(
             _describe_root(constants, steering, tree, scratch.weights)
 
     choice = puct = inputs.write_puct(plan, node, edges, row)
-    if plan.mode == PLAY and plan.per_move and len(steering.policy):
+    if plan.mode == PLAY and plan.shortcuts:
         _spare_scorer(edges, row)
     if plan.selects and _has_alternatives(row[: len(edges)]):
         _describe(constants, rules, scratch, steering, tree, index)

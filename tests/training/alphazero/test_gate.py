@@ -82,6 +82,7 @@ def test_classic_iterations_count_games_and_l2_shrinks_the_weights(build):
         "games_per_iteration": 10,
         "epochs": 1,
         "final_epochs": 1,
+        "lr": 0.005,
     }
     sizes = []
     for l2 in (0, 10):
