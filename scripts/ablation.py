@@ -23,6 +23,8 @@ from rl_c4.players.names import load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.training.tune.trial import read_saved
 
+OPPONENTS = ("random", "greedy", "rollout,sims=100")
+
 
 def row(*cells: object) -> None:
     click.echo("| " + " | ".join(map(str, cells)) + " |")
@@ -44,8 +46,8 @@ def effect(table: pd.DataFrame, keys: list[str], key: str, name: str) -> str:
 @click.command(help=__doc__)
 @click.argument("file")
 @click.argument("out", type=click.Path(path_type=Path))
-@click.option("--against", multiple=True, default=["random", "rollout,sims=200"], show_default=True)
-@click.option("--games", default=300, show_default=True, help="For each trial and opponent.")
+@click.option("--against", multiple=True, default=OPPONENTS, show_default=True)
+@click.option("--games", default=200, show_default=True, help="For each trial and opponent.")
 def main(file: str, out: Path, against: tuple[str, ...], games: int) -> None:
     subprocess.run([sys.executable, "-m", "rl_c4", "tune", file, f"--out={out}"], check=True)
     record = json.loads((out / "experiment.json").read_text())
