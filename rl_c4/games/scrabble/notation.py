@@ -194,7 +194,7 @@ def parse(graph: Int64Array, first: Int64Array, text: str) -> Int64Array:
         try:
             if rules.result(graph, state, np.zeros(2, np.float32)):
                 raise InputError("it comes after the game has ended")
-            blanks = 2 - np.count_nonzero(_squares(state) & BLANK) - rack.count("?")
+            blanks = 2 - int(np.count_nonzero(_squares(state) & BLANK)) - rack.count("?")
             swapped = re.fullmatch(r"pass|(?:-|exch(?:ange)?\b)\s*([a-z?]{0,7})", name.lower())
             signs = (swapped[1] or "").upper() if swapped else _placement(state, name, blanks)[3]
             if len(signs) > sizes[state[TURN]]:
