@@ -13,7 +13,9 @@ from tests.support.tiny import tiny_flags
 def on_own_host(tmp_path, command, kill_once_exists=""):
     """With an empty home, so no file of Ray's or W&B's can switch a probe off."""
     cache = {"RL_C4_CACHE": str(compiled_root())}
-    host = [*isolated_host.UNSHARE, sys.executable, isolated_host.__file__, str(kill_once_exists)]
+    # Without -P, the script's neighbour selectors.py would hide the standard library's.
+    script = [sys.executable, "-P", isolated_host.__file__]
+    host = [*isolated_host.UNSHARE, *script, str(kill_once_exists)]
     env = environment(HOME=str(tmp_path), **cache)
     return subprocess.run([*host, *command], env=env, capture_output=True, text=True, timeout=400)
 
