@@ -73,9 +73,11 @@ def stored_game(header: Mapping[str, Any]) -> Game:
     """A stored file may come from anyone, so it gets only code that the user has named before."""
     name, digest = str(header["game"]), str(header.get("game_digest"))
     if is_game_file(name):
-        places = [_trusted.get(key) or user_files.recall(key) for key in (name, digest)]
-        same = [place for place in places if place and _digest(place) == digest]
-        if not (file := next(iter(same), places[0])):
+        named, copies = (
+            [_trusted[key]] if key in _trusted else user_files.recall(key) for key in (name, digest)
+        )
+        same = [place for place in named + copies if _digest(place) == digest]
+        if not (file := next(iter(same + named), None)):
             raise InputError(
                 f"its game is the code in {quote(name, 200)}: to trust that file, or say where it "
                 "is now, run rl-c4 check-game on it once"

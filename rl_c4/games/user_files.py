@@ -1,7 +1,7 @@
 """The files that games are made from: a user's own rules, or a word list.
 
 A process reads each just once, so an edit cannot change a running game. Other hosts get them from
-the process that read them. This machine also remembers where it last saw each, for the models
+the process that read them. This machine also remembers where it has seen each, for the models
 that were trained with it.
 """
 
@@ -45,15 +45,17 @@ def _note(key: str) -> Path:
 
 
 def remember(key: str, path: Path) -> None:
+    """Earlier places are kept too, since this one may be a copy that will be deleted."""
     with contextlib.suppress(OSError):
-        if recall(key) != path:
+        if (known := recall(key))[:1] != [path]:
+            places = dict.fromkeys([path, *known])
             _note(key).parent.mkdir(parents=True, exist_ok=True)
-            write_text(_note(key), str(path))
+            write_text(_note(key), "\0".join(map(str, places)))
 
 
-def recall(key: str) -> Path | None:
-    """Where that was last seen, if something is still there."""
+def recall(key: str) -> list[Path]:
+    """Where that has been seen and a file still is, the latest first."""
     with contextlib.suppress(OSError):
-        if (path := Path(_note(key).read_text(encoding="utf-8"))).is_file():
-            return path
-    return None
+        places = map(Path, _note(key).read_text(encoding="utf-8").split("\0"))
+        return [place for place in places if place.is_file()]
+    return []

@@ -174,3 +174,8 @@ def test_a_model_insists_on_the_list_that_it_learned(tmp_path, monkeypatch):
     Path("new.txt").write_text("TWO\nONE\n")
     make_game("scrabble", {"words": "new.txt"})
     assert load_model(Path("model")).game.options["words"] == str(tmp_path / "new.txt")
+
+    Path("copy.txt").write_text("one\ntwo\n")
+    make_game("scrabble", {"words": "copy.txt"})
+    Path("copy.txt").unlink()
+    assert load_model(Path("model")).game.options["words"] == str(tmp_path / "new.txt")

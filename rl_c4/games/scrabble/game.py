@@ -29,7 +29,7 @@ def _fingerprint(text: str) -> str:
 
 
 def _find(options: Options) -> tuple[Path, str]:
-    """The list and its text. One that a model learned may have moved to where it was last seen."""
+    """The list and its text. One that a model learned may have moved to where it has been seen."""
     path = user_path(options.words).absolute()
     if not options.fingerprint:
         if options.words == SYSTEM_LIST and not (user_files.relayed(str(path)) or path.exists()):
@@ -38,8 +38,8 @@ def _find(options: Options) -> tuple[Path, str]:
                 "apt-get install wamerican; or name a file of your own as the option words"
             )
         return path, user_files.text_of(path)
-    for place in (path, user_files.recall(options.fingerprint)):
-        if place and (user_files.relayed(str(place)) or place.is_file()):
+    for place in (path, *user_files.recall(options.fingerprint)):
+        if user_files.relayed(str(place)) or place.is_file():
             text = user_files.text_of(place)
             if _fingerprint(text) == options.fingerprint:
                 return place, text
