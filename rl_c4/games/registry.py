@@ -25,7 +25,7 @@ from rl_c4.settings import Settings, parse_assignments, unknown
 
 # Each module has a settings class `Options` and a function `make(options)`.
 _MODULES = {
-    "connect4": "rl_c4.games.connect4",
+    "connect4": "rl_c4.games.connect4.game",
     "tictactoe": "rl_c4.games.tictactoe",
     "supertictactoe": "rl_c4.games.supertictactoe",
     "pawns": "rl_c4.games.pawns",

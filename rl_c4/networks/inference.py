@@ -9,9 +9,9 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array
 from rl_c4.networks import spectral
-from rl_c4.networks.hardware import Device, Precision, pick_device, pick_dtype
+from rl_c4.networks.hardware import Device, Precision, pick_device
 from rl_c4.networks.network import Mlp, Network, ResNet
-from rl_c4.networks.packed import PackedMlp
+from rl_c4.networks.sparse_mlp import FrozenMlp
 from rl_c4.search.induction import Induction
 
 # Torch builds and keeps a kernel for every batch size it meets; rounding up keeps them few.
@@ -40,22 +40,15 @@ class Inference:
     ) -> None:
         self.game = network.game
         self.device = pick_device(device)
-        self.dtype = pick_dtype(self.device, precision)
+        self._input_dtype = network.input_dtype(self.device, precision)
+        self.dtype = torch.float32 if self._input_dtype == torch.uint8 else self._input_dtype
         self._network = copy.deepcopy(network, {id(self.game): self.game})
         _fold_batch_norm(self._network.eval())
         self._network.to(self.device, self.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._network.requires_grad_(False)
         body = self._network.body
-        on_onednn = self.device.type == "cpu" and self.dtype == torch.bfloat16
-        self._input_dtype = self.dtype
-        if (
-            on_onednn
-            and isinstance(body, Mlp)
-            and self.game.feature_unit == 1
-            and PackedMlp.available()
-        ):
-            self._network.body = PackedMlp(body)
-            self._input_dtype = torch.uint8
+        if self._input_dtype == torch.uint8 and isinstance(body, Mlp):
+            self._network.body = FrozenMlp(body.trunk(), body.head)
         elif self.device.type == "cpu" and self.dtype == torch.float32 and isinstance(body, ResNet):
             _use_spectra(body)
         settings, self._induction = network.settings, None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import torch
@@ -11,6 +12,9 @@ from torch import Tensor, nn
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
+from rl_c4.lanes import LANES
+from rl_c4.networks.hardware import Precision, pick_dtype
+from rl_c4.networks.sparse_mlp import Trunk, crowding
 from rl_c4.randomness import new_streams
 from rl_c4.search.induction import NEEDS_ACT
 from rl_c4.settings import Settings
@@ -27,7 +31,7 @@ class NetworkSettings(Settings):
     blocks: int = Field(default=2, ge=0, le=64)
     """Residual blocks, of two layers each."""
     width: int = Field(default=192, ge=1, le=4096)
-    """Units in a layer, or filters in a convolution."""
+    """Units in a layer, or filters in a convolution. An `mlp` is fastest at a multiple of 64."""
     policy: bool = True
     """Without a policy head, the prior is induced from the values of the states after each move."""
     temperature: float = Field(default=0.1, ge=1e-4, le=100)
@@ -54,12 +58,28 @@ class Mlp(nn.Module):
         self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.head = nn.Linear(width, settings.logits(game) + game.players)
+        self.density = 1.0
+        """The gradients push back on units that are active in more than this share of the rows."""
+
+    def trunk(self) -> list[Tensor]:
+        """The weight and bias of each layer before the head."""
+        layers = self.stem, *chain(*zip(self.first, self.second, strict=True))
+        return [parameter for layer in layers for parameter in layer.parameters()]
 
     def forward(self, features: Tensor) -> Tensor:
-        hidden = self.stem(features).relu_()
+        """Features that are still bytes go through layers that skip zeros."""
+        if features.dtype == torch.uint8:
+            return self.head(Trunk.apply(features, self.density, *self.trunk()))
+        hidden = self._relu(self.stem(features))
         for first, second in zip(self.first, self.second, strict=True):
-            hidden = second(first(hidden).relu_()).add_(hidden).relu_()
+            hidden = self._relu(second(self._relu(first(hidden))).add_(hidden))
         return self.head(hidden)
+
+    def _relu(self, sums: Tensor) -> Tensor:
+        activations = sums.relu_()
+        if self.density < 1 and activations.requires_grad:
+            activations.register_hook(crowding(activations, self.density).to(sums.dtype).add)
+        return activations
 
 
 def _convolution(inputs: int, outputs: int, size: int, grouped: bool) -> nn.Sequential:
@@ -140,6 +160,14 @@ class Network(nn.Module):
         super().__init__()
         self.game, self.settings = game, settings
         self.body = _KINDS[settings.kind](game, settings)
+
+    def input_dtype(self, device: torch.device, precision: Precision) -> torch.dtype:
+        """Bytes where skipping zeros is the fastest way, which then computes in float32."""
+        is_sparse = self.settings.kind == "mlp" and self.game.feature_unit == 1
+        is_allowed = device.type == "cpu" and precision != "bfloat16"
+        if is_sparse and is_allowed and self.settings.width % LANES == 0:
+            return torch.uint8
+        return pick_dtype(device, precision)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Policy logits [row, policy index], and values before tanh [row, player from mover]."""

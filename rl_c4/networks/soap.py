@@ -15,7 +15,7 @@ EPSILON = 1e-9
 COVARIANCE_RATE = 0.03
 REFRESH_STEPS = 40  # an eigendecomposition costs as much as many steps, and the basis drifts slowly
 EARLY_REFRESHES = (1, 5, 10, 20)
-MAX_SIDE = 2048  # a longer side of a matrix is not rotated
+MAX_SIDE = 800  # a longer side of a matrix is not rotated: that would cost more than it teaches
 
 
 class Soap(torch.optim.Optimizer):
@@ -41,12 +41,11 @@ class Soap(torch.optim.Optimizer):
                     weight.add_(direction.reshape(weight.shape), alpha=-group["lr"])
 
     def _direction(self, state: dict[str, Tensor], gradient: Tensor) -> Tensor:
-        sides = []  # 0 is the rows, 1 the columns
         if gradient.ndim > 1:
             gradient = gradient.flatten(1).to(self.dtype)
-            sides = [side for side in (0, 1) if gradient.shape[side] <= MAX_SIDE]
         if not state:
-            _start(state, gradient, sides)
+            _start(state, gradient)
+        sides = [side for side in (0, 1) if f"basis{side}" in state]  # the rows, the columns
         step = int(state["step"].add_(1))
         for side in sides:
             if step % 2 or step < EARLY_REFRESHES[-1]:
@@ -68,13 +67,14 @@ class Soap(torch.optim.Optimizer):
         return direction
 
 
-def _start(state: dict[str, Tensor], gradient: Tensor, sides: list[int]) -> None:
+def _start(state: dict[str, Tensor], gradient: Tensor) -> None:
     state["step"] = torch.zeros((), dtype=torch.int64)
     for name in ("exp_avg", "exp_avg_sq"):
         state[name] = torch.zeros(gradient.shape, device=gradient.device)
-    for side in sides:
-        state[f"basis{side}"] = torch.eye(gradient.shape[side], device=gradient.device)
-        state[f"covariance{side}"] = torch.zeros_like(state[f"basis{side}"])
+    for side, length in enumerate(gradient.shape if gradient.ndim > 1 else ()):
+        if length <= MAX_SIDE:
+            state[f"basis{side}"] = torch.eye(length, device=gradient.device)
+            state[f"covariance{side}"] = torch.zeros_like(state[f"basis{side}"])
 
 
 def _rotate(matrix: Tensor, basis: Tensor, side: int) -> Tensor:

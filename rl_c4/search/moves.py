@@ -1,5 +1,6 @@
 """Turns finished searches into moves, and finished games into training examples."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -50,12 +51,14 @@ class History(NamedTuple):
     """The searched moves of the games in progress."""
 
     lengths: Int64Array  # [game]
+    played_out: NDArray[np.bool_]  # [game]: it goes on even when it is decided
     truths: Int64Array  # [game, state]: the position, with what its mover's tree may not see
     states: Int64Array  # [game, ply, state]: after `act`, in a game that has it
     policies: Float32Array  # [game, ply, policy index]
     values: Float32Array  # [game, ply, player]: of the best move, by seat
     movers: Int64Array  # [game, ply]
     trust: Float32Array  # [game, ply]: λ, or 0 where what followed says nothing of the best move
+    surprises: NDArray[np.float64]  # [game, ply]: how far the search moved the network's value
     versions: Int64Array  # [game, ply]
 
 
@@ -68,6 +71,11 @@ class Recipe(NamedTuple):
     sampled_share: float
     td_lambda: float
     blunder: float
+    decided: float
+    played_out: float
+    branch_share: float
+    q_weight: float
+    branch_moves: int
 
 
 @kernel
@@ -77,6 +85,11 @@ def open_game(
     """Starts a game with up to `length` random moves, none of which visibly decides it."""
     fill(state, 0)
     call_start(rules.start, (rules.constants, state, stream))
+    _wander(rules, scratch, state, length, stream)
+
+
+@inlined
+def _wander(rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream) -> None:
     for _ in range(length):
         count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
         foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
@@ -119,16 +132,19 @@ def _move(
 ) -> bool:
     """Records a finished search and plays its move. If that ends the game, writes its values."""
     root, state, ply = tree.nodes[ROOT], tree.states[ROOT], history.lengths[game]
-    best, total = tree.head.choice, 0.0
-    for index in range(root.edge_count):
-        total += weights[index]
-    policy = history.policies[game, ply]
-    fill(policy, 0)
-    for index in range(root.edge_count if len(policy) else 0):
-        arguments = (rules.constants, state, tree.edges[index].move)
-        policy[call_policy_index(rules.policy_index, arguments)] = weights[index] / total
+    best = tree.head.choice
     best_edge = tree.edges[best]
     best_values = best_edge.value if best_edge.visits or best_edge.proven else root.value
+    policy, total = history.policies[game, ply], 0.0
+    fill(policy, 0)
+    for index in range(root.edge_count if len(policy) else 0):
+        edge = tree.edges[index]
+        lag = max(0.0, best_values[root.player] - edge.value[root.player]) if edge.visits else 0.0
+        weight = weights[index] * math.exp(-recipe.q_weight * lag)
+        policy[call_policy_index(rules.policy_index, (rules.constants, state, edge.move))] = weight
+        total += weight
+    for index in range(len(policy)):
+        policy[index] /= total
     played = tree.edges[_pick(recipe, weights[: root.edge_count], best, ply, tree.stream)]
     regret = best_edge.value[root.player] - played.value[root.player]
     if played.move != best_edge.move and not (played.visits or played.proven):
@@ -142,6 +158,7 @@ def _move(
         call_act(rules.act, (rules.constants, kept, played.move))
         history.movers[game, ply] = call_player(rules.player, (rules.constants, kept))
     history.trust[game, ply] = recipe.td_lambda if regret <= recipe.blunder else 0.0
+    history.surprises[game, ply] = (best_values[root.player] - root.estimate) ** 2 + 1e-9
     history.lengths[game] += 1
 
     if rules.conceal:
@@ -150,7 +167,9 @@ def _move(
     if call_result(rules.result, (rules.constants, state, final_values)):
         return True
     copy(best_values, final_values)
-    return root.proven or history.lengths[game] == history.movers.shape[1]
+    is_decided = root.proven or abs(best_values[root.player]) > recipe.decided
+    is_longest = history.lengths[game] == history.movers.shape[1]
+    return is_longest or (is_decided and not history.played_out[game])
 
 
 @inlined
@@ -178,6 +197,21 @@ def _write_examples(
                     examples.values[first_row + ply, place] = later if rules.act else target
 
 
+@inlined
+def _begin(
+    rules: Rules, scratch: Scratch, recipe: Recipe, history: History, game: int, tree: Tree
+) -> None:
+    """Starts a game afresh, or where the last one surprised the network."""
+    state, stream, length = tree.states[ROOT], tree.stream, history.lengths[game]
+    is_kept_whole = length > 0 and not (rules.act or rules.conceal)
+    if is_kept_whole and uniform(stream) < recipe.branch_share:
+        copy(history.states[game, weighted_index(stream, history.surprises[game, :length])], state)
+        _wander(rules, scratch, state, recipe.branch_moves, stream)
+    else:
+        open_game(rules, scratch, state, weighted_index(stream, recipe.opening_odds), stream)
+    history.lengths[game], history.played_out[game] = 0, uniform(stream) < recipe.played_out
+
+
 @kernel
 def play_moves(
     rules: Rules,
@@ -203,9 +237,7 @@ def play_moves(
             written[GAMES] += 1
             tree.head.status = IDLE
         if tree.head.status == IDLE:
-            history.lengths[game] = 0
-            length = weighted_index(tree.stream, recipe.opening_odds)
-            open_game(rules, scratch, tree.states[ROOT], length, tree.stream)
+            _begin(rules, scratch, recipe, history, game, tree)
         history.versions[game, history.lengths[game]] = version
         if rules.conceal:
             copy(tree.states[ROOT], history.truths[game])
@@ -237,11 +269,13 @@ def new_history(game: Game, games: int) -> History:
     shape = (games, game.max_plies)
     return History(
         lengths=np.zeros(games, np.int64),
+        played_out=np.zeros(games, np.bool_),
         truths=np.zeros((games, game.state_size), np.int64),
         states=np.zeros((*shape, game.state_size), np.int64),
         policies=np.zeros((*shape, game.policy_size), np.float32),
         values=np.zeros((*shape, game.players), np.float32),
         movers=np.zeros(shape, np.int64),
         trust=np.zeros(shape, np.float32),
+        surprises=np.zeros(shape),
         versions=np.zeros(shape, np.int64),
     )

@@ -100,3 +100,12 @@ class SelfPlaySettings(Settings):
     blunder: float = Field(default=0.1, ge=0, le=2)
     """A move this much worse than the best hides what followed from earlier targets. With 2,
     and λ = 1, the target is the game's outcome."""
+    decided: float = Field(default=1.0, ge=0, le=1)
+    """A game ends when its result is proven, or when the search's value is beyond ± this."""
+    played_out: float = Field(default=0.0, ge=0, le=1)
+    """The share of games that go on to their end even so."""
+    branch_share: float = Field(default=0.0, ge=0, le=0.99)
+    """The share of games that branch off the one before, where the search surprised the network."""
+    q_weight: float = Field(default=0.0, ge=0, le=40)
+    """A move's share in the policy target shrinks by exp(−this × how much worse it looked)."""
+    branch_moves: int = 1

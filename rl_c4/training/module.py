@@ -9,7 +9,6 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
 from rl_c4.games.registry import make_game
-from rl_c4.networks.hardware import pick_dtype
 from rl_c4.networks.network import Network, NetworkSettings, untrained
 
 MASKS, VALUE_LOGITS = "action_mask", "value_logits"
@@ -32,7 +31,7 @@ class NetworkModule(TorchRLModule, ValueFunctionAPI):
         return untrained(game, NetworkSettings.parse(config["network"]), config["seed"])
 
     def _run(self, network: Network, features: Tensor) -> tuple[Tensor, Tensor]:
-        dtype = pick_dtype(features.device, self.model_config["precision"])
+        dtype = network.input_dtype(features.device, self.model_config["precision"])
         with torch.autocast(features.device.type, torch.bfloat16, enabled=dtype == torch.bfloat16):
             logits, values = network(features.to(dtype))
         return logits, values

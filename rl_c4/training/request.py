@@ -17,14 +17,25 @@ DEFAULT_PRESET = "connect4-alphazero"
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
-    file = _find(source or DEFAULT_PRESET)
-    fresh = parse_settings(merge(read_config(file), changes))
-    name = file.stem if source else f"{fresh.game}-{fresh.algorithm}"
+    fresh = parse_settings(overlay(read_source(source), changes))
+    name = _find(source).stem if source else f"{fresh.game}-{fresh.algorithm}"
     return str(Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else "")))
 
 
 def read_source(source: str | None) -> dict[str, Any]:
-    return read_config(_find(source or DEFAULT_PRESET))
+    """A preset's or a file's settings, over those of any `preset` that it names."""
+    values = read_config(_find(source or DEFAULT_PRESET))
+    if (preset := values.pop("preset", None)) is None:
+        return values
+    if str(preset) not in PRESETS:
+        raise InputError(unknown("preset", str(preset), PRESETS))
+    return overlay(read_source(preset), values)
+
+
+def overlay(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Options for one game say nothing of another."""
+    is_same_game = changes.get("game", values.get("game")) == values.get("game")
+    return merge(values if is_same_game else {**values, "game_options": {}}, changes)
 
 
 def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> RunSettings:
@@ -41,11 +52,9 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = stored
         else:  # a user's file may have been edited since, but a preset has not
             values = merge(values, kept) if source in PRESETS else merge(kept, values)
-        if changes.get("game", values.get("game")) != values.get("game"):
-            values = values | {"game_options": {}}  # so that the complaint is about the game
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
-    return parse_settings(merge(values, changes))
+    return parse_settings(overlay(values, changes))
 
 
 def _find(source: str) -> Path:

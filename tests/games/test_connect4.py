@@ -5,7 +5,8 @@ import pyspiel
 import pytest
 
 from rl_c4.errors import InputError
-from rl_c4.games.connect4 import CELLS, LINES, PLANES
+from rl_c4.games.connect4.bitboards import CELLS, LINES
+from rl_c4.games.connect4.inputs import PLANES
 from rl_c4.games.notation import parse_position
 from rl_c4.randomness import new_streams
 from tests.support.evaluators import random_lines

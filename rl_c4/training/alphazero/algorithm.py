@@ -45,7 +45,7 @@ class AlphaZero(NetworkAlgorithm):
             while steps := self._steps_allowed():
                 losses += [self._learn(steps)] * steps
                 if not self._gate:
-                    self._publish(self._learned(), self.counters["gradient_steps"])
+                    self._publish(self._averaged(steps), self.counters["gradient_steps"])
                 self.actors.keep_busy()
         if self._gate:
             with self.metrics.log_time((TIMERS, "gate")):
@@ -130,6 +130,15 @@ class AlphaZero(NetworkAlgorithm):
         progress = self.budget.used(self.iteration), self.counters["gradient_steps"], done + 1
         self.latest["lr"] = self.settings.learning_rate(*progress)
         self._on_learners("set_hyperparameters", self.latest["lr"], self.settings)
+
+    def _averaged(self, steps: int) -> Arrays:
+        """The weights that play, moved toward the learner's for its last so many steps."""
+        span = min(self.settings.averaging, self.counters["gradient_steps"] / 10)
+        learned, share = self._learned(), steps / max(steps, span)
+        return {
+            name: new + (1 - share) * (self._playing[name] - new) if new.ndim else new
+            for name, new in learned.items()
+        }
 
     def _publish(self, weights: Arrays, steps: int) -> None:
         """Makes `weights`, which are so many gradient steps into the run, those of self-play."""

@@ -37,6 +37,10 @@ def policy_loss(logits: Tensor, targets: Tensor) -> Tensor:
 class AlphaZeroLearner(RunLearner):
     settings: AlphaZeroSettings
 
+    def set_hyperparameters(self, lr: float, settings: Any) -> None:
+        super().set_hyperparameters(lr, settings)
+        self._network().body.density = settings.density
+
     def compute_loss_for_module(
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Any]
     ) -> Tensor:

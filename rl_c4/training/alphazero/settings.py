@@ -1,4 +1,4 @@
-"""Everything that can be set for AlphaZero. The defaults are the Connect 4 recipe."""
+"""Everything that can be set for AlphaZero."""
 
 from typing import Literal, Self
 
@@ -88,6 +88,11 @@ class AlphaZeroSettings(RunSettings):
     is an iteration; with gating, only accepted ones count."""
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
+    density: float = Field(default=1.0, gt=0, le=1)
+    """Training holds each unit of an `mlp` to about this share of positions. A CPU skips units
+    that are zero, so a lower share is faster."""
+    averaging: float = Field(default=0.0, ge=0, le=10**6)
+    """The weights that play are the learner's, averaged over about this many gradient steps."""
     value_loss_kind: ValueLossKind = "cross_entropy"
     """How values are compared with their targets."""
     value_weight: float = Field(default=4.0, ge=0)

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from rl_c4.errors import InputError
 from rl_c4.files import user_path
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
 from rl_c4.training.algorithms import parse_settings, settings_class
-from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
+from rl_c4.training.request import DEFAULT_PRESET, PRESETS, overlay, read_source
 from rl_c4.training.run_folder import read_config
 from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, RunSettings
 
@@ -80,6 +80,14 @@ class Experiment(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the first values and the mutations."""
 
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)  # the settings in its own file
+
+    def spelled_out(self, base: Mapping[str, Any]) -> Self:
+        """With every setting that its file leaves open taken from `base`."""
+        shared = parse_settings(overlay(base, self._given))
+        settings = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
+        return self.model_copy(update={"settings": settings})
+
     def trial_settings(self, values: Values) -> RunSettings:
         return parse_settings(merge(self.settings, values))
 
@@ -140,9 +148,8 @@ def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     for key in experiment.settings.keys() & {"minutes", "iterations"}:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
     base = experiment.base if experiment.base in PRESETS else str(file.parent / experiment.base)
-    shared = parse_settings(merge(read_source(base), experiment.settings))
-    spelled_out = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
-    experiment = experiment.model_copy(update={"settings": spelled_out})
+    experiment._given = experiment.settings
+    experiment = experiment.spelled_out(read_source(base))
     _check_space(experiment)
     return experiment
 

@@ -10,6 +10,7 @@ from typing import Any
 from rl_c4.errors import InputError, quote
 from rl_c4.files import csv_line, write_text
 from rl_c4.settings import first_difference
+from rl_c4.training.request import PRESETS
 from rl_c4.training.storage import Storage
 from rl_c4.training.tune.experiment import Experiment, Values
 
@@ -59,6 +60,8 @@ class Record:
             raise InputError(f"{path} is damaged") from None
         if not any(trial.checkpoint for trial in trials.values()):
             return  # nothing was done, so there is nothing to protect
+        if theirs.base == self.experiment.base and theirs.base in PRESETS:
+            self.experiment = self.experiment.spelled_out(theirs.settings)  # presets improve
         if difference := first_difference(_identity(theirs), _identity(self.experiment)):
             name = self.storage.name
             raise InputError(f"the experiment in {name} has {difference}: choose another --out")
