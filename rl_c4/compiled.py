@@ -29,6 +29,9 @@ FLOAT32S = numba.float32[::1]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# What marks a file whose code or constants end up in machine code.
+_COMPILED_MARKS = (b"@kernel", b"@inlined", b"@intrinsic", b"np.dtype(")
+
 
 def _cache_folder() -> Path | None:
     """A folder named after all compiled sources, since Numba misses edits to a callee's file.
@@ -38,7 +41,7 @@ def _cache_folder() -> Path | None:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@inlined", b"np.dtype(")):
+        if path.parent.parent.name == "games" or any(mark in source for mark in _COMPILED_MARKS):
             digest.update(source)
     root = os.environ.get("RL_C4_CACHE") or platformdirs.user_cache_dir("rl-c4")
     folder = Path(root) / digest.hexdigest()[:16]

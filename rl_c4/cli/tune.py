@@ -11,6 +11,7 @@ from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
 from rl_c4.cli.terminal import say, suggest
 from rl_c4.errors import TrainingError, printable
 from rl_c4.evaluation.positions import GAME
+from rl_c4.settings import flatten
 from rl_c4.training.storage import open_storage
 from rl_c4.training.tracking import Wandb
 from rl_c4.training.tune import record as records
@@ -91,5 +92,8 @@ def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | Non
 
 
 def _describe(record: Record, row: Row) -> str:
-    values = " ".join(f"{key}={row[key]}" for key in record.experiment.space)
+    space, shared = record.experiment.space, flatten(record.experiment.settings)
+    varied = record.trials[row["trial"]].values
+    keys = [key for key in varied if key in space or row[key] != shared.get(key)]
+    values = " ".join(f"{key}={row[key]}" for key in keys)
     return f"strength {row['strength']:.2%} | {values}".rstrip(" |")

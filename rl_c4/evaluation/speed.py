@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.networks.hardware import keep_freed_memory
 from rl_c4.networks.inference import Inference
 from rl_c4.players.rules import load_rule
 from rl_c4.randomness import new_streams
@@ -20,6 +21,7 @@ def self_play_speed(
 ) -> dict[str, Any]:
     """Plays for `seconds`, after a warm-up that compiles and lets the games drift apart."""
     torch.set_num_threads(1)
+    keep_freed_memory()
     network_seconds = 0.0
 
     def timed(states: Int64Array) -> Float32Array:

@@ -1,5 +1,7 @@
 """Which device and precision to compute in."""
 
+import contextlib
+import ctypes
 import os
 from typing import Literal
 
@@ -29,3 +31,13 @@ def pick_dtype(device: torch.device, precision: Precision = "auto") -> torch.dty
         allowed = any(name in limit for name in ("ALL", "DEFAULT", "BF16", "FP16", "AMX", "AVX10"))
         native = allowed and bool(has.get("avx512_bf16") or has.get("amx_bf16"))
     return torch.bfloat16 if native else torch.float32
+
+
+def keep_freed_memory() -> None:
+    """For a process that only trains or plays. By default glibc returns each freed batch to the
+    system, and then takes a page fault for every 4 KB of the next one."""
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 2**28)
+        mallopt(mmap_threshold, 2**25)

@@ -75,7 +75,6 @@ class Recipe(NamedTuple):
     played_out: float
     branch_share: float
     q_weight: float
-    branch_moves: int
 
 
 @kernel
@@ -206,7 +205,7 @@ def _begin(
     is_kept_whole = length > 0 and not (rules.act or rules.conceal)
     if is_kept_whole and uniform(stream) < recipe.branch_share:
         copy(history.states[game, weighted_index(stream, history.surprises[game, :length])], state)
-        _wander(rules, scratch, state, recipe.branch_moves, stream)
+        _wander(rules, scratch, state, 1, stream)
     else:
         open_game(rules, scratch, state, weighted_index(stream, recipe.opening_odds), stream)
     history.lengths[game], history.played_out[game] = 0, uniform(stream) < recipe.played_out

@@ -29,7 +29,7 @@ from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 
 # Positions that a runner plays with one set of weights. New weights empty the cache, so this
 # should not be tiny, and a fair benchmark empties it just as often.
-FRAGMENT = 5_000
+FRAGMENT = 10_000
 
 Answer = tuple[Float32Array, int]
 """An `Evaluator`'s outputs, and the version of the weights that gave them."""

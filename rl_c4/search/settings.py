@@ -108,4 +108,3 @@ class SelfPlaySettings(Settings):
     """The share of games that branch off the one before, where the search surprised the network."""
     q_weight: float = Field(default=0.0, ge=0, le=40)
     """A move's share in the policy target shrinks by exp(−this × how much worse it looked)."""
-    branch_moves: int = 1

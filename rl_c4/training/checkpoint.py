@@ -25,7 +25,7 @@ class Checkpoint(NamedTuple):
     weights: Arrays  # by the network's names
     optimizer: Arrays  # "<parameter name>/<slot>"
     replay: Examples
-    champion: Arrays  # the weights that play, if a gate keeps them apart from the learner's
+    champion: Arrays  # the weights that play, if a gate or an average keeps them apart
     selector: Arrays  # if the run trains one
     selector_optimizer: Arrays
     opponents: Arrays  # "<number>/<parameter name>": past versions to play against

@@ -7,7 +7,7 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
-from rl_c4.networks.hardware import pick_dtype
+from rl_c4.networks.hardware import keep_freed_memory, pick_dtype
 from rl_c4.networks.network import to_arrays, to_tensors
 from rl_c4.networks.soap import Soap
 from rl_c4.tensor_file import Arrays, nest, unnest
@@ -22,6 +22,7 @@ class RunLearner(TorchLearner):
         cpus = self.config.num_cpus_per_learner if remote else self.config.num_cpus_for_main_process
         # More threads than its own cores would only wait for those that self-play is using.
         torch.set_num_threads(1 if cpus == "auto" else max(1, int(cpus)))
+        keep_freed_memory()
         super().build()
 
     def configure_optimizers_for_module(self, module_id: str, config: Any) -> None:

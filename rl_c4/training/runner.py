@@ -10,6 +10,7 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils.checkpoints import Checkpointable
 
+from rl_c4.networks.hardware import keep_freed_memory
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network, to_tensors
 from rl_c4.networks.selector import TorchAdviser
@@ -40,6 +41,7 @@ class Runner(EnvRunner, Checkpointable):
 
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
+        keep_freed_memory()
         self.settings: RunSettings = config.to_settings()
         self.game = self.settings.make_game()
         self.module = config.get_rl_module_spec(inference_only=True).build().eval()

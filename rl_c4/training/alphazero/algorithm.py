@@ -178,9 +178,14 @@ class AlphaZero(NetworkAlgorithm):
             "searched_moves_per_game": new["positions"] / max(1, new["games"]),
         }
 
+    @property
+    def _plays_apart(self) -> bool:
+        """Whether the weights that play may differ from the learner's."""
+        return bool(self._gate or self.settings.averaging)
+
     def to_checkpoint(self) -> Checkpoint:
         weights, optimizer = self._on_learners("export_arrays")
-        champion, replay = self._playing if self._gate else {}, self.replay.window()
+        champion, replay = self._playing if self._plays_apart else {}, self.replay.window()
         return self._checkpoint(
             weights=weights, optimizer=optimizer, replay=replay, champion=champion
         )
@@ -193,10 +198,10 @@ class AlphaZero(NetworkAlgorithm):
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
         self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
         self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
-        is_gated = self._gate and checkpoint.champion
-        if not is_gated:
+        if not (self._gate and checkpoint.champion):
             self.counters["published_steps"] = self.counters["gradient_steps"]
-        playing = checkpoint.champion if is_gated else checkpoint.weights
+        playing = checkpoint.champion if self._plays_apart else {}
+        playing = playing or checkpoint.weights
         self._publish(playing, self.counters["published_steps"])
         self.actors.assign(self._rule())
         self.actors.prepare()

@@ -64,6 +64,8 @@ class Experiment(Settings):
     """Training settings that all trials share, the resources of one trial among them."""
     space: dict[str, Dimension] = Field(default_factory=dict)
     """The settings that vary: each is `{low, high, log}`, `{choice: […]}` or `{grid: […]}`."""
+    variants: list[dict[str, Any]] = Field(default_factory=list)
+    """Sets of changes, such as `[{}, {lr: 0.1, reuse: 1}]`. Each gets the whole grid."""
     samples: int = Field(default=1, ge=1, le=MAX_TRIALS)
     """Trials for each point of the grid. Without PBT each has a seed of its own."""
     scheduler: Literal["pbt", "asha", "none"] = "pbt"
@@ -95,9 +97,10 @@ class Experiment(Settings):
         """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
         rng = random.Random(self.seed)
         grids = {key: dimension.grid for key, dimension in self.space.items() if dimension.grid}
-        points = itertools.product(*grids.values(), range(self.samples))
+        points = itertools.product(self._whole_variants(), *grids.values(), range(self.samples))
         trials = [
-            dict(zip(grids, p, strict=False)) for p in itertools.islice(points, MAX_TRIALS + 1)
+            variant | dict(zip(grids, point, strict=False))
+            for variant, *point in itertools.islice(points, MAX_TRIALS + 1)
         ]
         if len(trials) > MAX_TRIALS:
             raise InputError(f"the experiment has more trials than the limit of {MAX_TRIALS:,}")
@@ -111,6 +114,12 @@ class Experiment(Settings):
             for number, trial in enumerate(trials):  # or repeats would understate the variance
                 trial["seed"] = self.settings.get("seed", 0) + number % self.samples
         return [self.in_range(values) for values in trials]
+
+    def _whole_variants(self) -> list[Values]:
+        """Each with a value for every setting that any of them changes."""
+        variants, shared = list(map(flatten, self.variants)), flatten(self.settings)
+        unchanged = {key: shared.get(key) for variant in variants for key in variant}
+        return [unchanged | variant for variant in variants or [{}]]
 
     def in_range(self, values: Values) -> Values:
         """`values` within their ranges, and whole where the setting is a count."""
@@ -166,26 +175,38 @@ def _dimensions(nested: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_space(experiment: Experiment) -> None:
+    population = experiment.population()
+    varied = [
+        ("space", key, one.choice or one.grid or [one.low, one.high])
+        for key, one in experiment.space.items()
+    ]
+    for variant in experiment.variants:
+        varied += [("variants", key, []) for key in flatten(variant)]
     kind = settings_class(experiment.settings)
-    keys = [key for key, _ in kind.describe()]
-    population = experiment.population() if experiment.space else [{}] * experiment.samples
-    for key, dimension in experiment.space.items():
+    for part, key, values in varied:
         group = key.partition(".")[0]
         if group not in kind.model_fields:
-            raise InputError(unknown("setting", key, keys))
+            raise InputError(unknown("setting", key, [name for name, _ in kind.describe()]))
         if group in ADJUSTABLE or group in ("game", "algorithm", "base"):
-            raise InputError(f"space.{key}: all trials must have the same game, time and resources")
+            raise InputError(f"{part}.{key}: all trials must have the same game, time and resources")
+        if part == "variants" and key in experiment.space:
+            raise InputError(f"{key} is in both space and variants")
         if experiment.scheduler == "pbt" and group in STRUCTURAL:
-            raise InputError(f"space.{key}: PBT copies weights, so they must fit; use asha or none")
-        ends = [end for end in (dimension.low, dimension.high) if end is not None]
-        for value in [*ends, *dimension.choice, *dimension.grid]:
-            settings = experiment.trial_settings(population[0] | {key: value})
-            settings.load_rule()
-            if not settings.make_game().has_rules_of(experiment.trial_settings({}).make_game()):
-                raise InputError(f"space.{key}: all trials must have the same game and rules")
+            raise InputError(f"{part}.{key}: PBT copies weights, so they must fit; use asha or none")
+        for value in values:
+            _check_trial(experiment, population[0] | {key: value}, f"space.{key}")
+    if experiment.scheduler == "pbt" and experiment.variants:
+        raise InputError("variants: PBT would mix them up; use asha or none")
     if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
         raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
     for values in population:
-        experiment.trial_settings(values).load_rule()
+        _check_trial(experiment, values, "variants")
+
+
+def _check_trial(experiment: Experiment, values: Values, where: str) -> None:
+    settings = experiment.trial_settings(values)
+    settings.load_rule()
+    if not settings.make_game().has_rules_of(experiment.trial_settings({}).make_game()):
+        raise InputError(f"{where}: all trials must have the same game and rules")

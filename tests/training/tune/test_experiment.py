@@ -37,6 +37,17 @@ def test_repeats_get_their_own_seeds_and_a_flag_can_replace_a_range(tmp_path):
     assert pairs == [(3, 0), (3, 1), (4, 0), (4, 1)]
 
 
+def test_each_variant_gets_every_seed_and_changes_only_what_it_names(tmp_path):
+    variants = "variants: [{}, {lr: 0.5, search: {c: 2}}, {search.c: 3}]"
+    shared = "scheduler: none, samples: 2, settings: {lr: 0.1, search.c: 1}"
+    population = read(tmp_path, f"{{{shared}, {variants}}}").population()
+    assert population == [
+        {"lr": lr, "search.c": c, "seed": seed}
+        for lr, c in [(0.1, 1), (0.5, 2), (0.1, 3)]
+        for seed in (0, 1)
+    ]
+
+
 def test_a_base_file_is_found_beside_the_experiment(tmp_path):
     (tmp_path / "mine.yaml").write_text("lr: 0.5\nreuse: 3")
     settings = read(tmp_path, "{base: mine.yaml, scheduler: none, settings: {reuse: 5}}").settings
@@ -62,6 +73,10 @@ def test_a_base_file_is_found_beside_the_experiment(tmp_path):
         ("settings: {minutes: 3}", "comes from the experiment's minutes"),
         ("{samples: 10000, space: {seed: {grid: [1, 2]}}}", "limit of 10,000"),
         ("{samples: 2, concurrent: 1, space: {lr: {grid: [1]}}}", "as many trials as fit"),
+        ("{scheduler: none, variants: [{}, {search.noise: 2}]}", "search.noise=2: must be less"),
+        ("{scheduler: none, variants: [{minutes: 2}]}", "variants.minutes: all trials must"),
+        ("{variants: [{lr: 1}], space: {lr: {grid: [1]}}}", "lr is in both"),
+        ("variants: [{lr: 1}, {lr: 2}]", "PBT would mix them up"),
         ("base: nothing.yaml", "cannot read"),
     ],
 )
