@@ -1,28 +1,33 @@
 """Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
 
-Both sides play the same number of Connect 4 games at once, with the same simulations a move and
-an untrained MLP of the same shape. mctx is run in float32 and bfloat16, and the faster one counts.
-The contenders take turns, so a drift in the machine's speed affects all alike.
+Both sides play the same number of Connect 4 games at once, with the default recipe's simulations a
+move and an MLP of its shape. mctx is run in float32 and bfloat16, and the faster one counts. It is
+also run on its own 84 inputs, which spares it most of the first layer. The contenders take turns,
+so a drift in the machine's speed affects all alike.
 """
 
 import os
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 from rl_c4.evaluation.speed import self_play_speed
-from rl_c4.games.registry import make_game
 from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import Network, NetworkSettings, to_arrays, untrained
-from rl_c4.search.settings import SelfPlaySearchSettings
+from rl_c4.networks.model_file import load_model
+from rl_c4.networks.network import Network, to_arrays, untrained
+from rl_c4.training.request import default_recipe
+
+RECIPE = default_recipe()
+PLANES = 84
 
 Contender = Callable[[float], float]  # seconds to play → simulations per second
 
 
-def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
+def theirs(network: Network, games: int, sims: int, dtype: str, size: int) -> Contender:
     import jax  # only now, so that it sees the one core that it may use
     import jax.numpy as jnp
     import mctx
@@ -30,14 +35,14 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
 
     env = pgx.make("connect_four")
     weights = {k: jnp.asarray(w.T, dtype) for k, w in to_arrays(network.body.state_dict()).items()}
+    weights["stem.weight"] = weights["stem.weight"][:size]
 
     def evaluate(weights: Any, state: Any) -> Any:
         def layer(name: str, inputs: Any) -> Any:
             return inputs @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
 
-        # pgx's planes are repeated to our input size; it is spared computing our line features.
+        # pgx's planes are repeated to `size` inputs; it is spared computing our features.
         planes = state.observation.reshape(games, -1).astype(dtype)
-        size = network.game.feature_size
         hidden = jax.nn.relu(layer("stem", jnp.tile(planes, -(-size // planes.shape[1]))[:, :size]))
         for block in range(network.settings.blocks):
             inner = jax.nn.relu(layer(f"first.{block}", hidden))
@@ -82,29 +87,31 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
     return play
 
 
-def ours(network: Network, games: int, precision: Any = "auto", **search: Any) -> Contender:
-    inference, settings = Inference(network, "cpu", precision), SelfPlaySearchSettings(**search)
-    return lambda seconds: self_play_speed(inference, settings, games, seconds)[
+def ours(network: Network, games: int, **changes: Any) -> Contender:
+    inference, search = Inference(network, "cpu"), RECIPE.search.model_copy(update=changes)
+    return lambda seconds: self_play_speed(inference, search, RECIPE.self_play, games, seconds)[
         "simulations_per_second"
     ]
 
 
 @click.command(help=__doc__)
+@click.option("--model", type=click.Path(path_type=Path), help="A trained network to add.")
 @click.option("--games", default=512, show_default=True)
-@click.option("--sims", default=SelfPlaySearchSettings().sims, show_default=True)
+@click.option("--sims", default=RECIPE.search.sims, show_default=True)
 @click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
 @click.option("--turns", default=5, show_default=True)
-def main(games: int, sims: int, seconds: float, turns: int) -> None:
+def main(model: Path | None, games: int, sims: int, seconds: float, turns: int) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    network = untrained(make_game("connect4"), NetworkSettings())
+    network = untrained(RECIPE.make_game(), RECIPE.network)
+    inputs = network.game.feature_size
     contenders = {
+        **({"rl-c4, trained": ours(load_model(model), games, sims=sims)} if model else {}),
         "rl-c4": ours(network, games, sims=sims),
         "rl-c4, no cache": ours(network, games, sims=sims, cache=0),
         "rl-c4, no proofs": ours(network, games, sims=sims, proofs=False),
-        "rl-c4, neither": ours(network, games, sims=sims, cache=0, proofs=False),
-        "rl-c4, float32": ours(network, games, "float32", sims=sims),
-        "mctx + pgx, float32": theirs(network, games, sims, "float32"),
-        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16"),
+        "mctx + pgx, float32": theirs(network, games, sims, "float32", inputs),
+        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16", inputs),
+        "on 84 inputs, float32": theirs(network, games, sims, "float32", PLANES),
     }
     table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
     baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]

@@ -14,8 +14,7 @@ import torch
 from rl_c4.cli.evaluate import describe_rate
 from rl_c4.cli.terminal import describe_elo
 from rl_c4.evaluation.arena import Arena
-from rl_c4.evaluation.equal_time import fit_to_time, warm_up
-from rl_c4.evaluation.matches import play_games
+from rl_c4.evaluation.equal_time import fit_to_time, time_a_move, warm_up
 from rl_c4.evaluation.openings import balanced_openings
 from rl_c4.evaluation.positions import read_solved
 from rl_c4.evaluation.rule_tuning import tune_rule
@@ -39,14 +38,11 @@ def main(policy: Path, value: Path, positions: Path | None, sims: int, games: in
     )
     tuning, rating = (balanced_openings(headed.game, games // 2, seed=seed) for seed in (1, 0))
     warm_up(induced, tuning[0])
-    timed = play_games(induced.changed(cache=2**18), induced.changed(cache=2**18), tuning[:256])
     players = {
         "induced prior": induced,
         "uniform prior": induced.changed(prior="uniform"),
         "policy head": headed,
-        "policy head, equal time": fit_to_time(
-            headed, 1000 * timed.seconds.sum() / timed.turns.sum(), tuning
-        ),
+        "policy head, equal time": fit_to_time(headed, time_a_move(induced, tuning)[0], tuning),
     }
     tuned: list[SearchPlayer] = []
     for name, player in players.items():

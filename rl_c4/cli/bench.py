@@ -7,20 +7,23 @@ import click
 from rl_c4.errors import InputError
 from rl_c4.evaluation.speed import self_play_speed
 from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import untrained
 from rl_c4.players.names import load_player
-from rl_c4.players.player import SearchPlayer
-from rl_c4.search.settings import SelfPlaySearchSettings
+from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.search.settings import SearchSettings
+from rl_c4.training.request import default_recipe
 
 
-def run(player: str, seconds: float, games: int, as_json: bool) -> None:
-    loaded = load_player(player)
+def run(player: str | None, seconds: float, games: int, as_json: bool) -> None:
+    recipe = default_recipe()
+    fresh = SearchPlayer(untrained(recipe.make_game(), recipe.network), PlayerSettings())
+    loaded = load_player(player) if player else fresh
     if not isinstance(loaded, SearchPlayer) or loaded.network is None:
         raise InputError(f"{player} has no network to play itself with")
-    given = loaded.settings.model_dump(
-        include=set(SelfPlaySearchSettings.model_fields), exclude_unset=True
-    )
+    given = loaded.settings.model_dump(include=set(SearchSettings.model_fields), exclude_unset=True)
+    search = SearchSettings.parse(recipe.search.model_dump() | given)
     inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
-    speed = self_play_speed(inference, SelfPlaySearchSettings.parse(given), games, seconds)
+    speed = self_play_speed(inference, search, recipe.self_play, games, seconds)
     if as_json:
         click.echo(json.dumps(speed))
         return

@@ -234,15 +234,15 @@ def report(**options: Any) -> None:
     run(**options)
 
 
-@cli.command(epilog="The search is self-play's: 24 simulations with root noise, unless set.")
-@click.argument("player", default="untrained")
+@cli.command(epilog="The search is that of the default recipe's self-play, unless set.")
+@click.argument("player", required=False)
 @click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
 @click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)
 @as_json
 def bench(**options: Any) -> None:
     """Measure the speed of self-play on one core.
 
-    PLAYER is by default the default network, untrained. Try untrained,cache=0,proofs=false.
+    PLAYER is by default the default recipe's network, untrained. Try runs/a,cache=0,proofs=false.
     """
     from rl_c4.cli.bench import run
 

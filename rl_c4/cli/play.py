@@ -13,8 +13,6 @@ from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
 from rl_c4.players.names import load_player, usual_opponent
 from rl_c4.players.player import Player, SearchPlayer
-from rl_c4.web.roster import Roster
-from rl_c4.web.server import serve
 
 
 def run(
@@ -37,6 +35,9 @@ def run(
     if not web and len(players) > 1:
         raise InputError("the terminal takes one player; to watch two, add --web")
     if web:
+        from rl_c4.web.roster import Roster  # the terminal need not wait for these
+        from rl_c4.web.server import serve
+
         roster = Roster(players, game, replay)
         name, player = roster.first()
     else:

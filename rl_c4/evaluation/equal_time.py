@@ -22,22 +22,22 @@ def warm_up(player: Player, opening: Opening) -> None:
     quick.analyse([opening.state])
 
 
+def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[float, float]:
+    """Milliseconds a move in games against itself, and their seconds in all."""
+    a, b = (player.changed(cache=player.settings.cache) for _ in range(2))  # each an empty one
+    games = play_games(a, b, openings[:TRIAL_OPENINGS])
+    return 1000 * games.seconds.sum() / games.turns.sum(), games.seconds.sum()
+
+
 def fit_to_time(player: Player, milliseconds: float, openings: Sequence[Opening]) -> Player:
     """`player` with the simulations that take about so long a move, in games against itself."""
     if not isinstance(player, SearchPlayer):
         return player
-    openings = openings[:TRIAL_OPENINGS]
     warm_up(player, openings[0])
-
-    def timed(sims: int) -> tuple[float, float]:
-        """Milliseconds a move, and seconds in all. Naming the cache gives each an empty one."""
-        a, b = (player.changed(sims=sims, cache=player.settings.cache) for _ in range(2))
-        games = play_games(a, b, openings)
-        return 1000 * games.seconds.sum() / games.turns.sum(), games.seconds.sum()
 
     sims = FIRST_SIMS
     for _ in range(4):
-        taken, seconds = timed(sims)
+        taken, seconds = time_a_move(player.changed(sims=sims), openings)
         wanted = min(max(round(sims * milliseconds / taken), 1), MAX_SIMULATIONS)
         affordable = min(wanted, max(sims, int(sims * TRIAL_SECONDS / seconds)))
         if abs(affordable - sims) <= 0.05 * sims:

@@ -17,7 +17,11 @@ SLICE = 250
 
 
 def self_play_speed(
-    inference: Inference, search: SearchSettings, games: int, seconds: float
+    inference: Inference,
+    search: SearchSettings,
+    recipe: SelfPlaySettings,
+    games: int,
+    seconds: float,
 ) -> dict[str, Any]:
     """Plays for `seconds`, after a warm-up that compiles and lets the games drift apart."""
     torch.set_num_threads(1)
@@ -34,7 +38,7 @@ def self_play_speed(
     service = LocalService(timed)
     game, streams = inference.game, new_streams(games, 0)
     rule = load_rule(search.rule, game)
-    self_play = SelfPlay(game, service, search, SelfPlaySettings(), streams, rule)
+    self_play = SelfPlay(game, service, search, recipe, streams, rule)
 
     def play_for(seconds: float) -> float:
         start, positions = time.perf_counter(), FRAGMENT

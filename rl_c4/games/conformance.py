@@ -13,7 +13,7 @@ from rl_c4.games.rules import OPTIONAL, SIGNATURES
 from rl_c4.randomness import Stream, below, new_streams
 
 GUARD = 64  # extra elements behind each output array, since compiled code checks no bounds
-MOVES_TRIED = 24  # in each state
+MOVES_TRIED = 24  # in each state of a game with too many for a policy
 
 
 def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
@@ -34,7 +34,8 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
             while len(played) < game.max_plies and not _is_over(game, state):
                 moves = _check_state(game, state)
                 first = below(stream, len(moves))
-                _check_moves(game, state, (moves[first:] + moves[:first])[:MOVES_TRIED], stream)
+                tried = moves if game.policy_size else (moves[first:] + moves[:first])[:MOVES_TRIED]
+                _check_moves(game, state, tried, stream)
                 _check_symmetries(game, state, moves, stream)
                 _check_concealment(game, state, moves, stream)
                 played.append(game.name_of(state, moves[first]))

@@ -1,5 +1,7 @@
 """Positions that users type or keep in files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rl_c4.compiled import Int64Array
@@ -12,14 +14,21 @@ MOVES_LISTED = 12
 HEADINGS = ("position", "positions", "moves")
 
 
+@contextmanager
+def reading_position(game: Game, text: str, where: str = "") -> Iterator[None]:
+    """Makes a complaint name the position that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}{game.name} position {quote(text)}: {error}") from None
+
+
 def parse_position(game: Game, text: str, where: str = "") -> Int64Array:
     """The state for `text`, which must leave a move to make. `where` starts any complaint."""
-    try:
+    with reading_position(game, text, where):
         state = game.parse(text)
         if game.final_values(state) is not None:
             raise InputError("the game is over after its last move")
-    except InputError as error:
-        raise InputError(f"{where}{game.name} position {quote(text)}: {error}") from None
     return state
 
 

@@ -172,11 +172,7 @@ def move_name(move: int) -> str:
     return "".join(f"{FILES[square % 8]}{square // 8 + 1}" for square in divmod(move, 64))
 
 
-class Options(Settings):
-    pass
-
-
-def make(options: Options) -> Game:
+def make(options: Settings) -> Game:
     def parse(text: str) -> Int64Array:
         """The moves played: `e2e4 d7d5`."""
         state, stream = game.first_state(), new_streams(1, 0)[0]

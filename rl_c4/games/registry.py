@@ -23,7 +23,7 @@ from rl_c4.games.conformance import check_game
 from rl_c4.games.game import Game
 from rl_c4.settings import Settings, parse_assignments, unknown
 
-# Each module has a settings class `Options` and a function `make(options)`.
+# Each module has a function `make(options)`, and a settings class `Options` if it has any.
 _MODULES = {
     "connect4": "rl_c4.games.connect4.game",
     "tictactoe": "rl_c4.games.tictactoe",

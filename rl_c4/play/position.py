@@ -9,7 +9,7 @@ from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.openings import Opening, begin, extend
 from rl_c4.games.board import MARKS, Board, Cell
 from rl_c4.games.game import Game
-from rl_c4.games.notation import find_move
+from rl_c4.games.notation import find_move, reading_position
 from rl_c4.games.registry import parse_game
 from rl_c4.play.pictures import board_picture
 
@@ -22,10 +22,8 @@ class Position:
         self.game = parse_game(game) if isinstance(game, str) else game
         if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**64):
             raise InputError(f"seed={quote(seed)}: must be a whole number from 0 to 2^64 - 1")
-        try:
+        with reading_position(self.game, start):
             self._line: list[Opening] = [begin(self.game, str(start), seed)]
-        except InputError as error:
-            raise InputError(f"{self.game.name} position {quote(start)}: {error}") from None
 
     @property
     def moves(self) -> list[str]:

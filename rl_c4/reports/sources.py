@@ -107,8 +107,8 @@ def _read_population(folder: Path, name: str) -> Population:
         stored = json.loads((folder / record.NAME).read_bytes())
         if stored["format_version"] != record.FORMAT_VERSION:
             raise InputError(f"{folder} has a newer format: upgrade rl-c4")
-        varied = list(stored["experiment"]["space"])
-    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+        varied = list(next(iter(stored["trials"].values()))["values"])
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, StopIteration, AttributeError):
         raise InputError(f"{folder / record.NAME} is damaged") from None
     rounds = _read_frame(folder / "rounds.csv", ["round", "strength"], ["trial", "parent"])
     return Population(name, rounds, [key for key in varied if key in rounds])

@@ -220,7 +220,7 @@ class Search:
             steering=_steering(game, settings, rule, len(streams)),
             constants=np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS),
             scratch=new_scratch(game),
-            forest=new_forest(game, settings.sims, streams, rule.tallies(game)),
+            forest=new_forest(game, settings.sims, streams, rule.tallies(game), settings.graph),
             cache=cache or new_cache(game, settings.cache * has_network),
             blank=np.zeros((0 if has_network else 1, self._no_outputs.shape[1]), np.float32),
             requests=np.zeros((len(streams), game.state_size), np.int64),

@@ -54,11 +54,11 @@ def canonicalise(rules: Rules, state: Int64Array, least: Int64Array, image: Int6
 
 
 @inlined
-def _entry(cache: Cache, state: Int64Array) -> int:
+def slot_of(state: Int64Array, slots: int) -> int:
     digest = np.uint64(0)
     for word in state:
         digest = scramble(digest + np.uint64(word) + np.uint64(1))
-    return int((digest >> np.uint64(32)) * np.uint64(len(cache.keys)) >> np.uint64(32))
+    return int((digest >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32))
 
 
 @inlined
@@ -66,7 +66,7 @@ def look_up(cache: Cache, state: Int64Array) -> int:
     """The entry that holds `state`, or -1."""
     if len(cache.keys) == 0:
         return -1
-    entry = np.int64(_entry(cache, state))
+    entry = np.int64(slot_of(state, len(cache.keys)))
     key = cache.keys[entry]
     prefetch(cache.outputs[entry])
     return int(entry) if key[-1] == cache.version[0] + 1 and compare(state, key) == 0 else -1
@@ -78,7 +78,7 @@ def store(cache: Cache, states: Int64Array, outputs: Float32Array) -> None:
     if len(cache.keys) == 0:
         return
     for row in range(len(outputs)):
-        entry = _entry(cache, states[row])
+        entry = slot_of(states[row], len(cache.keys))
         copy(states[row], cache.keys[entry])
         cache.keys[entry, -1] = cache.version[0] + 1
         copy(outputs[row], cache.outputs[entry])

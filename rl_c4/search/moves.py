@@ -58,7 +58,6 @@ class History(NamedTuple):
     values: Float32Array  # [game, ply, player]: of the best move, by seat
     movers: Int64Array  # [game, ply]
     trust: Float32Array  # [game, ply]: λ, or 0 where what followed says nothing of the best move
-    surprises: NDArray[np.float64]  # [game, ply]: how far the search moved the network's value
     versions: Int64Array  # [game, ply]
 
 
@@ -73,8 +72,8 @@ class Recipe(NamedTuple):
     blunder: float
     decided: float
     played_out: float
-    branch_share: float
     q_weight: float
+    softness: float
 
 
 @kernel
@@ -84,11 +83,6 @@ def open_game(
     """Starts a game with up to `length` random moves, none of which visibly decides it."""
     fill(state, 0)
     call_start(rules.start, (rules.constants, state, stream))
-    _wander(rules, scratch, state, length, stream)
-
-
-@inlined
-def _wander(rules: Rules, scratch: Scratch, state: Int64Array, length: int, stream: Stream) -> None:
     for _ in range(length):
         count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
         foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
@@ -120,6 +114,28 @@ def _pick(recipe: Recipe, weights: NDArray[np.float64], best: int, ply: int, str
 
 
 @inlined
+def _write_policy(
+    rules: Rules,
+    recipe: Recipe,
+    tree: Tree,
+    weights: NDArray[np.float64],
+    best_values: Float32Array,
+    policy: Float32Array,
+) -> None:
+    """In proportion to weight^(1 / softness) × exp(−q_weight × how far the move trails)."""
+    root, state, total = tree.nodes[ROOT], tree.states[ROOT], 0.0
+    fill(policy, 0)
+    for index in range(root.edge_count if len(policy) else 0):
+        edge = tree.edges[index]
+        lag = max(0.0, best_values[root.player] - edge.value[root.player]) if edge.visits else 0.0
+        weight = weights[index] ** (1 / recipe.softness) * math.exp(-recipe.q_weight * lag)
+        policy[call_policy_index(rules.policy_index, (rules.constants, state, edge.move))] = weight
+        total += weight
+    for index in range(len(policy)):
+        policy[index] /= total
+
+
+@inlined
 def _move(
     rules: Rules,
     recipe: Recipe,
@@ -134,16 +150,7 @@ def _move(
     best = tree.head.choice
     best_edge = tree.edges[best]
     best_values = best_edge.value if best_edge.visits or best_edge.proven else root.value
-    policy, total = history.policies[game, ply], 0.0
-    fill(policy, 0)
-    for index in range(root.edge_count if len(policy) else 0):
-        edge = tree.edges[index]
-        lag = max(0.0, best_values[root.player] - edge.value[root.player]) if edge.visits else 0.0
-        weight = weights[index] * math.exp(-recipe.q_weight * lag)
-        policy[call_policy_index(rules.policy_index, (rules.constants, state, edge.move))] = weight
-        total += weight
-    for index in range(len(policy)):
-        policy[index] /= total
+    _write_policy(rules, recipe, tree, weights, best_values, history.policies[game, ply])
     played = tree.edges[_pick(recipe, weights[: root.edge_count], best, ply, tree.stream)]
     regret = best_edge.value[root.player] - played.value[root.player]
     if played.move != best_edge.move and not (played.visits or played.proven):
@@ -157,7 +164,6 @@ def _move(
         call_act(rules.act, (rules.constants, kept, played.move))
         history.movers[game, ply] = call_player(rules.player, (rules.constants, kept))
     history.trust[game, ply] = recipe.td_lambda if regret <= recipe.blunder else 0.0
-    history.surprises[game, ply] = (best_values[root.player] - root.estimate) ** 2 + 1e-9
     history.lengths[game] += 1
 
     if rules.conceal:
@@ -196,21 +202,6 @@ def _write_examples(
                     examples.values[first_row + ply, place] = later if rules.act else target
 
 
-@inlined
-def _begin(
-    rules: Rules, scratch: Scratch, recipe: Recipe, history: History, game: int, tree: Tree
-) -> None:
-    """Starts a game afresh, or where the last one surprised the network."""
-    state, stream, length = tree.states[ROOT], tree.stream, history.lengths[game]
-    is_kept_whole = length > 0 and not (rules.act or rules.conceal)
-    if is_kept_whole and uniform(stream) < recipe.branch_share:
-        copy(history.states[game, weighted_index(stream, history.surprises[game, :length])], state)
-        _wander(rules, scratch, state, 1, stream)
-    else:
-        open_game(rules, scratch, state, weighted_index(stream, recipe.opening_odds), stream)
-    history.lengths[game], history.played_out[game] = 0, uniform(stream) < recipe.played_out
-
-
 @kernel
 def play_moves(
     rules: Rules,
@@ -236,7 +227,10 @@ def play_moves(
             written[GAMES] += 1
             tree.head.status = IDLE
         if tree.head.status == IDLE:
-            _begin(rules, scratch, recipe, history, game, tree)
+            length = weighted_index(tree.stream, recipe.opening_odds)
+            open_game(rules, scratch, tree.states[ROOT], length, tree.stream)
+            history.lengths[game] = 0
+            history.played_out[game] = uniform(tree.stream) < recipe.played_out
         history.versions[game, history.lengths[game]] = version
         if rules.conceal:
             copy(tree.states[ROOT], history.truths[game])
@@ -275,6 +269,5 @@ def new_history(game: Game, games: int) -> History:
         values=np.zeros((*shape, game.players), np.float32),
         movers=np.zeros(shape, np.int64),
         trust=np.zeros(shape, np.float32),
-        surprises=np.zeros(shape),
         versions=np.zeros(shape, np.int64),
     )

@@ -54,6 +54,11 @@ class SearchSettings(Settings):
     """The concentration α of that noise."""
     proofs: bool = True
     """Carry proven wins, losses and draws up the tree, and stop once the root is proven."""
+    graph: bool = False
+    """Lines that reach the same position share its node."""
+    greed: float = Field(default=0.0, ge=0, le=40)
+    """With `graph`: a move's share in its node's value shrinks by exp(−this × how much worse it
+    looks than the best). That moves the mean toward minimax."""
     outcomes: int = Field(default=16, ge=1, le=MAX_SIMULATIONS)
     """The most distinct outcomes kept for a move that involves chance."""
     cache: int = Field(default=2**18, ge=0, le=2**24)
@@ -104,7 +109,8 @@ class SelfPlaySettings(Settings):
     """A game ends when its result is proven, or when the search's value is beyond ± this."""
     played_out: float = Field(default=0.0, ge=0, le=1)
     """The share of games that go on to their end even so."""
-    branch_share: float = Field(default=0.0, ge=0, le=0.99)
-    """The share of games that branch off the one before, where the search surprised the network."""
     q_weight: float = Field(default=0.0, ge=0, le=40)
     """A move's share in the policy target shrinks by exp(−this × how much worse it looked)."""
+    softness: float = Field(default=1.0, ge=1, le=100)
+    """Before that, the target is visits^(1 / this). A soft prior keeps a long search open to
+    moves that a short one dismissed."""

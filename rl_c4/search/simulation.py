@@ -14,7 +14,7 @@ from rl_c4.games.rules import (
     call_result,
 )
 from rl_c4.randomness import below, uniform
-from rl_c4.search import long_lists, proofs
+from rl_c4.search import graph, long_lists, proofs
 from rl_c4.search.cache import compare
 from rl_c4.search.learned.steering import Steering
 from rl_c4.search.parts import (
@@ -72,11 +72,15 @@ def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]
 def _outcome(context: Context, tree: Tree, parent: int, edge_index: int) -> int:
     """The node that a move leads to this time. Chance keeps few children (Sparse UCT)."""
     rules, edge = context.rules, tree.edges[edge_index]
-    if edge.child != NONE and not edge.chance:
-        return edge.child
     state = tree.states[tree.head.node_count]
-    copy(tree.states[parent], state)
-    edge.chance = call_play(rules.play, (rules.constants, state, edge.move, tree.stream))
+    if edge.child == NONE or edge.chance:
+        copy(tree.states[parent], state)
+        edge.chance = call_play(rules.play, (rules.constants, state, edge.move, tree.stream))
+        if context.constants.graph and edge.child == NONE and not edge.chance:
+            edge.child = graph.twin(tree, state, tree.nodes[parent].depth + 1)
+    if edge.child != NONE and not edge.chance:
+        tree.nodes[edge.child].parent, tree.nodes[edge.child].parent_edge = parent, edge_index
+        return edge.child
 
     outcomes, draws, child = 0, 0, edge.child
     while child != NONE:
@@ -196,9 +200,12 @@ def back_up(context: Context, tree: Tree, index: int, edge_index: int) -> None:
     if edge_index == NONE:
         node.visits += 1
         copy(node.value, values)
+        copy(values, node.first)
     else:
         copy(tree.edges[edge_index].value, values)
         call_back_up(context.parts.back_up, (constants, node, tree.edges[edge_index], leaf, values))
+        if constants.graph:
+            graph.revalue(constants, tree, node, len(values))
     while node.parent != NONE:
         child, edge, node = node, tree.edges[node.parent_edge], tree.nodes[node.parent]
         call_back_up(context.parts.back_up, (constants, node, edge, leaf, values))
@@ -207,3 +214,5 @@ def back_up(context: Context, tree: Tree, index: int, edge_index: int) -> None:
             proofs.prove_node(node, tree.edges[node.first_edge : node.first_edge + node.edge_count])
             if node.proven:
                 copy(node.value, values)
+        if constants.graph:
+            graph.revalue(constants, tree, node, len(values))

@@ -14,6 +14,7 @@ from rl_c4.games.game import MAX_PLAYERS, Game
 
 NONE = -1
 ROOT = 0
+SLOTS_PER_NODE = 2  # in the table by which a graph finds its nodes
 # A tree is WAITING for the network, and CONSULTING a selector that runs outside the search.
 IDLE, SEARCHING, WAITING, FINISHED, CONSULTING = range(5)
 
@@ -23,7 +24,8 @@ Records = NDArray[Any]
 NODE = np.dtype(
     [
         ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
-        ("estimate", np.float32),  # its value as a leaf, for its player
+        ("first", np.float32, MAX_PLAYERS),  # its value as a leaf
+        ("estimate", np.float32),  # the same, for its player
         ("note", np.float32),  # for the selection rule's own use
         ("visits", np.int32),  # its own evaluation included
         ("first_edge", np.int32),
@@ -75,10 +77,11 @@ CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
     [
         *[(name, np.int64) for name in ("sims", "outcomes", "depth", "rollout", "gumbel_moves")],
         *[(name, np.float64) for name in ("c", "fpu", "tau", "spread", "beta", "mix")],
-        *[(name, np.float64) for name in ("noise", "noise_alpha", "widening")],
+        *[(name, np.float64) for name in ("noise", "noise_alpha", "widening", "greed")],
         *[(name, np.float64) for name in ("gumbel_noise", "gumbel_scale", "gumbel_visits")],
         ("proofs", np.bool_),
         ("uniform", np.bool_),
+        ("graph", np.bool_),
     ],
     align=True,
 )
@@ -92,7 +95,7 @@ class Forest(NamedTuple):
     states: Int64Array  # [tree, node, state]
     edges: Records  # [tree, edge]: a pool, in which each node owns one run
     streams: NDArray[np.uint64]  # [tree, 1]
-    tallies: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
+    tallies: NDArray[np.int32]  # [tree, tally]: the rule's, then a graph's table; zeros at first
 
 
 class Tree(NamedTuple):
@@ -127,8 +130,11 @@ def tree_bytes(game: Game, sims: int) -> int:
     return _node_capacity(sims) * node
 
 
-def new_forest(game: Game, sims: int, streams: NDArray[np.uint64], tallies: int) -> Forest:
+def new_forest(
+    game: Game, sims: int, streams: NDArray[np.uint64], tallies: int, graph: bool
+) -> Forest:
     trees, nodes = len(streams), _node_capacity(sims)
+    tallies += graph * SLOTS_PER_NODE * nodes
     heads = np.zeros(trees, HEAD)
     heads["index"] = np.arange(trees)
     return Forest(

@@ -8,12 +8,14 @@ from rl_c4.errors import InputError
 from rl_c4.files import user_path
 from rl_c4.settings import merge, unknown
 from rl_c4.training.algorithms import parse_settings
+from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.run_folder import RunFolder, read_config
 from rl_c4.training.selector.settings import FROM_BASE
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, RunSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
+EARLIER_DEFAULT = "connect4-plain"  # runs that began under that recipe go on under it
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -32,6 +34,11 @@ def read_source(source: str | None) -> dict[str, Any]:
     return overlay(read_source(preset), values)
 
 
+def default_recipe() -> AlphaZeroSettings:
+    """What `rl-c4 train` runs."""
+    return AlphaZeroSettings.parse(read_source(DEFAULT_PRESET))
+
+
 def overlay(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Options for one game say nothing of another."""
     is_same_game = changes.get("game", values.get("game")) == values.get("game")
@@ -48,6 +55,8 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
         if "base" in stored:  # which is in the checkpoint, and may be gone from the disk
             kept |= {key: stored[key] for key in FROM_BASE if key in stored}
+        if source == DEFAULT_PRESET and not stored.get("averaging") and "averaging" not in changes:
+            values = read_source(EARLIER_DEFAULT)
         if source is None:
             values = stored
         else:  # a user's file may have been edited since, but a preset has not

@@ -11,6 +11,8 @@ import numpy as np
 import torch
 
 from rl_c4.errors import DivergedError, TrainingError
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import untrained
 from rl_c4.networks.selector import make_selector
 from rl_c4.randomness import new_streams
 from rl_c4.search.self_play import LocalService, SelfPlay
@@ -102,6 +104,8 @@ def warm_cache(settings: RunSettings) -> None:
         rule = make_selector(game, architecture).rule(game)
     recipe = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
     SelfPlay(game, LocalService(no_opinion), *recipe).play(1)
+    network = untrained(game, settings.network)
+    Inference(network, "cpu", settings.precision)(game.first_state()[None])
 
 
 @contextlib.contextmanager

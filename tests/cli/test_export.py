@@ -1,6 +1,6 @@
 import json
 import os
-import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from rl_c4.evaluation.openings import random_opening
+from rl_c4.games.registry import make_game
 from rl_c4.networks import onnx_file
 from rl_c4.networks.model_file import load_model
 
 ROOT = Path(__file__).parents[2]
 V1 = ROOT / "tests" / "fixtures" / "v1"
 OUTPUTS = json.loads((V1 / "outputs.json").read_text())
+EXAMPLE = runpy.run_path(ROOT / "examples" / "connect4_onnx.py")
 
 
 def run_onnx(path, game, position):
@@ -43,15 +45,20 @@ def test_a_stored_export_still_fits_the_encoding(connect4):
     assert outputs == pytest.approx(stored["outputs"], abs=1e-4)
 
 
-def test_the_documented_encoder_is_the_game_s(rl_c4, connect4, capsys):
+def test_the_example_plays_an_export(rl_c4, capsys):
     assert rl_c4("export", "default")[0] == 0
-    example = {}
-    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs/onnx.md").read_text(), re.S)[0], example)
+    EXAMPLE["main"]("default.onnx")
     assert capsys.readouterr().out.split()[0] == "4"
-    rng = np.random.default_rng(0)
-    for opening in (random_opening(connect4, 42, rng) for _ in range(100)):
-        columns = "".join(map(connect4.move_name, opening.moves))
-        assert (example["encode"](columns) == connect4.features(opening.state[None])[0]).all()
+
+
+@pytest.mark.parametrize("inputs", ["lines", "threats"])
+def test_the_example_s_encoders_are_the_game_s(inputs):
+    game, rng, seen = make_game("connect4", {"inputs": inputs}), np.random.default_rng(0), []
+    for opening in (random_opening(game, 42, rng) for _ in range(400)):
+        seen.append(game.features(opening.state[None])[0])
+        columns = "".join(map(game.move_name, opening.moves))
+        assert EXAMPLE["ENCODERS"][inputs](columns) == seen[-1].tolist(), columns
+    assert np.any(seen, axis=0).mean() > 0.8
 
 
 def test_an_export_that_disagrees_with_torch_is_not_written(rl_c4, monkeypatch):

@@ -8,7 +8,8 @@ from rl_c4.search.settings import SearchSettings
 from tests.support.evaluators import arbitrary, flat, random_lines
 
 
-def test_proofs_never_contradict_the_solver(connect4, solver):
+@pytest.mark.parametrize("graph", [False, True])
+def test_proofs_never_contradict_the_solver(connect4, solver, graph):
     from bitbully import Board
 
     lines = random_lines(connect4, 600, range(14, 38))
@@ -16,7 +17,7 @@ def test_proofs_never_contradict_the_solver(connect4, solver):
     drawn = [row[1] for row in table if row[0] == "sound-end" and row[2] == "0"][:100]
     lines += [([int(move) - 1 for move in text], connect4.parse(text)) for text in drawn]
     states = np.array([state for _, state in lines])
-    found = analyse(connect4, flat(connect4), states, SearchSettings(sims=2000))
+    found = analyse(connect4, flat(connect4), states, SearchSettings(sims=2000, graph=graph))
     searched = set()
     for row, (moves, _) in enumerate(lines):
         outcomes = {m: np.sign(s) for m, s in solver.score_all_moves(Board(moves)).items()}

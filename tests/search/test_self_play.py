@@ -49,6 +49,29 @@ def test_policy_targets_are_visit_shares(connect4):
         assert policy == pytest.approx(shares, abs=1e-4)
 
 
+def test_policy_targets_are_softened_and_lean_toward_better_values(connect4):
+    search = SearchSettings(sims=40, proofs=False)
+    examples = one_game(connect4, search, softness=2, q_weight=3)
+    found = analyse(connect4, arbitrary(connect4), examples.states, search)
+    lags = np.nan_to_num(found.values[:, None] - found.q).clip(min=0)
+    weights = np.sqrt(found.weights) * np.exp(-3 * lags)
+    for policy, moves, row in zip(examples.policies, found.edges["move"], weights, strict=True):
+        assert policy == pytest.approx(np.bincount(moves, row, 7) / row.sum(), abs=1e-5)
+
+
+def test_a_game_stops_at_its_first_decided_position_unless_it_is_played_out(connect4):
+    search = SearchSettings(sims=20, proofs=False)
+    whole = one_game(connect4, search, temperature=0, decided=0.3, played_out=1)
+    last = connect4.after(whole.states[-1], whole.policies[-1].argmax(), STREAM)
+    assert connect4.final_values(last) is not None
+
+    values = analyse(connect4, arbitrary(connect4), whole.states, search).values
+    stop = np.flatnonzero(abs(values) > 0.3)[0]
+    short = one_game(connect4, search, temperature=0, decided=0.3)
+    assert short.states.tolist() == whole.states[: stop + 1].tolist() != whole.states.tolist()
+    assert short.values[-1, 0] == pytest.approx(values[stop])
+
+
 @pytest.mark.parametrize("td_lambda", [0, 0.7])
 def test_value_targets_are_td_lambda_over_the_best_moves_value(connect4, td_lambda):
     search = SearchSettings(sims=20)

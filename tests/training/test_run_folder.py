@@ -34,6 +34,21 @@ def test_a_resume_that_never_trains_changes_nothing(folder):
     assert begin(folder, "tictactoe-alphazero").minutes == 60
 
 
+def test_a_run_of_the_earlier_default_recipe_resumes_by_the_same_command(folder):
+    earlier = begin(folder, "connect4-plain", seed=3)
+    folder.save(Checkpoint.first(earlier))
+    assert begin(folder, "connect4-alphazero", seed=3) == earlier
+
+
+def test_a_file_may_start_from_a_preset(folder, tmp_path):
+    (tmp_path / "mine.yaml").write_text("preset: connect4-classic\nsearch: {sims: 5}")
+    settings = resolve(str(tmp_path / "mine.yaml"), {}, folder)
+    assert (settings.network.kind, settings.search.sims, settings.search.c) == ("resnet", 5, 3)
+    (tmp_path / "mine.yaml").write_text("preset: connect4-clasic")
+    with pytest.raises(InputError, match="connect4-classic"):
+        resolve(str(tmp_path / "mine.yaml"), {}, folder)
+
+
 def test_rows_after_the_checkpoint_and_a_torn_row_are_dropped(folder):
     settings = begin(folder, "tictactoe-alphazero")
     for number in (1, 2, 3):

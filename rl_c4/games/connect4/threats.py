@@ -35,7 +35,8 @@ def _number_groups() -> Int64Array:
         for direction, step in enumerate(DIRECTIONS):
             for bit in range(STRIDE * COLUMNS):
                 cells = sum(1 << bit + n * step for n in ((0, gap) if gap else range(4)))
-                if any(line & cells == cells for line in LINES.tolist()):
+                is_possible = step > 1 or gap < 2  # in a column, no stone lies above a free cell
+                if is_possible and any(line & cells == cells for line in LINES.tolist()):
                     places[direction, gap, bit] = places.max() + 1
     return places
 

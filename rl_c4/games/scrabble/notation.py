@@ -40,6 +40,7 @@ HELP = (
     "In text, ' and \" double and triple a letter, and - and = a word."
 )
 PREMIUM_SIGNS = {"d": "'", "t": '"', "D": "-", "T": "="}
+_SWAP = re.compile(r"pass|(?:-|exch(?:ange)?\b)\s*([a-z?]*)")
 
 
 def _squares(state: Int64Array) -> Int64Array:
@@ -135,7 +136,7 @@ def _from_rack(signs: str, rack: str) -> str:
 def _read(graph: Int64Array, state: Int64Array, text: str) -> int:
     legal, rack = np.empty(MAX_MOVES, np.int64), pile(state, RACKS + 2 * state[TURN])
     legal = legal[: moves(graph, state, legal)]
-    if found := re.fullmatch(r"pass|(?:-|exch(?:ange)?\b)\s*([a-z?]*)", text.lower()):
+    if found := _SWAP.fullmatch(text.lower()):
         signs = "".join(sorted((found[1] or "").upper(), key=SIGNS.index))
         if Counter(signs) - Counter(rack):
             raise InputError(f"the rack {rack} lacks the tiles")
@@ -195,7 +196,7 @@ def parse(graph: Int64Array, first: Int64Array, text: str) -> Int64Array:
             if rules.result(graph, state, np.zeros(2, np.float32)):
                 raise InputError("it comes after the game has ended")
             blanks = 2 - int(np.count_nonzero(_squares(state) & BLANK)) - rack.count("?")
-            swapped = re.fullmatch(r"pass|(?:-|exch(?:ange)?\b)\s*([a-z?]{0,7})", name.lower())
+            swapped = _SWAP.fullmatch(name.lower())
             signs = (swapped[1] or "").upper() if swapped else _placement(state, name, blanks)[3]
             if len(signs) > sizes[state[TURN]]:
                 raise InputError(f"the mover holds only {sizes[state[TURN]]} tiles")

@@ -92,7 +92,8 @@ class AlphaZeroSettings(RunSettings):
     """Training holds each unit of an `mlp` to about this share of positions. A CPU skips units
     that are zero, so a lower share is faster."""
     averaging: float = Field(default=0.0, ge=0, le=10**6)
-    """The weights that play are the learner's, averaged over about this many gradient steps."""
+    """The weights that play are the learner's, averaged over about this many gradient steps. A
+    gate takes its place."""
     value_loss_kind: ValueLossKind = "cross_entropy"
     """How values are compared with their targets."""
     value_weight: float = Field(default=4.0, ge=0)

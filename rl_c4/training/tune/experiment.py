@@ -188,11 +188,15 @@ def _check_space(experiment: Experiment) -> None:
         if group not in kind.model_fields:
             raise InputError(unknown("setting", key, [name for name, _ in kind.describe()]))
         if group in ADJUSTABLE or group in ("game", "algorithm", "base"):
-            raise InputError(f"{part}.{key}: all trials must have the same game, time and resources")
+            raise InputError(
+                f"{part}.{key}: all trials must have the same game, time and resources"
+            )
         if part == "variants" and key in experiment.space:
             raise InputError(f"{key} is in both space and variants")
         if experiment.scheduler == "pbt" and group in STRUCTURAL:
-            raise InputError(f"{part}.{key}: PBT copies weights, so they must fit; use asha or none")
+            raise InputError(
+                f"{part}.{key}: PBT copies weights, so they must fit; use asha or none"
+            )
         for value in values:
             _check_trial(experiment, population[0] | {key: value}, f"space.{key}")
     if experiment.scheduler == "pbt" and experiment.variants:

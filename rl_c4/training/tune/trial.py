@@ -11,7 +11,7 @@ import pyarrow.fs
 import ray
 from ray import tune
 
-from rl_c4.errors import DivergedError
+from rl_c4.errors import DivergedError, InputError
 from rl_c4.files import write_text
 from rl_c4.settings import merge
 from rl_c4.training.algorithm import RunAlgorithm
@@ -44,9 +44,10 @@ class Lineage(NamedTuple):
 
 def read_saved(folder: Path) -> tuple[Checkpoint, Lineage]:
     stored = json.loads((folder / LINEAGE_NAME).read_bytes())
-    return Checkpoint.read(folder / CHECKPOINT_NAME), Lineage(
-        stored["rounds"], stored["iterations"]
-    )
+    if stored["format_version"] != FORMAT_VERSION:
+        raise InputError(f"{folder / LINEAGE_NAME} has a newer format: upgrade rl-c4")
+    lineage = Lineage(stored["rounds"], stored["iterations"])
+    return Checkpoint.read(folder / CHECKPOINT_NAME), lineage
 
 
 def fetch_saved(storage: str, relative: str) -> tuple[Checkpoint, Lineage]:

@@ -33,8 +33,9 @@ def test_a_short_training_learns(build):
         {"game": "tictactoe", "game_options": {"success": 0.8}, "optimizer_kind": "adamw"},
         {"network": {"kind": "resnet", "width": 4}},
         {"gate": {"enabled": True, "openings": 4}, "epochs": 2, "search": {"rule": "gumbel"}},
+        {"averaging": 5, "publish_steps": 1, "density": 0.2, "network": {"width": 64}},
     ],
-    ids=["default", "tictactoe", "resnet", "gated"],
+    ids=["default", "tictactoe", "resnet", "gated", "averaged"],
 )
 def test_a_checkpoint_holds_all_that_decides_what_happens_next(build, tmp_path, changes):
     first, second = (build(iterations=9, **changes) for _ in range(2))
@@ -54,6 +55,19 @@ def test_a_checkpoint_holds_all_that_decides_what_happens_next(build, tmp_path, 
     assert same(second.to_checkpoint().weights, third.to_checkpoint().weights)
     assert not same(second.to_checkpoint().weights, saved.weights)
     assert not np.array_equal(second.replay.window().states[-300:][:20], opening_games[:20])
+
+
+def test_the_weights_that_play_are_a_moving_average_of_the_learners(build):
+    algorithm = build(iterations=99, averaging=4, publish_steps=1000, reuse=0.5)
+    while (before := algorithm.to_checkpoint()).counters.get("gradient_steps", 0) < 40:
+        algorithm.train()
+    algorithm.train()
+    after = algorithm.to_checkpoint()
+    share = (after.counters["gradient_steps"] - before.counters["gradient_steps"]) / 4
+    assert 0 < share < 1
+    for name, played in to_arrays(after.network().state_dict()).items():
+        expected = (1 - share) * before.champion[name] + share * after.weights[name]
+        assert played == pytest.approx(expected, abs=1e-6)
 
 
 def test_rllibs_own_ways_to_save_restore_and_evaluate(build, tmp_path):

@@ -1,0 +1,64 @@
+"""Search on a graph: lines that lead to the same position share its node.
+
+A node's `parent` is the one through which it was last reached. Only nodes of equal depth are
+joined, so there are no cycles. Running means would miss what other lines found out about a shared
+node, so a node's value is worked out afresh from its children's.
+"""
+
+import math
+
+import numpy as np
+
+from rl_c4.compiled import Int64Array, copy, inlined
+from rl_c4.search import proofs
+from rl_c4.search.cache import compare, slot_of
+from rl_c4.search.tree import NONE, SLOTS_PER_NODE, Record, Tree
+
+OWN_VISITS = 2  # what the network's value of a node is worth, beside those of its moves
+
+
+@inlined
+def twin(tree: Tree, state: Int64Array, depth: int) -> int:
+    """The node that already has `state` at this depth. Else `NONE`, and the next node is noted."""
+    table = tree.tallies[len(tree.tallies) - SLOTS_PER_NODE * len(tree.nodes) :]
+    slot = np.int64(slot_of(state, len(table)))
+    while table[slot]:  # the root is nobody's child, so 0 is empty
+        index = np.int64(table[slot])
+        if tree.nodes[index].depth == depth and compare(state, tree.states[index]) == 0:
+            return index
+        slot = slot + 1 if slot + 1 < len(table) else 0
+    table[slot] = tree.head.node_count
+    return NONE
+
+
+@inlined
+def revalue(constants: Record, tree: Tree, node: Record, players: int) -> None:
+    """The mean of the node's own estimate and its moves' values, by their visits.
+
+    A move's weight shrinks by exp(−greed × how far it trails the best). Proven losses have none.
+    """
+    edges, mover = tree.edges[node.first_edge : node.first_edge + node.edge_count], node.player
+    best = -math.inf
+    for edge in edges:
+        if edge.child != NONE and not (edge.chance or edge.proven):
+            child = tree.nodes[edge.child]
+            if child.proven or child.depth < constants.depth:  # else it holds one rollout only
+                copy(child.value, edge.value)
+            if child.proven and constants.proofs:
+                edge.proven = True
+                proofs.prove_node(node, edges)
+        if edge.visits:
+            best = max(best, edge.value[mover])
+    if node.proven:
+        return
+    total = OWN_VISITS * math.exp(-constants.greed * max(0.0, best - node.estimate))
+    for player in range(players):
+        node.value[player] = total * node.first[player]
+    for edge in edges:
+        if edge.visits and not proofs.is_lost(edge, mover):
+            weight = edge.visits * math.exp(constants.greed * (edge.value[mover] - best))
+            total += weight
+            for player in range(players):
+                node.value[player] += weight * edge.value[player]
+    for player in range(players):
+        node.value[player] /= total
