@@ -1,0 +1,21 @@
+# The default recipe for an hour on two cores: a larger network, a longer search, and more games
+# from the empty board. The shipped player was trained by it.
+preset: connect4-alphazero
+minutes: 60
+network: {width: 256, blocks: 3}
+
+search: {sims: 48}
+self_play:
+  openings:
+    - {least: 0, most: 0, share: 0.1}
+    - {least: 1, most: 11, share: 0.82}
+    - {least: 12, most: 23, share: 0.08}
+  decided: 0.9
+
+lr: 5e-3
+weight_decay: 0.15
+averaging: 100
+replay_share: 0.25
+replay_capacity: 2500000
+positions_per_iteration: 50000
+checkpoint_seconds: 120
