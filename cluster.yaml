@@ -31,7 +31,7 @@ available_node_types:
     max_workers: 8
     resources: {CPU: 32}
     node_config:
-      InstanceType: c7a.8xlarge # Zen 4: whole cores, with bfloat16
+      InstanceType: c7a.8xlarge # Zen 4: whole cores, with AVX-512
       ImageId: resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
       IamInstanceProfile: {Name: rl-c4-worker}
       InstanceMarketOptions: {MarketType: spot}

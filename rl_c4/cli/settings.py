@@ -13,7 +13,7 @@ from rl_c4.training.algorithms import ALGORITHMS
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.joint.settings import JointSettings
 from rl_c4.training.model_free.settings import ModelFreeSettings
-from rl_c4.training.request import PRESETS
+from rl_c4.training.request import DEFAULT_PRESET, PRESETS, default_recipe
 from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
 from rl_c4.training.tune.experiment import Experiment
@@ -23,7 +23,13 @@ def run() -> None:
     click.echo("Presets: rl-c4 train PRESET\n")
     for name, path in PRESETS.items():
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
-    _section("Training: rl-c4 train --set KEY=VALUE, or in a YAML file", AlphaZeroSettings)
+    click.echo("\nTraining: rl-c4 train --set KEY=VALUE, or in a YAML file\n")
+    _entry("preset", "In a file: the preset to start from. Without it, these defaults hold.")
+    recipe = flatten(default_recipe().model_dump(exclude_defaults=True))
+    for heading, text in _entries(AlphaZeroSettings):
+        key = heading.partition("=")[0]
+        is_changed = key in recipe and heading != f"{key}={_shown(recipe[key])}"
+        _entry(heading, f"{text} {DEFAULT_PRESET}: {_shown(recipe[key])}" if is_changed else text)
     _section("Selectors: rl-c4 train selector --set KEY=VALUE", SelectorSettings, RunSettings)
     _section("Joint training: rl-c4 train connect4-joint", JointSettings, AlphaZeroSettings)
     _section("PPO, REINFORCE and DQN", ModelFreeSettings, RunSettings)
@@ -45,10 +51,11 @@ def _section(title: str, kind: type[Settings], known: type[Settings] = Settings)
 @cache
 def _entries(kind: type[Settings]) -> list[tuple[str, str]]:
     values = flatten(kind.defaults())
-    return [
-        (f"{key}={json.dumps(values.get(key, {})).replace(chr(34), '')}", text)
-        for key, text in kind.describe()
-    ]
+    return [(f"{key}={_shown(values.get(key, {}))}", text) for key, text in kind.describe()]
+
+
+def _shown(value: object) -> str:
+    return json.dumps(value).replace('"', "")
 
 
 def _entry(heading: str, text: str) -> None:

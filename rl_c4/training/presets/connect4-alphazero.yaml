@@ -1,4 +1,5 @@
-# Connect 4 in ten minutes on two cores. docs/training.md explains the recipe.
+# Connect 4 in ten minutes on two cores: what `rl-c4 train` runs.
+# docs/training.md explains the recipe.
 algorithm: alphazero
 game: connect4
 game_options: {inputs: threats}

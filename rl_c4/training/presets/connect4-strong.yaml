@@ -1,5 +1,5 @@
-# The default recipe for an hour on two cores: a larger network, a longer search, and more games
-# from the empty board. The shipped player was trained by it.
+# The default recipe for an hour on two cores, which trained the shipped player.
+# It has a larger network, a longer search, and more games from the empty board.
 preset: connect4-alphazero
 minutes: 60
 network: {width: 256, blocks: 3}

@@ -97,10 +97,11 @@ class Experiment(Settings):
         """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
         rng = random.Random(self.seed)
         grids = {key: dimension.grid for key, dimension in self.space.items() if dimension.grid}
-        points = itertools.product(self._whole_variants(), *grids.values(), range(self.samples))
+        variants = self._whole_variants()  # they take turns, so a machine's drift hits all alike
+        points = itertools.product(*grids.values(), range(self.samples), variants)
         trials = [
             variant | dict(zip(grids, point, strict=False))
-            for variant, *point in itertools.islice(points, MAX_TRIALS + 1)
+            for *point, variant in itertools.islice(points, MAX_TRIALS + 1)
         ]
         if len(trials) > MAX_TRIALS:
             raise InputError(f"the experiment has more trials than the limit of {MAX_TRIALS:,}")
@@ -112,7 +113,9 @@ class Experiment(Settings):
                     trial[key] = dimension.at((rank + rng.random()) / len(trials))
         if self.scheduler != "pbt" and self.samples > 1 and "seed" not in self.space:
             for number, trial in enumerate(trials):  # or repeats would understate the variance
-                trial["seed"] = self.settings.get("seed", 0) + number % self.samples
+                trial["seed"] = (
+                    self.settings.get("seed", 0) + number // len(variants) % self.samples
+                )
         return [self.in_range(values) for values in trials]
 
     def _whole_variants(self) -> list[Values]:

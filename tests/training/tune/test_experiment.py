@@ -43,8 +43,8 @@ def test_each_variant_gets_every_seed_and_changes_only_what_it_names(tmp_path):
     population = read(tmp_path, f"{{{shared}, {variants}}}").population()
     assert population == [
         {"lr": lr, "search.c": c, "seed": seed}
-        for lr, c in [(0.1, 1), (0.5, 2), (0.1, 3)]
         for seed in (0, 1)
+        for lr, c in [(0.1, 1), (0.5, 2), (0.1, 3)]
     ]
 
 

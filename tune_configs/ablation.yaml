@@ -1,0 +1,26 @@
+# What is each technique of the default recipe worth? Every variant but the first switches one off:
+#   python scripts/compare_variants.py tune_configs/ablation.yaml runs/techniques
+base: connect4-alphazero
+minutes: 22
+rounds: 1
+samples: 2 # seeds
+scheduler: none
+settings: {num_env_runners: 0, positions_per_iteration: 10000, publish_steps: 10} # for short runs
+
+variants:
+  - {}
+  - game_options.inputs: lines
+  - density: 1
+  - search.graph: false
+  - search.greed: 0
+  - search.cache: 0
+  - search.proofs: false
+  - self_play.openings: []
+  - self_play.decided: 1
+  - self_play.softness: 1
+  - self_play.q_weight: 0
+  - self_play: {td_lambda: 1, blunder: 2} # the value learns the outcome
+  - value_weight: 1
+  - replay_share: 1
+  - {optimizer_kind: adamw, lr: 3e-3, minibatch_size: 512, publish_steps: 40, averaging: 120}
+  - averaging: 0
