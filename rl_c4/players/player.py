@@ -44,8 +44,8 @@ class PlayerSettings(SeedSettings, SearchSettings):
     device: Device = "auto"
     """`cpu` or `cuda`; `auto` takes a GPU if there is one."""
     precision: Precision = "auto"
-    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` on a
-    CPU can skip zeros in float32."""
+    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` on
+    a CPU can skip zeros in float32."""
 
 
 class Player(ABC):

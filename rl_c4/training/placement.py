@@ -56,8 +56,8 @@ class Placement(Settings):
     device: Device = "auto"
     """`cpu` uses no GPU by default, `cuda` insists on one, and `auto` takes one if there is one."""
     precision: Precision = "auto"
-    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` on a
-    CPU can skip zeros in float32."""
+    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` on
+    a CPU can skip zeros in float32."""
 
     def placed(self, share: Resources) -> Self:
         """These settings with all that was left open decided, for a run that may use `share`."""
