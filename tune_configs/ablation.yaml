@@ -5,7 +5,7 @@ minutes: 22
 rounds: 1
 samples: 2 # seeds
 scheduler: none
-settings: {num_env_runners: 0, positions_per_iteration: 10000, publish_steps: 10} # for short runs
+settings: {num_env_runners: 0, positions_per_iteration: 10000} # for short runs
 
 variants:
   - {}
@@ -19,8 +19,8 @@ variants:
   - self_play.decided: 1
   - self_play.softness: 1
   - self_play.q_weight: 0
-  - self_play: {td_lambda: 1, blunder: 2} # the value learns the outcome
+  - self_play: {td_lambda: 1, blunder: 2, decided: 1} # the value learns the outcome
   - value_weight: 1
   - replay_share: 1
-  - {optimizer_kind: adamw, lr: 3e-3, minibatch_size: 512, publish_steps: 40, averaging: 120}
+  - {optimizer_kind: adamw, lr: 3e-3, minibatch_size: 512, publish_steps: 120, averaging: 120}
   - averaging: 0

@@ -17,6 +17,7 @@ from rl_c4.networks.model_file import MODEL_NAME, load_model
 from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
 from rl_c4.players.names import load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.rows import take_rows
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.selector.judging import against_puct, held_out_openings
@@ -61,7 +62,7 @@ def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> V
     errors, size = np.zeros(0, np.bool_), 64
     while len(waiting) and size >= 64:
         start, rows, waiting = time.monotonic(), waiting[:size], waiting[size:]
-        errors = np.append(errors, find_errors(searching, positions.take(rows)))
+        errors = np.append(errors, find_errors(searching, take_rows(positions, rows)))
         size = int(len(rows) * (deadline - time.monotonic()) / (time.monotonic() - start))
     return {"solver_error": [*rates, {"sims": searching.settings.sims, **error_rate(errors)}]}
 

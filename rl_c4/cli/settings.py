@@ -13,7 +13,7 @@ from rl_c4.training.algorithms import ALGORITHMS
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.joint.settings import JointSettings
 from rl_c4.training.model_free.settings import ModelFreeSettings
-from rl_c4.training.request import DEFAULT_PRESET, PRESETS, default_recipe
+from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
 from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
 from rl_c4.training.tune.experiment import Experiment
@@ -25,7 +25,8 @@ def run() -> None:
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     click.echo("\nTraining: rl-c4 train --set KEY=VALUE, or in a YAML file\n")
     _entry("preset", "In a file: the preset to start from. Without it, these defaults hold.")
-    recipe = flatten(default_recipe().model_dump(exclude_defaults=True))
+    recipe = read_source(DEFAULT_PRESET)
+    recipe |= flatten(recipe)
     for heading, text in _entries(AlphaZeroSettings):
         key = heading.partition("=")[0]
         is_changed = key in recipe and heading != f"{key}={_shown(recipe[key])}"

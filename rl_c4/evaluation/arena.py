@@ -11,6 +11,7 @@ from rl_c4.evaluation.matches import Games, play_games
 from rl_c4.evaluation.openings import Opening
 from rl_c4.evaluation.ratings import Rating, Scores, Sprt, fit_ratings, lead
 from rl_c4.players.player import Player
+from rl_c4.rows import join_rows
 
 BATCH = 512  # openings at once; each player then has as many positions to search
 SPRT_BATCH = 64  # openings between two looks at a sequential test
@@ -72,7 +73,7 @@ class Arena:
             for (pair, _), games in zip(jobs, referees.play(self.players, jobs), strict=True):
                 if not self._decided(pair):  # so the verdict does not depend on the referees
                     known = [self.games[pair]] if pair in self.games else []
-                    self.games[pair] = Games.join([*known, games])
+                    self.games[pair] = join_rows([*known, games])
                 done = [goal if self._decided(p) else self._used(p) for p in self.pairs]
                 progress(sum(done) / (goal * len(self.pairs)))
 

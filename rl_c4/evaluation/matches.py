@@ -28,10 +28,6 @@ class Games(NamedTuple):
     turns: Int64Array  # [opening, side]: moves made by a and by b
     seconds: NDArray[np.float64]  # [opening, side]: its share of their thinking time
 
-    @classmethod
-    def join(cls, parts: Sequence["Games"]) -> "Games":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
     def distinct(self) -> int:
         """How many differ in their moves or their last position."""
         rows = self._records()

@@ -29,9 +29,6 @@ class SolvedPositions(NamedTuple):
     states: Int64Array  # [position, state]
     wrong: NDArray[np.bool_]  # [position, move]: the move throws away a win or a draw
 
-    def take(self, rows: Int64Array) -> "SolvedPositions":
-        return SolvedPositions(self.sets[rows], self.states[rows], self.wrong[rows])
-
 
 def shipped_positions(game: Game) -> SolvedPositions | None:
     return _read_shipped() if game.name == GAME else None

@@ -101,7 +101,7 @@ class Selector(nn.Module):
 
     def _knows(self, game: Game) -> bool:
         return game.has_rules_of(self.game) and (
-            not self.inputs.boards or game.planes == self.game.planes
+            not self.inputs.boards or game.options == self.game.options
         )
 
 

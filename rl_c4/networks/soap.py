@@ -15,7 +15,8 @@ EPSILON = 1e-9
 COVARIANCE_RATE = 0.03
 REFRESH_STEPS = 40  # an eigendecomposition costs as much as many steps, and the basis drifts slowly
 EARLY_REFRESHES = (1, 5, 10, 20)
-MAX_SIDE = 800  # a longer side of a matrix is not rotated: that would cost more than it teaches
+# Rotating a side of a matrix costs more than it teaches if that is very long, or long and lopsided.
+MAX_SIDE, LONG_SIDE, MAX_ASPECT = 2048, 800, 3
 
 
 class Soap(torch.optim.Optimizer):
@@ -72,7 +73,7 @@ def _start(state: dict[str, Tensor], gradient: Tensor) -> None:
     for name in ("exp_avg", "exp_avg_sq"):
         state[name] = torch.zeros(gradient.shape, device=gradient.device)
     for side, length in enumerate(gradient.shape if gradient.ndim > 1 else ()):
-        if length <= MAX_SIDE:
+        if length <= min(MAX_SIDE, max(LONG_SIDE, MAX_ASPECT * min(gradient.shape))):
             state[f"basis{side}"] = torch.eye(length, device=gradient.device)
             state[f"covariance{side}"] = torch.zeros_like(state[f"basis{side}"])
 

@@ -39,7 +39,7 @@ _CURVES = {  # name: columns, title, caption
     "searched_moves": (
         ["searched_moves_per_game"],
         "Searched moves in a self-play game",
-        "Without the random opening and the proven ending.",
+        "Without the random opening and the proven or decided ending.",
     ),
 }
 

@@ -14,6 +14,7 @@ from rl_c4.evaluation.saved_games import SavedGame, games_of
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.reports.sources import Run
+from rl_c4.rows import take_rows
 
 MAX_STAGES = 12
 MAX_OPENINGS, MIN_OPENINGS, MIN_POSITIONS = 1000, 4, 64
@@ -51,7 +52,7 @@ class Measurements:
             return None
         count = int(ERROR_SHARE * self._seconds / len(self._players) / self._move_seconds)
         order = np.random.default_rng(0).permutation(len(solved.states))
-        sample = solved.take(order[: max(count, MIN_POSITIONS)])
+        sample = take_rows(solved, order[: max(count, MIN_POSITIONS)])
         rates = [error_rate(find_errors(player, sample)) for player in self._players]
         return self._stages.join(pd.DataFrame(rates))
 

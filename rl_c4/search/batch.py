@@ -78,6 +78,7 @@ def tree_at(forest: Forest, index: int) -> Tree:
         forest.edges[index],
         forest.streams[index],
         forest.tallies[index],
+        forest.slots[index],
     )
 
 
@@ -87,6 +88,7 @@ def plant(tree: Tree) -> None:
     tree.head.status, tree.head.node_count, tree.head.edge_count = SEARCHING, 0, 0
     tree.head.paused = NONE
     fill(tree.tallies, 0)
+    fill(tree.slots, 0)
     add_node(tree, NONE, NONE, NONE)
 
 

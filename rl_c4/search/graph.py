@@ -12,7 +12,7 @@ import numpy as np
 from rl_c4.compiled import Int64Array, copy, inlined
 from rl_c4.search import proofs
 from rl_c4.search.cache import compare, slot_of
-from rl_c4.search.tree import NONE, SLOTS_PER_NODE, Record, Tree
+from rl_c4.search.tree import NONE, Record, Tree, edges_of
 
 OWN_VISITS = 2  # what the network's value of a node is worth, beside those of its moves
 
@@ -20,7 +20,7 @@ OWN_VISITS = 2  # what the network's value of a node is worth, beside those of i
 @inlined
 def twin(tree: Tree, state: Int64Array, depth: int) -> int:
     """The node that already has `state` at this depth. Else `NONE`, and the next node is noted."""
-    table = tree.tallies[len(tree.tallies) - SLOTS_PER_NODE * len(tree.nodes) :]
+    table = tree.slots
     slot = np.int64(slot_of(state, len(table)))
     while table[slot]:  # the root is nobody's child, so 0 is empty
         index = np.int64(table[slot])
@@ -37,7 +37,7 @@ def revalue(constants: Record, tree: Tree, node: Record, players: int) -> None:
 
     A move's weight shrinks by exp(−greed × how far it trails the best). Proven losses have none.
     """
-    edges, mover = tree.edges[node.first_edge : node.first_edge + node.edge_count], node.player
+    edges, mover = edges_of(tree, node), node.player
     best = -math.inf
     for edge in edges:
         if edge.child != NONE and not (edge.chance or edge.proven):

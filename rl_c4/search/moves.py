@@ -37,10 +37,6 @@ class Examples(NamedTuple):
     policies: Float32Array  # [row, policy index]
     values: Float32Array  # [row, player], starting with the mover
 
-    def take(self, rows: Int64Array) -> "Examples":
-        states, policies, values = self
-        return Examples(states.take(rows, 0), policies.take(rows, 0), values.take(rows, 0))
-
 
 class Played(NamedTuple):
     examples: Examples

@@ -39,7 +39,7 @@ CHOOSE = int64(_CONSTANTS, _NODE, _EDGE[::1], float64[::1])
 
 # A learned selector takes the place of two of them, and sees the whole tree.
 _TREE = numba.types.NamedTuple(
-    [numba.from_dtype(HEAD), _NODE[::1], int64[:, ::1], _EDGE[::1], STREAM, int32[::1]], Tree
+    [numba.from_dtype(HEAD), _NODE[::1], int64[:, ::1], _EDGE[::1], STREAM, *[int32[::1]] * 2], Tree
 )
 _SCRATCH = numba.types.NamedTuple(
     [INT64S, INT64S, float64[::1], FLOAT32S, INT64S, uint8[::1]], Scratch

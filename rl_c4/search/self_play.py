@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.games.game import Game
+from rl_c4.rows import take_rows
 from rl_c4.search.batch import Evaluator, Search
 from rl_c4.search.cache import new_cache
 from rl_c4.search.moves import (
@@ -24,6 +25,7 @@ from rl_c4.search.moves import (
     new_recipe,
     play_moves,
 )
+from rl_c4.search.parts import most_visited
 from rl_c4.search.rule import Rule, find_rule
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
 
@@ -81,9 +83,11 @@ class SelfPlay:
         self.streams = streams
         self.service = service
         self._game = game
-        self._recipe = new_recipe(settings)
         self._cache = new_cache(game, search.cache)
         rule = rule or find_rule(search.rule)
+        if rule.learned or rule.parts.choose is not most_visited:
+            settings = settings.model_copy(update={"softness": 1.0, "q_weight": 0.0})
+        self._recipe = new_recipe(settings)
         self._lanes = [
             _Lane(Search(game, search, part, rule, self._cache), new_history(game, len(part)))
             for part in np.array_split(streams, min(service.lanes, len(streams)))
@@ -107,7 +111,7 @@ class SelfPlay:
                 self._turn(lane, played, written)
         count = int(written[POSITIONS])
         self._finished.update(positions=count, games=int(written[GAMES]))
-        return Played(played.examples.take(np.arange(count)), played.versions[:count].copy())
+        return Played(take_rows(played.examples, np.arange(count)), played.versions[:count].copy())
 
     def _turn(self, lane: _Lane, played: Played, written: Int64Array) -> None:
         """Takes a lane's answer, searches and moves, and sends off its next batch."""

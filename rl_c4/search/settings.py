@@ -104,7 +104,7 @@ class SelfPlaySettings(Settings):
     """The value target is TD(λ) over the best move's search value: 0 is that value alone."""
     blunder: float = Field(default=0.1, ge=0, le=2)
     """A move this much worse than the best hides what followed from earlier targets. With 2,
-    and λ = 1, the target is the game's outcome."""
+    and λ and `decided` at 1, the target is the game's outcome."""
     decided: float = Field(default=1.0, ge=0, le=1)
     """A game ends when its result is proven, or when the search's value is beyond ± this."""
     played_out: float = Field(default=0.0, ge=0, le=1)
@@ -113,4 +113,5 @@ class SelfPlaySettings(Settings):
     """A move's share in the policy target shrinks by exp(−this × how much worse it looked)."""
     softness: float = Field(default=1.0, ge=1, le=100)
     """Before that, the target is visits^(1 / this). A soft prior keeps a long search open to
-    moves that a short one dismissed."""
+    moves that a short one dismissed. Neither applies to `gumbel` or a selector, whose targets are
+    not visits."""

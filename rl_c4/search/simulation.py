@@ -24,7 +24,7 @@ from rl_c4.search.parts import (
     call_prepare,
     call_select,
 )
-from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree
+from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree, edges_of
 
 
 class Context(NamedTuple):
@@ -48,7 +48,7 @@ def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]
         node = tree.nodes[index]
         if node.depth >= context.constants.depth:
             break
-        edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
+        edges = edges_of(tree, node)
         if steering.select:
             shared = (context.constants, context.rules, context.scratch, steering)
             choice = call_learned_select(steering.select, (*shared, tree, index))
@@ -132,7 +132,7 @@ def expand(context: Context, tree: Tree, index: int) -> None:
         count = long_lists.keep_best(scratch.moves, scratch.weights, count, rules.shortlist)
     node.edge_count = count
     tree.head.edge_count += count
-    edges = tree.edges[node.first_edge : node.first_edge + count]
+    edges = edges_of(tree, node)
     for offset in range(count):
         edge = edges[offset]
         edge.move, edge.visits, edge.child = scratch.moves[offset], 0, NONE
@@ -162,7 +162,7 @@ def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
     with the mover.
     """
     node, state = tree.nodes[tree.head.leaf], tree.states[tree.head.leaf]
-    edges = tree.edges[node.first_edge : node.first_edge + node.edge_count]
+    edges = edges_of(tree, node)
     weights, players = context.scratch.weights[: len(edges)], len(context.scratch.values)
 
     largest = -math.inf
@@ -211,7 +211,7 @@ def back_up(context: Context, tree: Tree, index: int, edge_index: int) -> None:
         call_back_up(context.parts.back_up, (constants, node, edge, leaf, values))
         if child.proven and constants.proofs:
             proofs.prove_edge(edge, child)
-            proofs.prove_node(node, tree.edges[node.first_edge : node.first_edge + node.edge_count])
+            proofs.prove_node(node, edges_of(tree, node))
             if node.proven:
                 copy(node.value, values)
         if constants.graph:

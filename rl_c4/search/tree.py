@@ -6,6 +6,7 @@ one node and its edges whatever fields they gain. Values are [player], by absolu
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -95,7 +96,8 @@ class Forest(NamedTuple):
     states: Int64Array  # [tree, node, state]
     edges: Records  # [tree, edge]: a pool, in which each node owns one run
     streams: NDArray[np.uint64]  # [tree, 1]
-    tallies: NDArray[np.int32]  # [tree, tally]: the rule's, then a graph's table; zeros at first
+    tallies: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
+    slots: NDArray[np.int32]  # [tree, slot]: a graph's hash table of its nodes
 
 
 class Tree(NamedTuple):
@@ -107,6 +109,12 @@ class Tree(NamedTuple):
     edges: Records
     stream: NDArray[np.uint64]
     tallies: NDArray[np.int32]
+    slots: NDArray[np.int32]
+
+
+@numba.njit(inline="always")  # a real call cannot return a new view
+def edges_of(tree: Tree, node: Record) -> Records:
+    return tree.edges[node.first_edge : node.first_edge + node.edge_count]
 
 
 class Scratch(NamedTuple):
@@ -134,7 +142,6 @@ def new_forest(
     game: Game, sims: int, streams: NDArray[np.uint64], tallies: int, graph: bool
 ) -> Forest:
     trees, nodes = len(streams), _node_capacity(sims)
-    tallies += graph * SLOTS_PER_NODE * nodes
     heads = np.zeros(trees, HEAD)
     heads["index"] = np.arange(trees)
     return Forest(
@@ -144,6 +151,7 @@ def new_forest(
         edges=np.zeros((trees, nodes * game.max_edges), EDGE),
         streams=streams,
         tallies=np.zeros((trees, tallies), np.int32),
+        slots=np.zeros((trees, graph * SLOTS_PER_NODE * nodes), np.int32),
     )
 
 

@@ -1,4 +1,4 @@
-"""What the algorithms that train a network share: how it is judged."""
+"""What the algorithms that train a network share: how it is judged, and a step's size."""
 
 from typing import Any
 
@@ -26,6 +26,10 @@ class NetworkAlgorithm(RunAlgorithm):
     def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
         """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""
         return {} if self._solved is None else solver_error(self.player(), self._solved)
+
+    @property
+    def _step_rows(self) -> int:
+        return self.settings.minibatch_size * max(1, self.settings.num_learners)
 
     def _note_solver_error(self) -> None:
         if self._solved is not None:

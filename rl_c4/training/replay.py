@@ -1,27 +1,16 @@
 """The replay buffer: the newest examples, as column arrays."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
+from rl_c4.rows import Rows, take_rows
 
 MAX_BYTES = 8 * 2**30
-
-Rows = TypeVar("Rows", bound=tuple[NDArray[Any], ...])
-"""A named tuple of columns."""
-
-
-def take_rows(rows: Rows, chosen: Int64Array) -> Rows:
-    return type(rows)(*(column.take(chosen, axis=0) for column in rows))
-
-
-def join_rows(parts: Sequence[Rows]) -> Rows:
-    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def check_capacity(capacity: int, one_row: tuple[NDArray[Any], ...]) -> None:

@@ -10,7 +10,8 @@ import pytest
 from rl_c4.evaluation.openings import random_opening
 from rl_c4.games.registry import make_game
 from rl_c4.networks import onnx_file
-from rl_c4.networks.model_file import load_model
+from rl_c4.networks.model_file import load_model, save_model
+from rl_c4.players.names import load_player
 
 ROOT = Path(__file__).parents[2]
 V1 = ROOT / "tests" / "fixtures" / "v1"
@@ -64,8 +65,9 @@ def test_the_example_s_encoders_are_the_game_s(inputs):
 def test_an_export_that_disagrees_with_torch_is_not_written(rl_c4, monkeypatch):
     wrong = (V1 / "connect4-mlp.onnx").read_bytes()
     monkeypatch.setattr(onnx_file, "_serialise", lambda *arguments: wrong)
-    assert "differs from torch" in rl_c4("export", "default")[2]
-    assert not list(Path().iterdir())
+    save_model(load_player("untrained").network, Path("other.safetensors"))
+    assert "differs from torch" in rl_c4("export", "other.safetensors")[2]
+    assert not list(Path().glob("*onnx*"))
 
 
 def test_no_other_file_is_replaced(rl_c4):

@@ -15,6 +15,7 @@ from tests.support.race import make_race
     ("name", "options"),
     [
         ("connect4", {}),
+        ("connect4", {"inputs": "threats"}),
         ("tictactoe", {}),
         ("tictactoe", {"success": 0.5}),
         ("supertictactoe", {"weighting": True}),

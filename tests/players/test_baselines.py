@@ -5,6 +5,7 @@ from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors
 from rl_c4.players.names import load_player
 from rl_c4.randomness import new_streams
+from rl_c4.rows import take_rows
 from scripts.benchmark_rollout import LIKE_OPENSPIEL, compare
 
 
@@ -31,8 +32,8 @@ def test_a_baseline_spreads_evenly_over_the_moves_that_it_likes(connect4, name, 
 def test_perfect_makes_no_mistake(connect4, solver, name):
     solved = shipped_positions(connect4)
     late = np.flatnonzero(np.bitwise_count(solved.states).sum(axis=1) >= 18)[::10]
-    assert find_errors(load_player("greedy"), solved.take(late)).mean() > 0.3
-    assert not find_errors(load_player(name), solved.take(late)).any()
+    assert find_errors(load_player("greedy"), take_rows(solved, late)).mean() > 0.3
+    assert not find_errors(load_player(name), take_rows(solved, late)).any()
 
 
 def test_rollout_plays_level_with_openspiel_once_it_treats_endings_alike():

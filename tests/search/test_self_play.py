@@ -59,6 +59,12 @@ def test_policy_targets_are_softened_and_lean_toward_better_values(connect4):
         assert policy == pytest.approx(np.bincount(moves, row, 7) / row.sum(), abs=1e-5)
 
 
+def test_gumbel_teaches_its_own_improved_policy(connect4):
+    search = SearchSettings(sims=16, rule="gumbel")
+    plain, shaped = one_game(connect4, search), one_game(connect4, search, softness=2, q_weight=3)
+    assert np.array_equal(plain.policies, shaped.policies)
+
+
 def test_a_game_stops_at_its_first_decided_position_unless_it_is_played_out(connect4):
     search = SearchSettings(sims=20, proofs=False)
     whole = one_game(connect4, search, temperature=0, decided=0.3, played_out=1)

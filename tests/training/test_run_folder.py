@@ -1,6 +1,7 @@
 import pytest
 
 from rl_c4.errors import InputError
+from rl_c4.training.algorithms import parse_settings
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.request import resolve
 from rl_c4.training.run_folder import RunFolder
@@ -38,6 +39,18 @@ def test_a_run_of_the_earlier_default_recipe_resumes_by_the_same_command(folder)
     earlier = begin(folder, "connect4-plain", seed=3)
     folder.save(Checkpoint.first(earlier))
     assert begin(folder, "connect4-alphazero", seed=3) == earlier
+
+
+@pytest.mark.parametrize("source", [None, "connect4-alphazero"])
+@pytest.mark.parametrize("changes", [{"algorithm": "ppo"}, {"game": "pawns"}])
+def test_the_default_recipe_is_for_its_own_game_and_algorithm(folder, source, changes):
+    assert resolve(source, changes, folder) == parse_settings(changes)
+
+
+def test_a_file_keeps_its_options_for_a_game_that_a_flag_names(folder, tmp_path):
+    (tmp_path / "mine.yaml").write_text("game_options: {success: 0.8}")
+    settings = resolve(str(tmp_path / "mine.yaml"), {"game": "tictactoe"}, folder)
+    assert settings.game_options == {"success": 0.8}
 
 
 def test_a_file_may_start_from_a_preset(folder, tmp_path):

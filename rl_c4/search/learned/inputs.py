@@ -6,23 +6,16 @@ mean. A node's note says the same of a mean that weighs moves by visits², for i
 
 import math
 
-import numba
-
 from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, fill, inlined
 from rl_c4.games.rules import Rules, call_encode
 from rl_c4.search.formulas import q_value
 from rl_c4.search.learned.dense import MASKED
 from rl_c4.search.learned.steering import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS, PLAY
 from rl_c4.search.proofs import is_lost
-from rl_c4.search.tree import NONE, ROOT, Record, Records, Tree
+from rl_c4.search.tree import NONE, ROOT, Record, Records, Tree, edges_of
 
 PUCT_SCALE = 25.0  # as logits, a move that PUCT scores 0.04 lower is sampled e times less often
 VALUE_SCALE = 5.0  # the differences in value that matter are tenths
-
-
-@numba.njit(inline="always")  # a real call cannot return a new view
-def edges_of(tree: Tree, node: Record) -> Records:
-    return tree.edges[node.first_edge : node.first_edge + node.edge_count]
 
 
 @inlined

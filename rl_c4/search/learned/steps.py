@@ -11,11 +11,10 @@ from rl_c4.randomness import Stream, uniform
 from rl_c4.search.formulas import q_value
 from rl_c4.search.learned import inputs
 from rl_c4.search.learned.dense import MASKED, add_move_scores, add_scores
-from rl_c4.search.learned.inputs import edges_of
 from rl_c4.search.learned.log import FIRST_SEARCH, claim, share_kept
 from rl_c4.search.learned.steering import IMITATE, MOVE_INPUTS, NODE_INPUTS, PLAY, SAMPLE, Steering
 from rl_c4.search.parts import most_visited
-from rl_c4.search.tree import CONSULTING, NONE, ROOT, Record, Records, Scratch, Tree
+from rl_c4.search.tree import CONSULTING, NONE, ROOT, Record, Records, Scratch, Tree, edges_of
 
 VISITS_POWER = 4.0  # an untrained chooser's odds are visits to this power
 HOPELESS = -8.0  # an offset; a trained selector made up for none below -6 in 190,000 steps

@@ -7,6 +7,7 @@ import numpy as np
 import ray
 from ray.rllib.utils.metrics import TIMERS
 
+from rl_c4.rows import join_rows, take_rows
 from rl_c4.search.moves import Examples, new_examples
 from rl_c4.search.rule import Rule
 from rl_c4.tensor_file import Arrays
@@ -18,7 +19,7 @@ from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.config import RunConfig
 from rl_c4.training.network_algorithm import NetworkAlgorithm
-from rl_c4.training.replay import Replay, join_rows
+from rl_c4.training.replay import Replay
 
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
 
@@ -66,7 +67,7 @@ class AlphaZero(NetworkAlgorithm):
         while not self._has_enough(sum(map(len, ages)), self.counters["games"] - first_game):
             for (examples, versions), counts in self.actors.collect(self._must_stop):
                 kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
-                fresh.append(examples.take(kept))
+                fresh.append(take_rows(examples, kept))
                 ages.append(self._version - versions[kept])
                 self.counters.update(counts, stale_positions=len(versions) - len(kept))
             if self._must_stop():
@@ -95,10 +96,6 @@ class AlphaZero(NetworkAlgorithm):
             )
             counters["credit"] += round(min(count, backlog) * settings.reuse)
         self._count_stored(count)
-
-    @property
-    def _step_rows(self) -> int:
-        return self.settings.minibatch_size * max(1, self.settings.num_learners)
 
     @property
     def _iteration_positions(self) -> float:

@@ -9,6 +9,7 @@ import ray
 from ray.rllib.utils.metrics import TIMERS
 
 from rl_c4.compiled import Int64Array
+from rl_c4.rows import join_rows
 from rl_c4.tensor_file import Arrays, nest, unnest
 from rl_c4.training.algorithm import ROWS_PER_UPDATE
 from rl_c4.training.checkpoint import Checkpoint
@@ -18,7 +19,6 @@ from rl_c4.training.model_free.runner import EpisodeRunner, Task
 from rl_c4.training.model_free.settings import ModelFreeSettings
 from rl_c4.training.model_free.steps import Steps, new_steps
 from rl_c4.training.network_algorithm import NetworkAlgorithm
-from rl_c4.training.replay import join_rows
 from rl_c4.training.settings import PLACEMENT, RunSettings
 
 STEPS_PER_UPDATE = 32  # between looks at the clock
@@ -77,10 +77,6 @@ class ModelFree(NetworkAlgorithm):
 
     def _learn(self, steps: Steps) -> None:
         raise NotImplementedError
-
-    @property
-    def _step_rows(self) -> int:
-        return self.settings.minibatch_size * max(1, self.settings.num_learners)
 
     def _train_on(self, rows: Int64Array, columns: Callable[[Int64Array], Arrays]) -> None:
         """A gradient step for each minibatch of `rows`. The last is filled up from the first."""

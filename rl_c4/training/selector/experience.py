@@ -9,6 +9,7 @@ from rl_c4.compiled import Int64Array
 from rl_c4.errors import TrainingError
 from rl_c4.networks.selector import Selector
 from rl_c4.randomness import new_streams
+from rl_c4.rows import join_rows, take_rows
 from rl_c4.search.analysis import Analysis, analyse
 from rl_c4.search.batch import Evaluator
 from rl_c4.search.cache import new_cache
@@ -105,7 +106,7 @@ class Experience:
         sims = int(self.rng.choice([settings.search.sims, *settings.mixed_sims]))
         count = max(1, teacher.roots * min(sims, settings.search.sims) // sims)
         drawn = self.rng.permutation(len(self._pool.states))[:count]
-        roots = self._pool.take(np.tile(drawn, teacher.searches))
+        roots = take_rows(self._pool, np.tile(drawn, teacher.searches))
 
         shape = (len(roots.states), sims + 1, Inputs().row_size(self.game))
         rule, log = self._recording(rule, SAMPLE, shape)
@@ -148,7 +149,8 @@ class Experience:
             regrets = new.regrets(self._search(states, one, **constants).choices)
             self.counts[name] += float(regrets.sum())  # type: ignore[assignment]
         self.counts["roots"] += len(states)
-        self._pool = self._pool.then(new).take(slice(-teacher.pool, None))
+        pool = join_rows([self._pool, new])
+        self._pool = take_rows(pool, np.arange(len(pool.states))[-teacher.pool :])
 
     def _find_roots(self, constants: dict[str, float]) -> None:
         """Undecided positions from PUCT's games."""

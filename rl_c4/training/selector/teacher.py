@@ -45,12 +45,6 @@ class Roots(NamedTuple):
     states: Int64Array  # [root, state]
     worth: Float32Array  # [root, edge]: for the root's player; −1 where there is no move
 
-    def take(self, rows: Int64Array | slice) -> "Roots":
-        return Roots(self.states[rows], self.worth[rows])
-
-    def then(self, more: "Roots") -> "Roots":
-        return Roots(np.vstack([self.states, more.states]), np.vstack([self.worth, more.worth]))
-
     def regrets(self, choices: Int64Array) -> Float32Array:
         """[root]: what the chosen edge gives away."""
         return self.worth.max(axis=1) - self.worth[np.arange(len(choices)), choices]

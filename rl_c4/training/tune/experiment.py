@@ -13,7 +13,7 @@ from rl_c4.files import user_path
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
 from rl_c4.training.algorithms import parse_settings, settings_class
-from rl_c4.training.request import DEFAULT_PRESET, PRESETS, overlay, read_source
+from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
 from rl_c4.training.run_folder import read_config
 from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, RunSettings
 
@@ -82,11 +82,16 @@ class Experiment(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the first values and the mutations."""
 
-    _given: dict[str, Any] = PrivateAttr(default_factory=dict)  # the settings in its own file
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def given(self) -> list[str]:
+        """The keys of the settings that its own file names."""
+        return sorted(flatten(self._given))
 
     def spelled_out(self, base: Mapping[str, Any]) -> Self:
         """With every setting that its file leaves open taken from `base`."""
-        shared = parse_settings(overlay(base, self._given))
+        shared = parse_settings(merge(base, self._given))
         settings = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
         return self.model_copy(update={"settings": settings})
 
@@ -119,9 +124,9 @@ class Experiment(Settings):
         return [self.in_range(values) for values in trials]
 
     def _whole_variants(self) -> list[Values]:
-        """Each with a value for every setting that any of them changes."""
+        """Each with the shared value of every setting that only the others change."""
         variants, shared = list(map(flatten, self.variants)), flatten(self.settings)
-        unchanged = {key: shared.get(key) for variant in variants for key in variant}
+        unchanged = {key: shared[key] for variant in variants for key in variant if key in shared}
         return [unchanged | variant for variant in variants or [{}]]
 
     def in_range(self, values: Values) -> Values:
@@ -161,7 +166,7 @@ def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
     base = experiment.base if experiment.base in PRESETS else str(file.parent / experiment.base)
     experiment._given = experiment.settings
-    experiment = experiment.spelled_out(read_source(base))
+    experiment = experiment.spelled_out(read_source(base, experiment.settings))
     _check_space(experiment)
     return experiment
 

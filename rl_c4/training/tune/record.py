@@ -60,7 +60,8 @@ class Record:
             raise InputError(f"{path} is damaged") from None
         if not any(trial.checkpoint for trial in trials.values()):
             return  # nothing was done, so there is nothing to protect
-        if theirs.base == self.experiment.base and theirs.base in PRESETS:
+        is_alike = stored.get("given", self.experiment.given) == self.experiment.given
+        if is_alike and theirs.base == self.experiment.base and theirs.base in PRESETS:
             self.experiment = self.experiment.spelled_out(theirs.settings)  # presets improve
         if difference := first_difference(_identity(theirs), _identity(self.experiment)):
             name = self.storage.name
@@ -82,6 +83,7 @@ class Record:
         state = {
             "format_version": FORMAT_VERSION,
             "experiment": self.experiment.model_dump(mode="json"),
+            "given": self.experiment.given,
             "round_seconds": self.round_seconds,
             "exported": self.exported,
             "trials": {name: asdict(trial) for name, trial in self.trials.items()},
@@ -101,7 +103,7 @@ class Record:
         return sorted(rows, key=lambda row: (-row.get("round", 0), -row.get("strength", 0)))
 
     def table(self, rows: list[Row], *extra: str) -> str:
-        varied = next(iter(self.trials.values())).values
+        varied = dict.fromkeys(key for trial in self.trials.values() for key in trial.values)
         metrics = [name for name in self._metrics if name not in varied]
         columns = ["trial", *extra, "round", "parent", "strength", *varied, *metrics]
         lines = [columns, *([row.get(name, "") for name in columns] for row in rows)]

@@ -9,6 +9,7 @@ from ray.rllib.algorithms.algorithm import Algorithm
 from rl_c4.errors import DivergedError, InputError
 from rl_c4.networks.model_file import load_model
 from rl_c4.networks.network import to_arrays
+from rl_c4.rows import take_rows
 from rl_c4.training.alphazero.algorithm import AlphaZero
 from rl_c4.training.alphazero.config import AlphaZeroConfig
 from rl_c4.training.checkpoint import Checkpoint
@@ -72,7 +73,7 @@ def test_the_weights_that_play_are_a_moving_average_of_the_learners(build):
 
 def test_rllibs_own_ways_to_save_restore_and_evaluate(build, tmp_path):
     algorithm = build(tiny_config().evaluation(evaluation_interval=1))
-    algorithm._solved = algorithm._solved.take(np.arange(20))
+    algorithm._solved = take_rows(algorithm._solved, np.arange(20))
     assert algorithm.train()["evaluation"]["positions"] == 20
     path = algorithm.save_to_path(tmp_path / "saved")
     restored = Algorithm.from_checkpoint(path)

@@ -3,7 +3,9 @@ from pathlib import Path
 import pytest
 
 from rl_c4.errors import InputError
+from rl_c4.training.storage import Storage
 from rl_c4.training.tune.experiment import read_experiment
+from rl_c4.training.tune.record import Record
 
 SHIPPED = sorted((Path(__file__).parents[3] / "tune_configs").glob("*.yaml"))
 
@@ -46,6 +48,21 @@ def test_each_variant_gets_every_seed_and_changes_only_what_it_names(tmp_path):
         for seed in (0, 1)
         for lr, c in [(0.1, 1), (0.5, 2), (0.1, 3)]
     ]
+
+
+def test_a_variant_may_change_what_the_base_leaves_unset(tmp_path):
+    text = "{base: connect4-ppo, scheduler: none, variants: [{}, {game_options.inputs: threats}]}"
+    experiment = read(tmp_path, text)
+    games = [experiment.trial_settings(values).make_game() for values in experiment.population()]
+    assert [game.feature_size for game in games] == [487, 957]
+
+
+def test_a_resumed_experiment_may_not_drop_a_setting(tmp_path):
+    record = Record(Storage(tmp_path), read(tmp_path, "{scheduler: none, settings: {reuse: 7}}"))
+    record.trials["trial-000"].checkpoint = "somewhere"
+    record.save()
+    with pytest.raises(InputError, match=r"reuse=7"):
+        Record(Storage(tmp_path), read(tmp_path, "{scheduler: none}"))
 
 
 def test_a_base_file_is_found_beside_the_experiment(tmp_path):
