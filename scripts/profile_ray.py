@@ -25,7 +25,7 @@ OWNER = re.compile(r"/(rl_c4|ray)/")
 
 def cpu_seconds(processes: list[psutil.Process]) -> dict[int, float]:
     """By thread."""
-    seconds = {}
+    seconds: dict[int, float] = {}
     for process in processes:
         with contextlib.suppress(psutil.Error):
             seconds |= {one.id: one.user_time + one.system_time for one in process.threads()}

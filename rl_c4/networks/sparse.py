@@ -32,10 +32,10 @@ def _bits(row: NDArray[Any], start: int) -> int:
         return nonzero_bits(row, start)
     if len(row) >= LANES:
         spare = np.uint64(start + LANES - len(row))
-        return np.int64(np.uint64(nonzero_bits(row, len(row) - LANES)) >> spare)
+        return np.int64(np.uint64(nonzero_bits(row, len(row) - LANES)) >> spare)  # type: ignore[return-value]
     bits = 0
     for index in range(len(row)):
-        bits |= np.int64(row[index] != 0) << index
+        bits |= np.int64(row[index] != 0) << index  # type: ignore[assignment]
     return bits
 
 

@@ -25,8 +25,8 @@ def twin(tree: Tree, state: Int64Array, depth: int) -> int:
     while table[slot]:  # the root is nobody's child, so 0 is empty
         index = np.int64(table[slot])
         if tree.nodes[index].depth == depth and compare(state, tree.states[index]) == 0:
-            return index
-        slot = slot + 1 if slot + 1 < len(table) else 0
+            return index  # type: ignore[return-value]
+        slot = np.int64(slot + 1 if slot + 1 < len(table) else 0)
     table[slot] = tree.head.node_count
     return NONE
 

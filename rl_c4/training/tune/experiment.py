@@ -103,7 +103,7 @@ class Experiment(Settings):
         rng = random.Random(self.seed)
         grids = {key: dimension.grid for key, dimension in self.space.items() if dimension.grid}
         variants = self._whole_variants()  # they take turns, so a machine's drift hits all alike
-        points = itertools.product(*grids.values(), range(self.samples), variants)
+        points: Any = itertools.product(*grids.values(), range(self.samples), variants)
         trials = [
             variant | dict(zip(grids, point, strict=False))
             for *point, variant in itertools.islice(points, MAX_TRIALS + 1)
@@ -213,8 +213,8 @@ def _check_space(experiment: Experiment) -> None:
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
         raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
-    for values in population:
-        _check_trial(experiment, values, "variants")
+    for trial in population:
+        _check_trial(experiment, trial, "variants")
 
 
 def _check_trial(experiment: Experiment, values: Values, where: str) -> None:
