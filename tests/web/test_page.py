@@ -53,7 +53,7 @@ def test_a_whole_game_an_undo_and_the_comparison(visit):
     page.get_by_role("button", name="Undo").click()
     assert settled(page) == position.moves[:-2]
     expect(page.locator("#status")).to_contain_text("Your move")
-    expect(page.locator("#thought")).to_contain_text("a proven loss for x")
+    expect(page.locator("#thought")).to_contain_text("✓ loss")  # the move that was taken back
 
     page.get_by_role("button", name="Compare").click()
     page.get_by_role("button", name="New").click()
