@@ -3,7 +3,8 @@
 Both sides play the same number of Connect 4 games at once, with the default recipe's simulations a
 move and an MLP of its shape. mctx is run in float32 and bfloat16, and the faster one counts. It is
 also run on its own 84 inputs, which spares it most of the first layer. The contenders take turns,
-so a drift in the machine's speed affects all alike.
+so a drift in the machine's speed affects all alike. Training makes a network sparse, which only
+rl-c4 gains from, so mctx keeps untrained weights.
 """
 
 import os
@@ -95,7 +96,7 @@ def ours(network: Network, games: int, **changes: Any) -> Contender:
 
 
 @click.command(help=__doc__)
-@click.option("--model", type=click.Path(path_type=Path), help="A trained network to add.")
+@click.option("--model", type=click.Path(path_type=Path), help="A run of the default recipe.")
 @click.option("--games", default=512, show_default=True)
 @click.option("--sims", default=RECIPE.search.sims, show_default=True)
 @click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
@@ -103,12 +104,12 @@ def ours(network: Network, games: int, **changes: Any) -> Contender:
 def main(model: Path | None, games: int, sims: int, seconds: float, turns: int) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     network = untrained(RECIPE.make_game(), RECIPE.network)
-    inputs = network.game.feature_size
+    inputs, given = network.game.feature_size, load_model(model) if model else network
     contenders = {
-        **({"rl-c4, trained": ours(load_model(model), games, sims=sims)} if model else {}),
-        "rl-c4": ours(network, games, sims=sims),
-        "rl-c4, no cache": ours(network, games, sims=sims, cache=0),
-        "rl-c4, no proofs": ours(network, games, sims=sims, proofs=False),
+        "rl-c4": ours(given, games, sims=sims),
+        "rl-c4, no cache": ours(given, games, sims=sims, cache=0),
+        "rl-c4, no proofs": ours(given, games, sims=sims, proofs=False),
+        **({"rl-c4, untrained": ours(network, games, sims=sims)} if model else {}),
         "mctx + pgx, float32": theirs(network, games, sims, "float32", inputs),
         "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16", inputs),
         "on 84 inputs, float32": theirs(network, games, sims, "float32", PLANES),

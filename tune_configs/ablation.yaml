@@ -1,11 +1,16 @@
 # What is each technique of the default recipe worth? Every variant but the first switches one off:
 #   python scripts/compare_variants.py tune_configs/ablation.yaml runs/techniques
 base: connect4-alphazero
-minutes: 22
+minutes: 52
 rounds: 1
-samples: 2 # seeds
+samples: 3 # seeds
 scheduler: none
-settings: {num_env_runners: 0, positions_per_iteration: 10000} # for short runs
+settings:
+  num_env_runners: 0
+  positions_per_iteration: 10000 # for short runs
+  # Three more that connect4-strong has, so that they can be switched off too:
+  search: {graph: true, greed: 3}
+  averaging: 30
 
 variants:
   - {}
@@ -22,5 +27,6 @@ variants:
   - self_play: {td_lambda: 1, blunder: 2, decided: 1} # the value learns the outcome
   - value_weight: 1
   - replay_share: 1
+  - final_lr_share: 1
   - {optimizer_kind: adamw, lr: 3e-3, minibatch_size: 512, publish_steps: 120, averaging: 120}
   - averaging: 0

@@ -57,7 +57,8 @@ def write_report(
         if run.selector and len(steps := recorded_steps(run.stages[-1].network, run.selector)):
             suffix = f"_{len(sections['Selector']) + 1}" * bool(sections["Selector"])
             sections["Selector"].append(differences_chart(steps, run.name, suffix))
-    sections["Training"] += training_charts(runs)
+    # Those that played come first, so that a run has the same colour in every section.
+    sections["Training"] += training_charts(sorted(runs, key=lambda run: not run.trains_network))
     for number, population in enumerate(populations, start=1):
         sections["Population"] += population_charts(population, f"_{number}" * (number > 1))
 

@@ -64,7 +64,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         kept = {key: stored[key] for key in ADJUSTABLE if key in stored}
         if "base" in stored:  # which is in the checkpoint, and may be gone from the disk
             kept |= {key: stored[key] for key in FROM_BASE if key in stored}
-        if source == DEFAULT_PRESET and not stored.get("averaging") and "averaging" not in changes:
+        if source == DEFAULT_PRESET and stored.get("density", 1) == 1 and "density" not in changes:
             values = read_source(PLAIN_PRESET)  # the run began when that was the default
         if source is None:
             values = stored

@@ -66,6 +66,13 @@ def test_a_whole_game_an_undo_and_the_comparison(visit):
     assert page.inner_html("#left-thought .tree") != page.inner_html("#right-thought .tree")
 
 
+def test_a_proof_is_said_in_words(visit):
+    page = visit("#position=33445")  # x has three in a row with both ends open
+    page.get_by_role("button", name="Compare").click()
+    settled(page)
+    expect(page.locator("#left-thought")).to_contain_text("a proven loss for o")
+
+
 def test_a_link_gives_the_position_and_tabs_go_their_own_ways(visit):
     first = visit("#game=supertictactoe&opponent=greedy&shown=no")
     first.get_by_role("button", name="Play f6").click()

@@ -5,7 +5,7 @@ game: connect4
 game_options: {inputs: threats}
 density: 0.2
 
-search: {sims: 32, c: 0.8, noise: 0.15, graph: true, greed: 3, cache: 1048576}
+search: {sims: 32, c: 0.8, noise: 0.15, cache: 1048576}
 self_play:
   openings: [{least: 0, most: 10, share: 0.9}, {least: 11, most: 23, share: 0.1}]
   sampled_share: 0.3
@@ -20,6 +20,5 @@ lr: 8e-3
 weight_decay: 0.2
 reuse: 4
 replay_share: 0.2
-averaging: 30
 publish_steps: 30
 positions_per_iteration: 40000

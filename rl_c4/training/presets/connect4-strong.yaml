@@ -1,10 +1,11 @@
 # The default recipe for an hour on two cores, which trained the shipped player.
-# It has a larger network, a longer search, and more games from the empty board.
+# It has a larger network, a longer search on a graph, averaged weights, and more games
+# from the empty board.
 preset: connect4-alphazero
 minutes: 60
 network: {width: 256, blocks: 3}
 
-search: {sims: 48}
+search: {sims: 48, graph: true, greed: 3}
 self_play:
   openings:
     - {least: 0, most: 0, share: 0.1}
