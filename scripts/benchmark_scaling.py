@@ -6,7 +6,8 @@ Self-play is timed for one move in every game, and the replay for being filled a
 checkpoint does. Memory is what NumPy holds, without the evaluation cache, whose size is fixed.
 """
 
-import time
+import statistics
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
@@ -52,9 +53,8 @@ def replay_cost(inference: Inference, rows: int) -> Cost:
             replay.add(fragment)
         replay.window()
 
-    start = time.perf_counter()
-    fill_and_read()
-    return time.perf_counter() - start, peak_bytes(fill_and_read)
+    seconds = statistics.median(timeit.repeat(fill_and_read, number=1, repeat=5))
+    return seconds, peak_bytes(fill_and_read)
 
 
 @click.command(help=__doc__)

@@ -1,5 +1,7 @@
 """Perfect Connect 4, from the BitBully solver. It is AGPL, so only this player imports it."""
 
+import shlex
+import sys
 from functools import cache, lru_cache
 from typing import Any
 
@@ -27,7 +29,8 @@ def _solver() -> tuple[Any, Any]:
     try:
         import bitbully
     except ImportError:
-        raise InputError("perfect needs the solver extra: pip install '.[solver]'") from None
+        install = f"{shlex.quote(sys.executable)} -m pip install bitbully"
+        raise InputError(f"perfect needs the solver extra, which is AGPL: {install}") from None
     return bitbully.BitBully(), bitbully.Board
 
 

@@ -59,7 +59,10 @@ class Replay(Generic[Rows]):
 
     def window(self) -> Rows:
         """Every kept example, oldest first."""
-        return self.take(np.arange(self._size))
+        start = (self._added - self._size) % self._capacity
+        wrapped = max(0, start + self._size - self._capacity)
+        parts = ([column[start : start + self._size], column[:wrapped]] for column in self._ring)
+        return type(self._ring)(*map(np.concatenate, parts))
 
     def restore(self, window: Rows, added: int) -> None:
         """Continues from a saved `window`, after `added` examples in all."""
