@@ -67,9 +67,7 @@ def test_a_whole_game_an_undo_and_the_comparison(visit):
 
 
 def test_a_proof_is_said_in_words(visit):
-    page = visit("#position=33445")  # x has three in a row with both ends open
-    page.get_by_role("button", name="Compare").click()
-    settled(page)
+    page = visit("#mode=compare&position=33445")  # x has three in a row with both ends open
     expect(page.locator("#left-thought")).to_contain_text("a proven loss for o")
 
 
