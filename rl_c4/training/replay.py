@@ -59,10 +59,7 @@ class Replay(Generic[Rows]):
 
     def window(self) -> Rows:
         """Every kept example, oldest first."""
-        start = (self._added - self._size) % self._capacity
-        wrapped = max(0, start + self._size - self._capacity)
-        parts = ([column[start : start + self._size], column[:wrapped]] for column in self._ring)
-        return type(self._ring)(*map(np.concatenate, parts))
+        return self.take(np.arange(self._size))
 
     def restore(self, window: Rows, added: int) -> None:
         """Continues from a saved `window`, after `added` examples in all."""
