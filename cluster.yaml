@@ -1,9 +1,9 @@
 # A Ray cluster on AWS: one GPU head for learning and inference, and spot CPU workers for
 # self-play that come and go with demand. docs/cluster.md is the guide. From this folder:
-#   ray up cluster.yaml
+#   python scripts/aws.py create && ray up cluster.yaml
 cluster_name: rl-c4
 max_workers: 8
-idle_timeout_minutes: 5
+idle_timeout_minutes: 5 # an experiment holds on to its workers between rounds
 auth_mode: token # `ray up` makes ~/.ray/auth_token and copies it to the nodes
 
 provider:
@@ -23,7 +23,7 @@ available_node_types:
       InstanceType: g6.4xlarge
       # Ray's default image is Ubuntu 18.04, which is too old for torch.
       ImageId: resolve:ssm:/aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-24.04/latest/ami-id
-      IamInstanceProfile: {Name: rl-c4-head}
+      IamInstanceProfile: {Name: rl-c4-head} # both profiles come from scripts/aws-stack.yaml
       BlockDeviceMappings:
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 150}}
   spot_worker:

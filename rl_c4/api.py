@@ -23,6 +23,7 @@ from rl_c4.play.position import Position
 from rl_c4.play.thought import Thought, think
 from rl_c4.players import names
 from rl_c4.players.player import Player, SeedSettings
+from rl_c4.uris import inside, is_uri, local_copy
 
 __all__ = ["Position", "analyse", "load_player", "match", "train"]
 
@@ -107,7 +108,8 @@ def match(
 class Run:
     """A finished run. It serves wherever a player's name does."""
 
-    folder: Path
+    folder: Path | str
+    """A URI stays a string."""
     result: dict[str, Any]
     """What `rl-c4 train --json` prints."""
 
@@ -116,7 +118,7 @@ class Run:
 
     def progress(self) -> pd.DataFrame:
         """Its `progress.csv`."""
-        return pd.read_csv(self.folder / "progress.csv")
+        return pd.read_csv(local_copy(inside(str(self.folder), "progress.csv")))
 
 
 def train(
@@ -139,7 +141,8 @@ def train(
     for key, value in (settings or {}).items():
         command.append(f"--set={key}={json.dumps(value, default=_plain, ensure_ascii=False)}")
     result = _follow([*command, "--", *([os.fspath(preset)] if preset else [])])
-    return Run(Path(result["model" if "model" in result else "selector"]).parent, result)
+    learned = result["model" if "model" in result else "selector"]
+    return Run(str(out) if is_uri(out) else Path(learned).parent, result)
 
 
 def _plain(value: Any) -> Any:

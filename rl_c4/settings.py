@@ -120,14 +120,14 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip() or not text.strip():
             raise InputError(f"expected KEY=VALUE, not {quote(assignment)}")
-        values = merge(values, {key.strip().lower(): _load_yaml(text, quote(assignment))})
+        values = merge(values, {key.strip().lower(): load_yaml(text, quote(assignment))})
     return values
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """A file of settings."""
     lines = [line.replace("\xa0", " ").expandtabs(4) for line in read_lines(path, MAX_YAML_BYTES)]
-    values = _load_yaml("\n".join(lines), str(path))
+    values = load_yaml("\n".join(lines), str(path))
     if not isinstance(values, dict | None):
         raise InputError(f"{path} must hold lines of the form 'key: value'")
     return merge({}, _lower_keys(values or {}))
@@ -139,7 +139,7 @@ def to_yaml(values: Mapping[str, Any]) -> str:
     return text.getvalue()
 
 
-def _load_yaml(text: str, source: str) -> Any:
+def load_yaml(text: str, source: str) -> Any:
     try:
         return YAML(typ="safe", pure=True).load(text)
     except (YAMLError, RecursionError, ValueError) as error:

@@ -22,7 +22,7 @@ from rl_c4.search.batch import Evaluator
 from rl_c4.search.self_play import LocalService, SelfPlay, Service
 from rl_c4.tensor_file import Arrays
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
-from rl_c4.training.cluster import local_cores
+from rl_c4.training.cluster.nodes import local_cores
 from rl_c4.training.private_ray import start_private_ray
 from rl_c4.training.remote_inference import InferenceServer, RemoteService, Weights, start_servers
 

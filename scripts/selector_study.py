@@ -37,9 +37,9 @@ from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.reports.chart import COLOURS, chart, draw_lines
 from rl_c4.settings import merge
 from rl_c4.tensor_file import Arrays
-from rl_c4.training import cluster
 from rl_c4.training.algorithms import new_config
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.cluster.connection import connected
 from rl_c4.training.remote_matches import ray_referees
 from rl_c4.training.request import read_source
 from rl_c4.training.selector.experience import Experience
@@ -77,7 +77,7 @@ def train(base: Path, out: Path, minutes: float, kind: str) -> dict[str, Any]:
     ppo |= {"lr": 1e-4 if is_mlp else 1e-3}
     curve = []
     weights: Arrays = {}
-    with noise_to(out / f"{kind}.log", sys.stderr), cluster.connected(None):
+    with noise_to(out / f"{kind}.log", sys.stderr), connected(None):
         for stage, changes in zip(STAGES, (imitation, ppo), strict=True):
             algorithm = new_config(merge(shared, changes)).build_algo()
             algorithm.resume(Checkpoint.first(algorithm.settings)._replace(selector=weights))

@@ -4,6 +4,16 @@
 root="$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)"
 venv="$root/.venv"
 
+check_platform() {
+  case "$(uname -s) $(uname -m)" in
+  "Linux x86_64" | "Linux aarch64" | "Darwin arm64") ;;
+  *)
+    echo "rl-c4: $(uname -sm) is not supported: use Linux, WSL 2, or macOS on Apple Silicon" >&2
+    return 1
+    ;;
+  esac
+}
+
 find_python() {
   local candidate
   for candidate in "${PYTHON:-python3}" python3.13 python3.12 python3.11; do
@@ -41,6 +51,7 @@ refresh_venv() {
   wanted="$root $(cksum <"$root/pyproject.toml")"
   is_fresh() { [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; }
   is_fresh && return
+  check_platform || return 1
   (
     if command -v flock >/dev/null; then flock 9; fi # two first runs must not install at once
     is_fresh && exit

@@ -1,10 +1,15 @@
 import os
+import secrets
 from pathlib import Path
 from unittest import mock
 
 import pytest
 
 from rl_c4.games.registry import make_game
+from tests.support.aws import PretendAws
+
+# These stop Ray's processes by name, so they run only on the test host of scripts/check-cluster.
+collect_ignore = [] if os.environ.get("RL_C4_TEST_HOST") else ["cluster"]
 
 PONS = Path(__file__).parents[2] / "shared" / "connect4" / "pons.tsv"
 
@@ -45,6 +50,21 @@ def _own_state_folder(tmp_path_factory):
     """What the tests' games make this machine remember is forgotten with them."""
     with mock.patch.dict(os.environ, XDG_STATE_HOME=str(tmp_path_factory.mktemp("state"))):
         yield
+
+
+@pytest.fixture
+def aws(monkeypatch):
+    pretend = PretendAws()
+    for name, value in pretend.variables.items():
+        monkeypatch.setenv(name, value)
+    yield pretend
+    pretend.cut_off()
+
+
+@pytest.fixture
+def bucket(aws):
+    aws.new_bucket(name := f"bucket-{secrets.token_hex(4)}")
+    return name
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,6 @@ import pytest
 import yaml
 from ray.autoscaler._private.util import prepare_config, validate_config
 
-from rl_c4.training.placement import count_fitting
-from rl_c4.training.tune.experiment import read_experiment
-
 ROOT = Path(__file__).parents[1]
 AWS, OWN = (
     yaml.safe_load((ROOT / name).read_text())
@@ -53,13 +50,3 @@ def test_both_files_share_their_set_up_which_keeps_the_dashboard_on_loopback():
     assert re.findall(r"--dashboard-host=(\S+)", (ROOT / "scripts/node.sh").read_text()) == [
         "127.0.0.1"
     ]
-
-
-def test_the_cluster_experiment_fits_the_aws_cluster_all_at_once():
-    head, worker = AWS["available_node_types"].values()
-    assert worker["node_config"]["InstanceMarketOptions"] == {"MarketType": "spot"}
-    nodes = [head["resources"], *[worker["resources"]] * worker["max_workers"]]
-    experiment = read_experiment(ROOT / "tune_configs/cluster.yaml", {})
-    settings = experiment.trial_settings({}).placed(head["resources"])
-    actors = settings.actors() | {"trial": [{"CPU": 1, "GPU": settings.num_gpus_per_learner}]}
-    assert count_fitting(actors, nodes, most=experiment.samples) == experiment.samples

@@ -11,6 +11,7 @@ from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.openings import random_opening
 from rl_c4.networks.model_file import SHIPPED, load_model, model_path
 from rl_c4.networks.onnx_file import export_onnx
+from rl_c4.uris import is_uri
 
 POSITIONS = 256
 
@@ -22,7 +23,7 @@ def run(model: str, out: Path | None, as_json: bool) -> None:
     network = load_model(source)
     if out is None:
         beside = source / "model.onnx" if source.is_dir() else source.with_suffix(".onnx")
-        out = Path(f"{SHIPPED}.onnx") if model == SHIPPED else beside
+        out = Path(f"{source.stem}.onnx") if model == SHIPPED or is_uri(model) else beside
     out = out / "model.onnx" if out.is_dir() else out
     if out.exists() and out.suffix.lower() != ".onnx":
         raise InputError(f"{out} exists, and only an .onnx file is replaced: choose another --out")

@@ -23,6 +23,7 @@ from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.selector.judging import against_puct, held_out_openings
 from rl_c4.training.selector.settings import SelectorSettings
 from rl_c4.training.settings import RunSettings
+from rl_c4.uris import inside
 
 SELECTOR_GAMES = 4000
 BASELINES, BASELINE_GAMES = ("random", "greedy"), 1000
@@ -68,7 +69,7 @@ def _count_errors(settings: RunSettings, folder: RunFolder, seconds: float) -> V
 
 
 def _tell_errors(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
-    say(f"The model is in {folder.name}/{MODEL_NAME}")
+    say(f"The model is in {inside(folder.name, MODEL_NAME)}")
     say("Moves that throw away a win or a draw, with 95% intervals:")
     for rate in verdict["solver_error"]:
         search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
@@ -94,7 +95,7 @@ def _play_baselines(settings: RunSettings, folder: RunFolder, seconds: float) ->
 
 
 def _tell_wins(settings: RunSettings, folder: RunFolder, verdict: Verdict) -> None:
-    say(f"The model is in {folder.name}/{MODEL_NAME}")
+    say(f"The model is in {inside(folder.name, MODEL_NAME)}")
     sims = verdict["baselines"][0]["sims"]
     search = f"at {sims} simulations" if sims else "without search"
     say(f"Games that it wins {search}, with 95% intervals:")
@@ -115,7 +116,7 @@ def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) ->
     scores = against_puct(player, held_out_openings(game, SELECTOR_GAMES), seconds)
     match = {"sims": settings.search.sims, "c": c, "fpu": fpu}
     match |= {"games": len(scores) * games_per_opening(game), **lead(scores)._asdict()}
-    return {"selector": f"{folder.name}/{SELECTOR_NAME}", "against_puct": match}
+    return {"selector": inside(folder.name, SELECTOR_NAME), "against_puct": match}
 
 
 def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from rl_c4.errors import UserError, printable
+from rl_c4.uris import is_uri, local_copy, naming_origins
 
 STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
 INTERRUPTED, BROKEN_PIPE = 130, 141
@@ -22,12 +23,26 @@ PLAYER is a run folder, a model file or a built-in player, with optional setting
   default                the Connect 4 model and selector that come with rl-c4
   random, greedy, rollout, perfect, untrained"""
 
+
+def _to_read(text: str) -> Path:
+    return local_copy(text)
+
+
+def _to_write(text: str) -> Path:
+    if is_uri(text):
+        raise click.BadParameter("give a local path, not a URI")
+    return Path(text)
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 address = click.option("--address", help="Join this Ray cluster (HOST:PORT or auto).")
 wandb = click.option(
     "--wandb", is_flag=True, help="Log to Weights & Biases; offline without a key."
 )
-path = click.Path(path_type=Path)
+dry_run = click.option("--dry-run", is_flag=True, help="Show the plan, and start nothing.")
+cluster = click.option(
+    "--cluster", type=_to_read, metavar="FILE", help="With --dry-run: plan for this cluster file."
+)
 game = click.option(
     "--game", "game_name", metavar="GAME", help="For built-in players: tictactoe,success=0.8"
 )
@@ -49,6 +64,8 @@ def cli() -> None:
 
     Start with: rl-c4 play --web, or rl-c4 train
     """
+    if sys.platform not in ("linux", "darwin"):
+        raise UserError(f"{sys.platform} is not supported: use Linux, WSL 2 or macOS")
 
 
 @cli.command()
@@ -58,6 +75,8 @@ def cli() -> None:
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Change a setting.")
 @address
+@dry_run
+@cluster
 @wandb
 @as_json
 def train(**options: Any) -> None:
@@ -71,11 +90,13 @@ def train(**options: Any) -> None:
 
 
 @cli.command()
-@click.argument("file", type=path)
+@click.argument("file", type=_to_read)
 @click.option("--out", metavar="DIR", help="The experiment's folder or URI.  [default: runs/FILE]")
 @click.option("--minutes", type=float, help="The whole experiment's wall-clock budget.")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Change the file.")
 @address
+@dry_run
+@cluster
 @wandb
 @as_json
 def tune(**options: Any) -> None:
@@ -98,7 +119,7 @@ def tune(**options: Any) -> None:
 @click.option("--position", metavar="POSITION", help="Start from here.")
 @click.option("--seed", type=click.IntRange(0, 2**31), help="Of chance.  [default: a new one]")
 @click.option("--web", is_flag=True, help="Serve a page to play on, and to look at the search.")
-@click.option("--replay", type=path, metavar="FILE", help="Web: offer these games of an arena.")
+@click.option("--replay", type=_to_read, metavar="FILE", help="Web: offer these games of an arena.")
 @click.option("--host", help="Web: listen on this address.  [default: 127.0.0.1]")
 @click.option("--port", type=click.IntRange(0, 65_535), help="Web.  [default: 8044, or a free one]")
 @click.option("--allow-host", metavar="NAME", multiple=True, help="Web: answer to this name too.")
@@ -115,7 +136,7 @@ def play(**options: Any) -> None:
 
 @cli.command()
 @click.argument("model", metavar="DIR")
-@click.option("--out", type=path, metavar="FILE", help="[default: model.onnx in DIR]")
+@click.option("--out", type=_to_write, metavar="FILE", help="[default: model.onnx in DIR]")
 @as_json
 def export(**options: Any) -> None:
     """Write a network as ONNX, and check it with ONNX Runtime.
@@ -130,7 +151,7 @@ def export(**options: Any) -> None:
 @cli.command(epilog=PLAYER_HELP)
 @click.argument("player")
 @click.argument("positions", metavar="[POSITION]...", nargs=-1)
-@click.option("--file", type=path, metavar="FILE", help="Read positions, one a line.")
+@click.option("--file", type=_to_read, metavar="FILE", help="Read positions, one a line.")
 @game
 @as_json
 def analyse(**options: Any) -> None:
@@ -145,7 +166,7 @@ def analyse(**options: Any) -> None:
 
 @cli.command(epilog=PLAYER_HELP)
 @click.argument("player")
-@click.option("--positions", type=path, metavar="FILE", help="[default: the shipped positions]")
+@click.option("--positions", type=_to_read, metavar="FILE", help="[default: the shipped positions]")
 @as_json
 def evaluate(**options: Any) -> None:
     """Count mistakes on solved Connect 4 positions."""
@@ -171,9 +192,9 @@ def evaluate(**options: Any) -> None:
 @click.option("--checkpoints", is_flag=True, help="A run stands for all the models it has kept.")
 @opening_moves
 @click.option("--judge", metavar="PLAYER", help="Picks even openings.  [default: rollouts]")
-@click.option("--openings", type=path, metavar="FILE", help="Start from these, one a line.")
+@click.option("--openings", type=_to_read, metavar="FILE", help="Start from these, one a line.")
 @seed
-@click.option("--out", type=path, metavar="FILE", help="The games.  [default: in runs/arena]")
+@click.option("--out", type=_to_write, metavar="FILE", help="The games.  [default: in runs/arena]")
 @click.option("--ray", "use_ray", is_flag=True, help="Spread the games over this machine's cores.")
 @address
 @as_json
@@ -188,7 +209,7 @@ def arena(**options: Any) -> None:
 
 
 @cli.command()
-@click.argument("file", type=path)
+@click.argument("file", type=_to_read)
 @click.argument("number", type=click.IntRange(1), required=False)
 def replay(**options: Any) -> None:
     """List the games that an arena saved, or show one move by move."""
@@ -217,8 +238,8 @@ def tune_rule(**options: Any) -> None:
 
 
 @cli.command()
-@click.argument("folders", metavar="DIR...", type=path, nargs=-1, required=True)
-@click.option("--out", type=path, metavar="DIR", help="[default: report/ in the first folder]")
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True)
+@click.option("--out", type=_to_write, metavar="DIR", help="[default: report/ in the first folder]")
 @click.option("--sims", type=click.IntRange(0, 100_000), default=32, show_default=True)
 @click.option(
     "--seconds",
@@ -272,6 +293,10 @@ def settings() -> None:
 
 def main() -> None:
     """Runs a command, and turns what a user can cause into one line."""
+    # By default torch's idle threads spin for milliseconds, and on a busy machine they starve the
+    # thread that has the work. These must be set before torch is imported.
+    os.environ.setdefault("GOMP_SPINCOUNT", "1000")  # Linux
+    os.environ.setdefault("KMP_BLOCKTIME", "0")  # macOS
     try:
         cli(standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -292,5 +317,5 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    click.echo(f"rl-c4: {printable(message)}", err=True)
+    click.echo(f"rl-c4: {printable(naming_origins(message))}", err=True)
     sys.exit(status)

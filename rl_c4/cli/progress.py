@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TextIO
+from typing import Any
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -14,6 +14,8 @@ from rich.progress import Progress as Bars
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
+
+from rl_c4.cli.terminal import Screen
 
 LINE_SECONDS = 10
 _TOTALS = {"games": "games", "search steps": "search_steps"}
@@ -87,10 +89,10 @@ class Progress:
 
 
 @contextlib.contextmanager
-def showing(screen: TextIO, budget_seconds: float | None) -> Iterator[Callable[..., None]]:
+def showing(screen: Screen, budget_seconds: float | None) -> Iterator[Callable[..., None]]:
     """Yields a function that takes each iteration's result."""
-    progress, console = Progress(budget_seconds), Console(file=screen)
-    if screen.isatty() and not console.is_dumb_terminal:
+    progress, console = Progress(budget_seconds), screen.console
+    if console.file.isatty() and not console.is_dumb_terminal:
         with Live(
             progress,
             console=console,
@@ -107,7 +109,7 @@ def showing(screen: TextIO, budget_seconds: float | None) -> Iterator[Callable[.
         progress.update(result)
         if result["budget_used"] >= 1 or time.monotonic() - printed_at >= LINE_SECONDS:
             printed_at = time.monotonic()
-            print(" | ".join(map(" ".join, progress.fields().items())), file=screen)
+            screen.tell(" | ".join(map(" ".join, progress.fields().items())))
 
     yield print_line
 

@@ -4,16 +4,15 @@ import contextlib
 import secrets
 import sys
 from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any, NoReturn
 
 from rl_c4.cli.main import INTERRUPTED
-from rl_c4.cli.terminal import noise_to, say
-from rl_c4.errors import printable
+from rl_c4.cli.terminal import Screen, noise_to, say
 from rl_c4.files import write_text
 from rl_c4.settings import parse_assignments
 from rl_c4.training.storage import Storage
 from rl_c4.training.tracking import Wandb
+from rl_c4.uris import last_name
 
 LOG_NAME = "ray.log"
 
@@ -30,17 +29,20 @@ def leave_unfinished(as_json: bool) -> NoReturn:
 @contextlib.contextmanager
 def supervised(
     storage: Storage, use_wandb: bool, as_json: bool
-) -> Iterator[tuple[TextIO, Wandb | None]]:
+) -> Iterator[tuple[Screen, Wandb | None]]:
     """Yields the only way to the screen, and W&B if it is wanted."""
-    with noise_to(storage.local / LOG_NAME, sys.stderr if as_json else sys.stdout) as screen:
-        wandb = None
+    with noise_to(storage.local / LOG_NAME, sys.stderr if as_json else sys.stdout) as stream:
+        screen, wandb, usual = Screen(stream), None, storage.tell
+        storage.tell = screen.tell
         if use_wandb:
             identity = storage.local / "wandb-id.txt"  # so that a resumed run continues its log
             if not identity.exists():
                 write_text(identity, secrets.token_hex(8) + "\n")
-            wandb = Wandb(storage.local, Path(storage.uri).name, identity.read_text().strip())
+            group = last_name(storage.name)
+            wandb = Wandb(storage.local, group, identity.read_text().strip(), screen.tell)
         try:
             yield screen, wandb
         finally:
             if wandb:
-                print(printable(wandb.close(storage.name)), file=screen)
+                screen.tell(wandb.close())
+            storage.tell = usual

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import click
+from rich.console import Console
+from rich.text import Text
 
 from rl_c4.errors import printable
 
@@ -18,17 +20,25 @@ def say(text: str, to_stderr: bool = False) -> None:
     click.echo(printable(text), err=to_stderr)
 
 
+class Screen:
+    """The terminal while other output goes to a log. Any thread may write to it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.console = Console(file=stream)
+
+    def tell(self, text: str) -> None:
+        """One line, above any live display."""
+        self.console.print(Text(printable(text)), soft_wrap=True)
+
+
 def describe_elo(rating: Mapping[str, Any]) -> str:
     return "{:+d} [{:+d}, {:+d}]".format(*(round(rating[key]) for key in ("elo", "low", "high")))
 
 
 def suggest(command: str, location: str, *arguments: str) -> None:
-    if "://" in location:
-        say(f"Next: copy {location} to this machine, and {command} it")
-    else:
-        location = f"./{location}" if location.startswith("-") else location
-        program = os.environ.get("RL_C4_COMMAND", "rl-c4")
-        say(f"Next: {program} {shlex.join([command, location, *arguments])}")
+    location = f"./{location}" if location.startswith("-") else location
+    program = os.environ.get("RL_C4_COMMAND", "rl-c4")
+    say(f"Next: {program} {shlex.join([command, location, *arguments])}")
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from rl_c4.cli.dry_run import find_cluster, is_dry_run, peek, show_plan
 from rl_c4.cli.judges import judge_for
 from rl_c4.cli.main import STARTED
 from rl_c4.cli.progress import clock, showing
@@ -17,10 +18,13 @@ from rl_c4.networks.hardware import pick_device
 from rl_c4.networks.model_file import MODEL_NAME
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.cluster.nodes import cluster_address
+from rl_c4.training.cluster.plan import plan_run
 from rl_c4.training.request import DEFAULT_PRESET, default_out, resolve
 from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.settings import RunSettings
 from rl_c4.training.storage import open_storage
+from rl_c4.uris import inside, last_name
 
 CLOSING_SECONDS = 6.0  # the last iteration, the checkpoint and Ray's shutdown
 MAX_RESERVED_SHARE = 0.15
@@ -31,17 +35,29 @@ def run(
     out: str | None,
     assignments: tuple[str, ...],
     address: str | None,
+    dry_run: bool,
+    cluster: Path | None,
     wandb: bool,
     as_json: bool,
     **flags: float | None,
 ) -> None:
     changes = read_changes(assignments, flags)
-    with open_storage(out or default_out(source, changes)) as storage:
+    location, source = (
+        out or default_out(source, changes),
+        source if out else source or DEFAULT_PRESET,
+    )
+    if is_dry_run(dry_run, cluster, address):
+        settings = resolve(source, changes, RunFolder(peek(location, cluster)))
+        settings.load_rule()
+        plan = plan_run(settings, find_cluster(cluster, address))
+        show_plan(plan, f"Would train {settings.title()} in {location}.", {}, as_json)
+        return
+    with open_storage(location) as storage:
         folder = RunFolder(storage)
-        settings = resolve(source if out else source or DEFAULT_PRESET, changes, folder)
+        settings = resolve(source, changes, folder)
         settings.load_rule()
         judge = judge_for(settings)
-        if not address:
+        if not cluster_address(address):
             pick_device(settings.device)
         budget = Budget(settings.minutes, settings.iterations)
         wanted = judge.seconds + CLOSING_SECONDS
@@ -51,7 +67,7 @@ def run(
         verdict = judge.run(settings, folder, budget.reserved * judge.seconds / wanted)
 
     if as_json:
-        click.echo(json.dumps({"model": f"{folder.name}/{MODEL_NAME}", **verdict}))
+        click.echo(json.dumps({"model": inside(folder.name, MODEL_NAME), **verdict}))
     else:
         judge.tell(settings, folder, verdict)
 
@@ -86,7 +102,7 @@ def _train(
     say(_announcement(settings, budget, folder, checkpoint), as_json)
     if remark := settings.make_game().remark:
         say(remark, as_json)
-    name = Path(folder.storage.uri).name
+    name = last_name(folder.name)
     with (
         supervised(folder.storage, use_wandb, as_json) as (screen, wandb),
         showing(screen, budget.seconds) as show,
@@ -109,6 +125,7 @@ def _train(
                 started=STARTED,
                 reserved_seconds=budget.reserved,
                 report=report,
+                tell=screen.tell,
             )
         except TrainingError as error:
             kept = "; the last good checkpoint is kept" if folder.checkpoint.exists() else ""

@@ -2,21 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import TextIO
 
 import click
 
+from rl_c4.cli.dry_run import find_cluster, is_dry_run, peek, show_plan
 from rl_c4.cli.progress import clock
 from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
-from rl_c4.cli.terminal import say, suggest
-from rl_c4.errors import TrainingError, printable
+from rl_c4.cli.terminal import Screen, say, suggest
+from rl_c4.errors import TrainingError
 from rl_c4.evaluation.positions import GAME
 from rl_c4.settings import flatten
+from rl_c4.training.cluster.plan import Plan
 from rl_c4.training.storage import open_storage
 from rl_c4.training.tracking import Wandb
 from rl_c4.training.tune import record as records
 from rl_c4.training.tune.experiment import read_experiment
 from rl_c4.training.tune.record import Record, Row
+from rl_c4.uris import inside
 
 
 def run(
@@ -24,13 +26,20 @@ def run(
     out: str | None,
     assignments: tuple[str, ...],
     address: str | None,
+    dry_run: bool,
+    cluster: Path | None,
     wandb: bool,
     as_json: bool,
     minutes: float | None,
 ) -> None:
     experiment = read_experiment(file, read_changes(assignments, {"minutes": minutes}))
+    location = out or str(Path("runs", file.stem))
+    if is_dry_run(dry_run, cluster, address):
+        record = Record(peek(location, cluster), experiment)
+        _show_plan(record, location, experiment.plan(find_cluster(cluster, address)), as_json)
+        return
     with (
-        open_storage(out or str(Path("runs", file.stem))) as storage,
+        open_storage(location) as storage,
         storage.claimed("experiment", ours=(storage.local / records.NAME).exists()),
     ):
         record = Record(storage, experiment)
@@ -42,7 +51,7 @@ def run(
         except KeyboardInterrupt:
             leave_unfinished(as_json)
 
-    best = f"{storage.name}/best"
+    best = inside(storage.name, "best")
     if as_json:
         click.echo(json.dumps({"best": best, "winner": winner, "trials": record.summary()}))
         return
@@ -52,6 +61,17 @@ def run(
             say(f"{name} failed; see ray.log. Run the same command to try it again.")
     say(f"It is the run in {best}, beside its schedule.csv. All trials are in trials.csv.")
     suggest("evaluate" if experiment.settings["game"] == GAME else "analyse", best)
+
+
+def _show_plan(record: Record, location: str, plan: Plan, as_json: bool) -> None:
+    experiment, trials = record.experiment, len(record.trials)
+    heading = f"Would run {trials} trials in {location}"
+    facts: dict[str, float] = {"trials": trials, "rounds": experiment.rounds}
+    if not plan.blocked:
+        seconds = record.round_seconds or experiment.round_seconds(plan.at_once)
+        facts["round_seconds"] = seconds
+        heading += f", {plan.at_once} at once: {experiment.rounds} rounds of {seconds:.0f} s each"
+    show_plan(plan, f"{heading}.", facts, as_json)
 
 
 def _announcement(record: Record) -> str:
@@ -65,14 +85,14 @@ def _announcement(record: Record) -> str:
     )
 
 
-def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | None) -> str:
+def _run(record: Record, address: str | None, screen: Screen, wandb: Wandb | None) -> str:
     from rl_c4.training.tune.run import run_trials  # importing Ray is slow, and already noisy
     from rl_c4.training.tune.winner import export_winner
 
     def report(row: Row) -> None:
         copied = f" (from {row['parent']})" if row["parent"] not in ("", row["trial"]) else ""
         place = f"round {row['round']}/{record.experiment.rounds} {row['trial']}"
-        print(printable(f"{place}: {_describe(record, row)}{copied}"), file=screen)
+        screen.tell(f"{place}: {_describe(record, row)}{copied}")
         if wandb:
             wandb.log(row["trial"], row)
 
@@ -81,7 +101,7 @@ def _run(record: Record, address: str | None, screen: TextIO, wandb: Wandb | Non
             settings = record.experiment.trial_settings(trial.values)
             wandb.start(name, settings.model_dump(mode="json"))
     if record.unfinished():
-        run_trials(record, address, report)
+        run_trials(record, address, report, screen.tell)
     winner = record.winner()
     if winner is None or record.trials[winner].rows[-1]["strength"] == 0:
         raise TrainingError("no trial finished with a finite loss; is lr too high?")

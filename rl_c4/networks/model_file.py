@@ -8,14 +8,16 @@ import numpy as np
 from torch import nn
 
 from rl_c4.errors import InputError
-from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import describe_game, stored_game
 from rl_c4.networks.network import Network, NetworkSettings, check_size, from_arrays, to_arrays
 from rl_c4.settings import Settings
 from rl_c4.tensor_file import Arrays, TensorFormat
+from rl_c4.uris import local_copy
 
 MODEL_NAME = "model.safetensors"
+SELECTOR_NAME = "selector.safetensors"
+EARLIER_MODELS = "checkpoints/model-*.safetensors"
 MODEL_FORMAT = TensorFormat("model", version=1, max_bytes=2**30)
 
 SHIPPED = "default"  # the name of the model and selector that come with the package
@@ -23,9 +25,14 @@ SHIPPED = "default"  # the name of the model and selector that come with the pac
 Built = TypeVar("Built")
 
 
-def model_path(name: str) -> Path:
-    """Where a user's name for a run, a model or a selector points."""
-    return Path(__file__).with_name(SHIPPED) if name == SHIPPED else user_path(name)
+def model_path(name: str, *also: str) -> Path:
+    """Where a user's name for a run, a model or a selector points.
+
+    From a URI it downloads the model and the selector, and the files that match `also`.
+    """
+    if name == SHIPPED:
+        return Path(__file__).with_name(SHIPPED)
+    return local_copy(name, MODEL_NAME, SELECTOR_NAME, *also)
 
 
 def write_module(
@@ -81,6 +88,6 @@ def earlier_model_path(run: Path, iteration: int) -> Path:
 
 def earlier_models(run: Path) -> dict[int, Path]:
     """The models that a run has kept along the way, by iteration and oldest first."""
-    paths = (run / "checkpoints").glob("model-*.safetensors")
+    paths = run.glob(EARLIER_MODELS)
     numbered = ((path.stem.removeprefix("model-"), path) for path in paths)
     return dict(sorted((int(number), path) for number, path in numbered if number.isdecimal()))

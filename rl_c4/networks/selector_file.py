@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from rl_c4.games.game import Game
-from rl_c4.networks.model_file import read_module, write_module
+from rl_c4.networks.model_file import SELECTOR_NAME, read_module, write_module
 from rl_c4.networks.selector import Selector, SelectorArchitecture, make_selector
 from rl_c4.tensor_file import Arrays, TensorFormat
 
-SELECTOR_NAME = "selector.safetensors"
 SELECTOR_FORMAT = TensorFormat("selector", version=1, max_bytes=2**30)
 
 

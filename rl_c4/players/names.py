@@ -8,6 +8,7 @@ from rl_c4.files import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
 from rl_c4.networks.model_file import (
+    EARLIER_MODELS,
     MODEL_NAME,
     SHIPPED,
     earlier_models,
@@ -21,6 +22,7 @@ from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
 from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
 from rl_c4.settings import parse_assignments
+from rl_c4.uris import inside, is_uri
 
 DEFAULT_GAME = "connect4"
 ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False, "sims": 1000}
@@ -57,7 +59,9 @@ def load_player(
         player = BUILT_IN[name](game or make_game(DEFAULT_GAME), values)
     elif name and path.exists():
         if (path / SELECTOR_NAME).is_file():
-            values = {"rule": name if name == SHIPPED else str(path.absolute())} | values
+            values = {
+                "rule": name if name == SHIPPED or is_uri(name) else str(path.absolute())
+            } | values
         player = SearchPlayer(load_model(path), PlayerSettings.parse(values))
     else:
         raise InputError(
@@ -111,11 +115,12 @@ def settings_in(text: str) -> dict[str, Any]:
 def with_checkpoints(text: str) -> list[str]:
     """For a run folder, each model that it has kept and its newest, under the same settings."""
     name, assignments = _split(text)
-    folder = model_path(name)
+    folder = model_path(name, EARLIER_MODELS)
     models = [] if name in BUILT_IN else list(earlier_models(folder).values())
     if models and not has_kept_newest(folder):
         models.append(folder / MODEL_NAME)
-    return [",".join([str(path), *assignments]) for path in models] or [text]
+    names = [inside(name, m.relative_to(folder).as_posix()) if is_uri(name) else m for m in models]
+    return [",".join([str(one), *assignments]) for one in names] or [text]
 
 
 def _split(text: str) -> tuple[str, list[str]]:

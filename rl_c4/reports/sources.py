@@ -17,6 +17,9 @@ from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
 from rl_c4.training.run_folder import read_config
 from rl_c4.training.tune import record
 
+# What a report needs of a folder that must be downloaded: all but the checkpoints.
+READ = ("*.csv", "*.yaml", record.NAME, "*model*.safetensors", f"*{SELECTOR_NAME}")
+
 
 class Stage(NamedTuple):
     """A model that a run has kept."""

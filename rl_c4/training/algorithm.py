@@ -30,10 +30,14 @@ from rl_c4.training import game_files
 from rl_c4.training.actors import Actors
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
+from rl_c4.training.cluster.connection import live_cluster
+from rl_c4.training.cluster.nodes import Cluster
+from rl_c4.training.cluster.placement import requested
 from rl_c4.training.config import RunConfig
 from rl_c4.training.private_ray import start_private_ray
 from rl_c4.training.remote_inference import start_servers
 from rl_c4.training.settings import PLACEMENT, STRUCTURAL, RunSettings
+from rl_c4.uris import is_uri
 
 ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
 
@@ -207,7 +211,15 @@ class RunAlgorithm(Algorithm):
         """RLlib's bundles, and one for each actor of our own, which would else stay pending."""
         request = super().default_resource_request(config)
         actors = placed(cls.get_default_config().update_from_dict(config)).actors()
-        bundles = [*request.bundles, *actors["evaluator"], *actors["inference"]]
+        main, *others = request.bundles
+        learners = len(others) - len(actors["learner"])  # they come last among RLlib's
+        bundles = [
+            main | requested(main),
+            *others[:learners],
+            *(bundle | requested(bundle) for bundle in others[learners:]),
+            *actors["evaluator"],
+            *map(requested, actors["inference"]),
+        ]
         return PlacementGroupFactory(bundles, strategy=request.strategy)
 
     @classmethod
@@ -223,7 +235,7 @@ class RunAlgorithm(Algorithm):
 
 
 def _local(path: str | Path) -> Path:
-    if "://" in str(path):
+    if is_uri(path):
         raise InputError(f"{path}: give a local or mounted folder, not a URI")
     return Path(path).absolute()
 
@@ -231,4 +243,8 @@ def _local(path: str | Path) -> Path:
 def placed(config: RunConfig) -> Any:
     settings = config.to_settings()
     game_files.share()
-    return settings.placed(ray.cluster_resources() if ray.is_initialized() else {})
+    is_open = settings.inference == "auto" or settings.remote_inference.gpus is None
+    cluster = live_cluster() if is_open and ray.is_initialized() else Cluster([])
+    if is_open and settings.device == "cuda" and not cluster.resources["GPU"]:
+        raise InputError("device=cuda, but Ray finds no GPU that torch can use")
+    return settings.placed(cluster.resources)

@@ -90,6 +90,12 @@ class RunConfig(AlgorithmConfig):
     def _model_config_auto_includes(self) -> dict[str, Any]:
         return dict(self.to_settings().model_dump(include=STRUCTURAL | {"seed", "precision"}))
 
+    def build_learner_group(self, **arguments: Any) -> Any:
+        config = self
+        if self.num_learners and self.num_gpus_per_learner:  # see `placement.requested`
+            config = self.copy(copy_frozen=False).learners(num_cpus_per_learner=0)
+        return AlgorithmConfig.build_learner_group(config, **arguments)
+
     def to_settings(self) -> Any:
         """The validated settings."""
         values = {name: getattr(self, name) for name in self.settings_class.model_fields}

@@ -1,9 +1,11 @@
 """Starts Ray on this machine so that nothing reaches in or out."""
 
+import contextlib
 import os
 import secrets
 import subprocess
 import sys
+from typing import Any
 from unittest import mock
 
 import psutil
@@ -11,6 +13,10 @@ import ray
 from ray._private import ray_constants
 from ray._private.node import Node
 
+from rl_c4.errors import TrainingError
+from rl_c4.training.cluster.nodes import local_gpus
+
+START_ATTEMPTS = 2  # Ray gives its own processes 30 s to start, which a busy machine can miss
 OBJECT_STORE_BYTES = 2 * 2**30  # a ceiling: pages are only taken as they are used
 
 _ENVIRONMENT = {
@@ -48,14 +54,31 @@ def start_private_ray(cpus: int | None = None) -> None:
     for name in ("no_proxy", "NO_PROXY"):  # or gRPC would reach Ray through the user's proxy
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1,localhost"]))
     ray_constants.ENABLE_RAY_CLUSTER = False  # read from the environment when Ray was imported
+    memory = min(OBJECT_STORE_BYTES, ray._common.utils.get_system_memory() // 8)
+    resources = {"num_cpus": cpus, "num_gpus": local_gpus(), "object_store_memory": memory}
     with mock.patch.object(Node, "start_api_server"), mock.patch.object(Node, "start_monitor"):
-        ray.init(
-            address="local",
-            num_cpus=cpus,
-            include_dashboard=False,
-            object_store_memory=min(OBJECT_STORE_BYTES, ray._common.utils.get_system_memory() // 8),
-        )
+        _init(resources)
     [raylet] = ray._private.worker._global_node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
     agents = [str(child.pid) for child in psutil.Process(raylet.process.pid).children()]
     command = [sys.executable, "-c", _REAPER, *agents]
     _reapers.append(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
+
+
+def _init(resources: dict[str, Any]) -> None:
+    for attempts_left in reversed(range(START_ATTEMPTS)):
+        before = set(psutil.Process().children(recursive=True))
+        try:
+            ray.init(address="local", include_dashboard=False, **resources)
+            return
+        except Exception as error:  # Ray raises a plain Exception when it times out
+            if ray.is_initialized():
+                raise
+            for process in set(psutil.Process().children(recursive=True)) - before:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            ray.shutdown()
+            if not attempts_left:
+                cause = str(error).strip().partition("\n")[0].partition(". ")[0]
+                raise TrainingError(
+                    f"Ray did not start ({cause}); if the machine is very busy, try again later"
+                ) from error

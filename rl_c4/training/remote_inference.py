@@ -18,6 +18,7 @@ from rl_c4.search.batch import Evaluator
 from rl_c4.search.learned.steering import Adviser
 from rl_c4.search.self_play import Answer
 from rl_c4.tensor_file import Arrays
+from rl_c4.training.cluster.placement import requested
 from rl_c4.training.settings import RunSettings
 
 MAX_CALLS = 64  # Ray holds further calls back, and their runners wait: that is the back-pressure
@@ -82,9 +83,10 @@ class InferenceServer:
 def start_servers(settings: RunSettings, server: type = InferenceServer) -> list[Any]:
     """Ray restarts an actor that dies, and sends its unanswered calls again."""
     remote = settings.remote_inference
+    request = requested({"CPU": remote.cpus, "GPU": remote.gpus or 0})
     actor = ray.remote(
-        num_cpus=remote.cpus,
-        num_gpus=remote.gpus or 0,
+        num_cpus=request["CPU"],
+        num_gpus=request["GPU"],
         max_concurrency=MAX_CALLS,
         concurrency_groups={"control": 1},
         max_restarts=-1,

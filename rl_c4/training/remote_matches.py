@@ -9,7 +9,8 @@ import ray
 from rl_c4.evaluation.arena import Job, Referees
 from rl_c4.evaluation.matches import Games, play_games
 from rl_c4.players.player import Player
-from rl_c4.training import cluster, game_files
+from rl_c4.training import game_files
+from rl_c4.training.cluster.connection import connected
 
 game_files.listen()
 
@@ -22,7 +23,7 @@ def _referee(*match: Any) -> Games:
 @contextlib.contextmanager
 def ray_referees(address: str | None) -> Iterator[Referees]:
     """One for each CPU of the cluster at `address`, or of this machine."""
-    with cluster.connected(address):
+    with connected(address) as cluster:
         task = ray.remote(num_cpus=1)(_referee)
         game_files.share()
 
@@ -31,4 +32,4 @@ def ray_referees(address: str | None) -> Iterator[Referees]:
             pending = [task.remote(shared[a], shared[b], openings) for (a, b), openings in jobs]
             return map(ray.get, pending)
 
-        yield Referees(max(1, int(cluster.total(cluster.nodes()).get("CPU", 1))), play)
+        yield Referees(max(1, int(cluster.resources["CPU"])), play)

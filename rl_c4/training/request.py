@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from rl_c4.errors import InputError
-from rl_c4.files import user_path
 from rl_c4.settings import merge, unknown
 from rl_c4.training.algorithms import parse_settings
 from rl_c4.training.alphazero.settings import AlphaZeroSettings
 from rl_c4.training.run_folder import RunFolder, read_config
 from rl_c4.training.selector.settings import FROM_BASE
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, RunSettings
+from rl_c4.uris import local_copy
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
@@ -77,7 +77,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
 
 
 def _find(source: str) -> Path:
-    path = user_path(source)
+    path = local_copy(source)
     if source in PRESETS:
         return PRESETS[source]
     if path.is_dir():

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import torch
 
 from rl_c4.errors import DivergedError, TrainingError
 from rl_c4.networks.inference import Inference
@@ -17,12 +16,13 @@ from rl_c4.networks.selector import make_selector
 from rl_c4.randomness import new_streams
 from rl_c4.search.self_play import LocalService, SelfPlay
 from rl_c4.search.settings import SearchSettings, SelfPlaySettings
-from rl_c4.training import cluster
 from rl_c4.training.algorithm import RunAlgorithm
 from rl_c4.training.algorithms import new_config
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.cluster.connection import connected, cpus_up, telling_of_shortage
+from rl_c4.training.cluster.nodes import local_cores
+from rl_c4.training.cluster.plan import Plan, plan_run, unusable_gpus
 from rl_c4.training.config import RunConfig
-from rl_c4.training.placement import count_fitting
 from rl_c4.training.run_folder import RunFolder, progress_row
 from rl_c4.training.settings import RunSettings
 from rl_c4.training.tracking import TensorBoard
@@ -37,15 +37,22 @@ def train(
     started: float,
     reserved_seconds: float,
     report: Callable[[dict[str, Any]], None],
+    tell: Callable[[str], None],
 ) -> bool:
     """Trains until the budget is used up (True) or a signal asks to stop (False).
 
     The budget counts from the monotonic time `started`, and `reserved_seconds` of it are left over.
     """
-    with cluster.connected(address), contextlib.ExitStack() as stack:
-        config = _config(settings)
+    with connected(address) as cluster, contextlib.ExitStack() as stack:
+        plan = plan_run(settings, cluster).require()
+        if cluster.unusable_gpus:
+            tell(f"{unusable_gpus()}, so it is left out.")
         warm_cache(settings)
-        algorithm: RunAlgorithm = config.build_algo()
+        stack.enter_context(telling_of_shortage(plan.cpus_used, tell))
+        must_grow, asked_at = cpus_up() < plan.cpus_used, time.monotonic()
+        algorithm: RunAlgorithm = _config(plan).build_algo()
+        if must_grow:  # the minutes in which workers boot are not the run's
+            started += time.monotonic() - asked_at
         stack.callback(algorithm.stop)
         if checkpoint:
             algorithm.resume(checkpoint)
@@ -79,15 +86,10 @@ def train(
                 return bool(result["done"])
 
 
-def _config(settings: RunSettings) -> RunConfig:
-    """A config that keeps the cluster busy, or a refusal that says what it lacks."""
-    nodes = cluster.nodes()
-    placed = settings.placed(cluster.total(nodes))
-    if placed.learns_on_own_gpu() and not torch.cuda.is_available():
-        placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.total(nodes))
-    count_fitting(placed.actors(), nodes, most=1)
-    threads = min(max(1, cluster.local_cores() - (placed.num_env_runners or 0)), 8)
-    config: RunConfig = new_config(placed.model_dump())
+def _config(plan: Plan) -> RunConfig:
+    """The learner gets the cores that the runners leave."""
+    threads = min(max(1, local_cores() - (plan.settings.num_env_runners or 0)), 8)
+    config: RunConfig = new_config(plan.settings.model_dump())
     config.resources(num_cpus_for_main_process=threads)
     return config
 

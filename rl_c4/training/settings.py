@@ -13,7 +13,7 @@ from rl_c4.networks.selector import SelectorArchitecture
 from rl_c4.search.rule import RULES, Rule
 from rl_c4.tensor_file import Arrays
 from rl_c4.training import game_files
-from rl_c4.training.placement import Placement
+from rl_c4.training.cluster.placement import Placement
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}

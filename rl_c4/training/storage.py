@@ -1,18 +1,23 @@
 """Where results go: a folder, or a URI such as `s3://bucket/run` with a working copy here."""
 
 import contextlib
+import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import filelock
+import platformdirs
 
-from rl_c4.errors import InputError
+from rl_c4.errors import InputError, TrainingError, UserError, printable
 from rl_c4.files import user_path
+from rl_c4.training.lease import Lease
+from rl_c4.training.uploader import Uploader
+from rl_c4.uris import Remote, is_uri
 
-TUNE_FOLDER = "tune"  # Tune's workers write there themselves, so it has no working copy
+TUNE_FOLDER = "tune"  # its checkpoints are large, so they are downloaded only when needed
+WANDB_FOLDER = "wandb"
 
 
 class Storage:
@@ -21,14 +26,17 @@ class Storage:
     def __init__(self, local: Path) -> None:
         self.local = local
         self.name = str(local)
-
-    @property
-    def uri(self) -> str:
-        """How other hosts name it."""
-        return str(self.local.absolute())
+        self.tell: Callable[[str], None] = lambda text: print(printable(text), file=sys.stderr)
+        """Gets news of an outage, from another thread."""
 
     def push(self) -> None:
-        """Makes what was written to `local` last. If that fails, the next call tries again."""
+        """Starts to store what has been written to `local`. It does not wait."""
+
+    def fetch(self, folder: str) -> None:
+        """Makes sure that `local` has this part of `TUNE_FOLDER`."""
+
+    def _locked(self) -> contextlib.AbstractContextManager[object]:
+        return _lock(self.local, self.name)
 
     @contextlib.contextmanager
     def claimed(self, what: str, ours: bool) -> Iterator[None]:
@@ -38,81 +46,100 @@ class Storage:
         self.local.mkdir(parents=True, exist_ok=True)
         if any(self.local.glob("[!.]*")) and not ours:
             raise InputError(f"{self.name} holds other files and no {what}: choose another --out")
-        try:
-            claim = filelock.FileLock(self.local / ".lock").acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"another process is training in {self.name}") from None
-        with claim:
+        with self._locked():
             yield
+
+
+def _lock(folder: Path, name: str) -> contextlib.AbstractContextManager[object]:
+    try:
+        return filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"another process is training in {name}") from None
 
 
 class _Mirrored(Storage):
-    def __init__(self, uri: str, local: Path) -> None:
-        from pyarrow import fs  # slow to import, and only needed here
-
+    def __init__(self, local: Path, remote: Remote, lease: Lease) -> None:
         super().__init__(local)
-        self.name = uri.rstrip("/") if "?" not in uri else uri
-        self._copy_files = fs.copy_files
-        self._pushed: dict[Path, int] = {}
-        with self._complaining():
-            self._system, self._root = fs.FileSystem.from_uri(uri)
-            for entry in self._system.get_file_info(fs.FileSelector(self._root, True, True)):
-                relative = Path(entry.path).relative_to(self._root)
-                if entry.is_file and relative.parts[0] != TUNE_FOLDER:
-                    (local / relative).parent.mkdir(parents=True, exist_ok=True)
-                    self._copy(entry.path, local / relative, source_filesystem=self._system)
-                    self._pushed[local / relative] = (local / relative).stat().st_mtime_ns
-
-    @property
-    def uri(self) -> str:
-        return self.name
+        self.name, self._remote = (
+            remote.uri if "?" in remote.uri else remote.uri.rstrip("/"),
+            remote,
+        )
+        self.uploader = Uploader(local, remote, lease, lambda text: self.tell(text))
 
     def push(self) -> None:
-        try:
-            self.push_or_fail()
-        except InputError:
-            if not self._pushed:  # no passing outage: it has never worked
-                raise
+        self.uploader.push()
 
-    def push_or_fail(self) -> None:
-        files = [path for path in self.local.rglob("[!.]*") if path.is_file()]
-        for path in sorted(files, key=lambda path: path.stat().st_mtime_ns):  # as they were written
-            if self._pushed.get(path) != (changed := path.stat().st_mtime_ns):
-                target = Path(self._root, path.relative_to(self.local))
-                scratch = target.with_name(f".{target.name}.partial")
-                with self._complaining():
-                    self._system.create_dir(target.parent.as_posix())
-                    self._copy(path, scratch, destination_filesystem=self._system)
-                    self._system.move(scratch.as_posix(), target.as_posix())
-                self._pushed[path] = changed
+    def fetch(self, folder: str) -> None:
+        with self._remote.complaining():
+            self.download(list(self._remote.sizes(folder)))
 
-    def _copy(self, source: Path | str, target: Path, **system: Any) -> None:
-        self._copy_files(Path(source).as_posix(), target.as_posix(), **system)
+    def download(self, names: list[str]) -> None:
+        """A file that the working copy has already is at least as new as the stored one."""
+        for name in names:
+            if not (self.local / name).exists():
+                self._remote.download(name, self.local / name)
+                self.uploader.note_stored(name)
 
-    @contextlib.contextmanager
-    def _complaining(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, ValueError, NotImplementedError) as error:
-            raise InputError(f"cannot use {self.name}: {str(error).splitlines()[0]}") from None
+    def _locked(self) -> contextlib.AbstractContextManager[object]:
+        return contextlib.nullcontext()  # it was locked when it was opened
 
 
 @contextlib.contextmanager
 def open_storage(location: str) -> Iterator[Storage]:
-    if "://" not in location:
+    """A URI is claimed by a write. On the way out, all is uploaded or the working copy is kept."""
+    if not is_uri(location):
         yield Storage(user_path(location))
         return
-    local = Path(tempfile.mkdtemp(prefix="rl-c4-"))
-    try:
-        storage = _Mirrored(location, local)
-    except BaseException:
-        shutil.rmtree(local)
-        raise
-    try:
-        yield storage
-    finally:
+    remote, copies = Remote(location), platformdirs.user_state_path("rl-c4") / "working-copies"
+    with remote.complaining():
+        if remote.info().is_file:
+            raise InputError(f"{location} is a file, not a folder")
+        lease = Lease(remote)
+        # A job that was killed here, or cut off, has left a copy that may be ahead of the URI.
+        holder = lease.holder()
+        is_left = holder is not None and (copies / holder).is_dir()
+    local = copies / (str(holder) if is_left else secrets.token_hex(8))
+    local.mkdir(parents=True, exist_ok=True)
+    with _lock(local, location):
+        storage = _Mirrored(local, remote, lease)
         try:
-            storage.push_or_fail()
-        except InputError as error:
-            raise InputError(f"{error}; the results are kept in {local}") from None
-        shutil.rmtree(local)
+            with remote.complaining():
+                lease.acquire(local.name)
+                storage.uploader.start()
+                storage.download([name for name in remote.sizes() if _is_needed_first(name)])
+        except BaseException:
+            storage.uploader.stop()
+            if not is_left:
+                lease.release()
+                shutil.rmtree(local)
+            raise
+        try:
+            yield storage
+        except UserError as error:
+            _close(storage, lease, f"{error}; also ")
+            raise
+        except BaseException:
+            _close(storage, lease)
+            raise
+        _close(storage, lease)
+
+
+def _is_needed_first(name: str) -> bool:
+    return not name.startswith((".", f"{TUNE_FOLDER}/"))
+
+
+def _close(storage: _Mirrored, lease: Lease, preamble: str = "") -> None:
+    if failure := storage.uploader.finish():
+        raise TrainingError(
+            f"{preamble}{storage.name} is not up to date ({failure}). All is kept in "
+            f"{storage.local}, which also serves as --out; after an outage, the same command "
+            "uploads it"
+        )
+    lease.release()
+    # An offline log names its artifact by path, so `wandb sync` needs it where it was written.
+    has_offline_log = any((storage.local / WANDB_FOLDER).glob("offline-run-*"))
+    for path in storage.local.iterdir() if has_offline_log else [storage.local]:
+        if path.is_file():
+            path.unlink()
+        elif path.name != WANDB_FOLDER:
+            shutil.rmtree(path)

@@ -15,6 +15,8 @@ from tensorboardX.event_file_writer import EventsWriter
 from tensorboardX.proto.event_pb2 import Event, SessionLog
 from tensorboardX.proto.summary_pb2 import Summary
 
+from rl_c4.training.storage import WANDB_FOLDER
+
 STEP = "training_iteration"
 CONNECT_SECONDS = 20
 CLOSE_SECONDS = 45
@@ -41,8 +43,11 @@ class TensorBoard:
 class Wandb:
     """Any number of W&B runs in one group. One thread does it all, so no outage stalls training."""
 
-    def __init__(self, folder: Path, group: str, identity: str) -> None:
-        """Runs of the same `identity` and name continue each other."""
+    def __init__(
+        self, folder: Path, group: str, identity: str, tell: Callable[[str], None]
+    ) -> None:
+        """Runs of the same `identity` and name continue each other. `tell` gets where they are."""
+        self._tell = tell
         self._folder, self._group, self._identity = folder.absolute(), group, identity
         self._runs: dict[str, Any] = {}
         self._offline_because: str | None = None
@@ -71,7 +76,7 @@ class Wandb:
 
         self._jobs.put(add)
 
-    def close(self, shown_as: str) -> str:
+    def close(self) -> str:
         """Waits a while for the uploads, and says where the runs are."""
         self._jobs.put(self._finish)
         self._jobs.put(None)
@@ -80,8 +85,7 @@ class Wandb:
         if self._failure:
             return f"W&B: some of the log is missing ({self._failure})."
         if reason:
-            folder = "YOUR-COPY" if "://" in shown_as else shown_as
-            runs = f"{shlex.quote(f'{folder}/wandb')}/*run-*"
+            runs = f"{shlex.quote(str(self._folder / WANDB_FOLDER))}/*run-*"
             return f"W&B: logged to disk, since {reason}. To upload: wandb login; wandb sync {runs}"
         return f"W&B: {next((run.url for run in self._runs.values()), 'nothing was logged')}"
 
@@ -90,12 +94,17 @@ class Wandb:
             try:
                 job()
             except Exception as error:  # its message is not shown, as it might quote the key
-                self._failure = self._failure or type(error).__name__
+                if not self._failure:
+                    self._failure = type(error).__name__
+                    self._tell(f"Warning: W&B failed ({self._failure}), and training goes on.")
 
     def _start(self, name: str, config: dict[str, Any]) -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+        # An offline run's artifact waits here for `wandb sync`, and not in the user's home.
+        os.environ["WANDB_DATA_DIR"] = str(self._folder / WANDB_FOLDER)
         import wandb
 
+        was_offline = bool(self._offline_because)
         if os.environ.get("WANDB_MODE", "online") != "online":
             self._offline_because = "WANDB_MODE says so"
         elif not self._offline_because and not _has_key():
@@ -103,10 +112,13 @@ class Wandb:
         if not self._offline_because:
             try:
                 self._runs[name] = self._open(wandb, name, config, mode="online", resume="allow")
+                self._tell(f"W&B: {self._runs[name].url}")
                 return
             except Exception:
                 self._offline_because = "the server was unreachable or refused the key"
                 self._identity += "/offline"  # the failed attempt still holds its id
+        if not was_offline:
+            self._tell(f"W&B: logging to disk, since {self._offline_because}.")
         self._runs[name] = self._open(wandb, name, config, mode="offline")
 
     def _open(self, wandb: Any, name: str, config: dict[str, Any], **mode: str) -> Any:

@@ -1,43 +1,66 @@
 import pytest
 
-from rl_c4.errors import InputError
-from rl_c4.training.placement import Placement, count_fitting
+from rl_c4.training.algorithms import parse_settings
+from rl_c4.training.cluster.nodes import Cluster, Node, launchable_nodes
+from rl_c4.training.cluster.plan import plan_run, plan_trials
+
+
+def cluster(*sizes, **facts):
+    return Cluster([Node("node", *size) for size in sizes], driver_has_gpu=True, **facts)
 
 
 @pytest.mark.parametrize(
-    ("given", "resources", "runners", "inference", "learner_gpus"),
+    ("given", "size", "runners", "inference", "learner_gpus"),
     [
-        ({}, {"CPU": 2}, 2, "local", 0),
-        ({}, {"CPU": 64}, 8, "local", 0),
-        ({}, {"CPU": 64, "GPU": 1}, 8, "remote", 0.5),
-        ({"inference": "local"}, {"CPU": 64, "GPU": 1}, 64, "local", 0.5),
-        ({"device": "cpu"}, {"CPU": 4, "GPU": 1}, 3, "local", 0),
-        ({"inference": "remote"}, {"CPU": 2}, 1, "remote", 0),
-        ({"num_learners": 2}, {"CPU": 10, "GPU": 3}, 7, "remote", 1),
+        ({}, (2, 0), 2, "local", 0),
+        ({}, (64, 0), 8, "local", 0),
+        ({}, (64, 1), 8, "remote", 0.5),
+        ({"inference": "local"}, (64, 1), 64, "local", 0.5),
+        ({"device": "cpu"}, (4, 1), 3, "local", 0),
+        ({"inference": "remote"}, (2, 0), 1, "remote", 0),
+        ({"num_learners": 2}, (10, 3), 7, "remote", 1),
+        ({"num_learners": 2}, (10, 2), 7, "remote", 0.75),
     ],
 )
-def test_what_is_left_open_follows_the_hardware(given, resources, runners, inference, learner_gpus):
-    placed = Placement(**given).placed(resources)
+def test_what_is_left_open_follows_the_hardware(given, size, runners, inference, learner_gpus):
+    plan = plan_run(parse_settings(given), cluster(size))
+    placed = plan.settings
     assert (placed.num_env_runners, placed.inference) == (runners, inference)
     assert placed.num_gpus_per_learner == learner_gpus
     assert placed.placed({"GPU": 8}) == placed
-    assert count_fitting(placed.actors(), [resources], most=1) == 1
+    assert (plan.at_once, plan.blocked) == (1, None)
 
 
-def test_copies_are_counted_node_by_node():
-    actors = Placement(num_env_runners=2, num_cpus_per_env_runner=2).placed({}).actors()
-    assert count_fitting(actors, [{"CPU": 3}] * 5, most=9) == 2
+def test_trials_are_counted_node_by_node_and_gpu_by_gpu():
+    wide = parse_settings({"num_env_runners": 2, "num_cpus_per_env_runner": 2})
+    assert plan_trials(wide, cluster(*[(3, 0)] * 5), wanted=9).at_once == 2
+    heavy = parse_settings({"num_gpus_per_learner": 0.6, "inference": "local"})
+    assert plan_trials(heavy, cluster((16, 2)), wanted=9).at_once == 2
 
 
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        ({"num_env_runners": 9}, r"needs 9 CPU \(9 for self-play\), but Ray has 8"),
-        ({"inference": "remote", "remote_inference": {"gpus": 0.25}}, "0.25 GPU .* but Ray has 0"),
+        ({"num_env_runners": 9}, "needs 9 CPU (9 for self-play), but Ray has 8"),
+        ({"inference": "remote", "remote_inference": {"gpus": 0.25}}, "0.25, but Ray finds no GPU"),
         ({"num_env_runners": 1, "num_cpus_per_env_runner": 5}, "no single node has 5 CPU"),
-        ({"device": "cuda"}, "Ray finds no GPU"),
+        ({"device": "cuda"}, "device=cuda, but Ray finds no GPU"),
     ],
 )
 def test_an_impossible_request_says_what_is_missing(given, cause):
-    with pytest.raises(InputError, match=cause):
-        count_fitting(Placement(**given).placed({"CPU": 8}).actors(), [{"CPU": 4}] * 2, most=1)
+    assert cause in plan_run(parse_settings(given), cluster((4, 0), (4, 0))).blocked
+
+
+def test_a_gpu_that_torch_cannot_use_is_named_as_the_cause():
+    plan = plan_trials(parse_settings({"device": "cuda"}), cluster((4, 0), unusable_gpus=True), 1)
+    assert "cannot use through CUDA" in plan.blocked
+
+
+def test_a_cluster_grows_no_further_than_either_of_its_limits():
+    types = {
+        "head": {"resources": {"CPU": 2}},
+        "small": {"resources": {"CPU": 4}},
+        "gpu": {"resources": {"CPU": 1, "GPU": 1}, "max_workers": 1},
+    }
+    config = {"head_node_type": "head", "max_workers": 3, "available_node_types": types}
+    assert [node.kind for node in launchable_nodes(config)] == ["head", "gpu", "small", "small"]

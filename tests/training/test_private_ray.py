@@ -47,6 +47,7 @@ def test_a_run_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
     flags += ["--set=remote_inference.cpus=0", "--wandb", f"--out={tmp_path}/run"]
     finished = on_own_host(tmp_path, [*COMMAND, "train", *flags])
     assert_private(finished, status=0)
+    assert finished.stderr.index("logging to disk, since there") < finished.stderr.index("games")
     assert "since there is no API key. To upload: wandb login; wandb sync" in finished.stderr
 
 

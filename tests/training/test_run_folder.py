@@ -5,7 +5,7 @@ from rl_c4.training.algorithms import parse_settings
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.request import resolve
 from rl_c4.training.run_folder import RunFolder
-from rl_c4.training.storage import Storage, open_storage
+from rl_c4.training.storage import Storage
 from tests.support.command import contents, table
 
 
@@ -80,23 +80,3 @@ def test_a_damaged_checkpoint_is_refused_and_not_replaced(folder):
     with pytest.raises(InputError, match="truncated"):
         begin(folder, None)
     assert contents(folder.path) == before
-
-
-def test_a_uri_gets_its_files_after_an_outage_and_even_after_a_failure(tmp_path):
-    remote = tmp_path / "remote"
-
-    def work(storage):
-        (storage.local / "first").write_text("1")
-        storage.push()
-        remote.rename(tmp_path / "away")
-        remote.write_text("not a folder")
-        (storage.local / "second").write_text("2")
-        storage.push()
-        remote.unlink()
-        (tmp_path / "away").rename(remote)
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt), open_storage(remote.as_uri()) as storage:
-        work(storage)
-    with open_storage(remote.as_uri()) as storage:
-        assert sorted(contents(storage.local).values()) == [b"1", b"2"]

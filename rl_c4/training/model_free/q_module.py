@@ -32,7 +32,8 @@ class QModule(NetworkModule, QNetAPI, TargetNetworkAPI):
     double = True
 
     def make_target_networks(self) -> None:
-        self.target = self._new_network().requires_grad_(False)
+        device = next(self.network.parameters()).device
+        self.target = self._new_network().to(device).requires_grad_(False)
 
     def get_target_network_pairs(self) -> list[tuple[Network, Network]]:
         return [(self.network, self.target)]

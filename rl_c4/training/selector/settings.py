@@ -14,6 +14,7 @@ from rl_c4.search.settings import MAX_SIMULATIONS, SearchSettings
 from rl_c4.settings import Settings, first_difference, merge
 from rl_c4.tensor_file import Arrays
 from rl_c4.training.settings import TIME_COLUMNS, RunSettings
+from rl_c4.uris import is_uri
 
 FROM_BASE = ("game", "game_options", "network")
 JOINT = "(joint)"  # the base of a selector that is trained together with it
@@ -150,10 +151,8 @@ class SelectorSettings(RunSettings):
         if values.get("base") in (None, ""):
             raise ValueError("a selector needs a trained model to steer: add --set base=DIR")
         base = str(values["base"])
-        values = {
-            **values,
-            "base": base if base in (JOINT, SHIPPED) else str(model_path(base).resolve()),
-        }
+        is_portable = base in (JOINT, SHIPPED) or is_uri(base)
+        values = {**values, "base": base if is_portable else str(model_path(base).resolve())}
         given = {name: values[name] for name in FROM_BASE if values.get(name)}
         if "network" in given and "game" in given:
             return values

@@ -1,6 +1,7 @@
 """The file that describes an experiment, and the population that it stands for."""
 
 import itertools
+import math
 import random
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,11 +14,17 @@ from rl_c4.files import user_path
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
 from rl_c4.training.algorithms import parse_settings, settings_class
+from rl_c4.training.cluster.nodes import Cluster
+from rl_c4.training.cluster.plan import Plan, plan_trials
 from rl_c4.training.request import DEFAULT_PRESET, PRESETS, read_source
 from rl_c4.training.run_folder import read_config
 from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, RunSettings
+from rl_c4.uris import is_uri
 
 MAX_TRIALS = 10_000
+START_UP_SECONDS = 25
+TURN_SECONDS = 3  # to load, judge and save a trial
+MIN_TRAINING_SHARE = 0.25
 
 Values = dict[str, Any]  # by dotted key
 
@@ -98,6 +105,19 @@ class Experiment(Settings):
     def trial_settings(self, values: Values) -> RunSettings:
         return parse_settings(merge(self.settings, values))
 
+    def plan(self, cluster: Cluster) -> Plan:
+        trials = len(self.population())
+        return plan_trials(self.trial_settings({}), cluster, min(self.concurrent or trials, trials))
+
+    def round_seconds(self, at_once: int) -> float:
+        """How long a trial trains in each round, once all have had their turns."""
+        turns, seconds = (
+            self.rounds * math.ceil(len(self.population()) / at_once),
+            60 * self.minutes,
+        )
+        training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
+        return max(training, MIN_TRAINING_SHARE * seconds) / turns
+
     def population(self) -> list[Values]:
         """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
         rng = random.Random(self.seed)
@@ -150,7 +170,8 @@ def _is_count(settings: Mapping[str, Any], key: str) -> bool:
 def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     """Reads and checks the whole experiment. Its `settings` then spell out those of `base`."""
     parts = [read_config(file), dict(changes)]
-    if user_path(str(changes.get("base", "?"))).is_dir():  # as in `train selector --set base=DIR`
+    base = str(changes.get("base", "?"))
+    if is_uri(base) or user_path(base).is_dir():  # as in `train selector --set base=DIR`
         parts[1] = merge(changes, {"settings.base": changes["base"]})
         del parts[1]["base"]
     spaces = [part.pop("space", None) or {} for part in parts]

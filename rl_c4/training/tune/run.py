@@ -1,6 +1,6 @@
 """One attempt at an experiment: plan it, let Tune run it, and keep its record."""
 
-import math
+import contextlib
 import os
 import secrets
 import signal
@@ -9,22 +9,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pyarrow.fs import LocalFileSystem
 from ray import tune
 
 from rl_c4.errors import TrainingError, UserError
-from rl_c4.training import cluster
-from rl_c4.training.algorithms import resource_request
-from rl_c4.training.placement import Resources, count_fitting
+from rl_c4.training.cluster.connection import cause_of, connected, telling_of_shortage
+from rl_c4.training.cluster.driver_files import driver_files
+from rl_c4.training.cluster.plan import unusable_gpus
+from rl_c4.training.cluster.reservations import KeptNodes, reserve_cpus_beside_gpus
 from rl_c4.training.run import warm_cache
 from rl_c4.training.storage import TUNE_FOLDER
 from rl_c4.training.tracking import TensorBoard
 from rl_c4.training.tune.record import Record, Row
 from rl_c4.training.tune.schedulers import make_scheduler
-from rl_c4.training.tune.trial import Plan, Trial
+from rl_c4.training.tune.trial import Attempt, Trial
 
-START_UP_SECONDS = 25
-TURN_SECONDS = 3  # to load, judge and save a trial
-MIN_TRAINING_SHARE = 0.25
 FAILURES_PER_TRIAL = 5
 CHECKPOINTS_KEPT = 4  # a trial that copied another reads its checkpoint up to a round later
 
@@ -36,33 +35,56 @@ _ENVIRONMENT = {
 }
 
 
-def run_trials(record: Record, address: str | None, report: Callable[[Row], None]) -> None:
+def run_trials(
+    record: Record, address: str | None, report: Callable[[Row], None], tell: Callable[[str], None]
+) -> None:
     """Runs the unfinished trials to their end. `report` gets each round's row."""
     os.environ.update(_ENVIRONMENT)
-    with cluster.connected(address):
-        plan, concurrent = _plan(record)
+    experiment, storage = record.experiment, record.storage
+    with connected(address) as cluster, contextlib.ExitStack() as stack:
+        plan = experiment.plan(cluster).require()
+        if cluster.unusable_gpus:
+            tell(f"{unusable_gpus()}, so it is left out.")
+        record.round_seconds = record.round_seconds or experiment.round_seconds(plan.at_once)
         record.save()
-        warm_cache(record.experiment.trial_settings({}))
+        for trial in record.unfinished().values():
+            if trial.checkpoint:
+                storage.fetch(trial.checkpoint)
+        warm_cache(experiment.trial_settings({}))
+        stack.enter_context(telling_of_shortage(plan.cpus_used, tell))
+        is_spread = len(cluster.nodes) > 1
+        if is_spread:
+            reserve_cpus_beside_gpus(plan)
+        attempt = Attempt(
+            settings=plan.settings.model_dump(mode="json"),
+            rounds=experiment.rounds,
+            round_seconds=record.round_seconds,
+            strength_sims=experiment.strength_sims,
+            folder=str(storage.local.absolute()),
+            files=driver_files() if is_spread else LocalFileSystem(),
+            first_round=_first_round(record),
+        )
         starts = [
             {"name": name, "values": trial.values, "start": trial.checkpoint}
             for name, trial in record.unfinished().items()
         ]
-        attempt = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-        keeper = _Keeper(record, f"{TUNE_FOLDER}/{attempt}", report)
+        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        keeper = _Keeper(record, f"{TUNE_FOLDER}/{name}", report, tell)
         tuner = tune.Tuner(
             Trial,
-            param_space={"plan": plan._asdict(), "trial": tune.grid_search(starts)},
+            param_space={"attempt": attempt._asdict(), "trial": tune.grid_search(starts)},
             tune_config=tune.TuneConfig(
-                scheduler=make_scheduler(record, plan.first_round),
+                scheduler=make_scheduler(record, attempt.first_round),
                 # A waiting trial counts toward this limit, and under PBT all must get their turn.
-                max_concurrent_trials=None if record.experiment.scheduler == "pbt" else concurrent,
+                max_concurrent_trials=None if experiment.scheduler == "pbt" else plan.at_once,
                 reuse_actors=True,
                 trial_name_creator=lambda trial: trial.config["trial"]["name"],
                 trial_dirname_creator=lambda trial: trial.config["trial"]["name"],
             ),
             run_config=tune.RunConfig(
                 name=keeper.folder,
-                storage_path=record.storage.uri,
+                storage_path=attempt.folder,
+                storage_filesystem=attempt.files,
                 callbacks=[keeper],
                 checkpoint_config=tune.CheckpointConfig(
                     num_to_keep=CHECKPOINTS_KEPT, checkpoint_frequency=1
@@ -77,53 +99,32 @@ def run_trials(record: Record, address: str | None, report: Callable[[Row], None
         except tune.TuneError as error:  # Tune wraps what the keeper raises, such as a full disk
             if isinstance(error.__context__, OSError | UserError):
                 raise error.__context__ from None
-            raise TrainingError(f"Tune failed: {cluster.cause_of(error)}") from error
+            raise TrainingError(f"Tune failed: {cause_of(error)}") from error
     if errors and record.winner() is None:
-        raise TrainingError(f"every trial failed: {cluster.cause_of(errors[0])}")
+        raise TrainingError(f"every trial failed: {cause_of(errors[0])}")
 
 
-def _plan(record: Record) -> tuple[Plan, int]:
-    """Shares out the cluster and the time. Also returns how many trials run at once."""
-    experiment, nodes = record.experiment, cluster.nodes()
-    settings = experiment.trial_settings({})
-    wanted = min(experiment.concurrent or len(record.trials), len(record.trials))
-    share = {name: amount / wanted for name, amount in cluster.total(nodes).items()}
-    if settings.num_env_runners is None and share.get("CPU", 0) < 3:
-        settings = settings.model_copy(update={"num_env_runners": 0})
-    elif settings.num_env_runners is None:
-        share["CPU"] -= 1  # for the trial's own process
-    placed = settings.placed(share)
-    bundle = resource_request(placed.model_dump()).bundles[0]
-    main: list[Resources] = [{"CPU": 0, "GPU": 0, **bundle}]
-    actors = {"the trial itself": main} | placed.actors()
-    concurrent = count_fitting(actors, nodes, most=wanted)
-
-    if record.round_seconds is None:
-        turns = experiment.rounds * math.ceil(len(record.trials) / concurrent)
-        seconds = 60 * experiment.minutes
-        training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
-        record.round_seconds = max(training, MIN_TRAINING_SHARE * seconds) / turns
-    first_round = experiment.rounds  # where nobody waits, no round is told twice but the last
-    if experiment.scheduler == "pbt":
-        saved = min(trial.rounds_saved for trial in record.unfinished().values())
-        first_round = min(first_round, saved + 1)
-    plan = Plan(
-        settings=placed.model_dump(mode="json"),
-        rounds=experiment.rounds,
-        round_seconds=record.round_seconds,
-        strength_sims=experiment.strength_sims,
-        storage=record.storage.uri,
-        first_round=first_round,
-    )
-    return plan, concurrent
+def _first_round(record: Record) -> int:
+    """Under PBT, the round that the trials furthest behind must do. Else nobody waits."""
+    if record.experiment.scheduler != "pbt":
+        return record.experiment.rounds
+    saved = min(trial.rounds_saved for trial in record.unfinished().values())
+    return min(record.experiment.rounds, saved + 1)
 
 
 class _Keeper(tune.Callback):
     """Copies what Tune knows into the record, as soon as it knows it."""
 
-    def __init__(self, record: Record, folder: str, report: Callable[[Row], None]) -> None:
+    def __init__(
+        self,
+        record: Record,
+        folder: str,
+        report: Callable[[Row], None],
+        tell: Callable[[str], None],
+    ) -> None:
         self.folder = folder
-        self._record, self._report = record, report
+        self._record, self._report, self._tell = record, report, tell
+        self._nodes = KeptNodes()
         self._boards: dict[str, TensorBoard] = {}
         self._changed = False
 
@@ -132,6 +133,8 @@ class _Keeper(tune.Callback):
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row) -> None:
         name, row = str(trial), result["row"]
+        if self._record.experiment.scheduler == "pbt":
+            self._nodes.add(result["nodes"])
         if result["repeated"]:
             return
         self._record.trials[name].rows[row["round"] - 1 :] = [row]
@@ -141,6 +144,12 @@ class _Keeper(tune.Callback):
         self._boards[name].log(row["round"], row)
         self._report(row)
         self._changed = True
+
+    def on_trial_recover(self, iteration: int, trials: Any, trial: Any) -> None:
+        self._tell(f"{trial} failed, and starts its round again: {cause_of(trial.get_error())}")
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any) -> None:
+        self._tell(f"{trial} failed for good: {cause_of(trial.get_error())}")
 
     def on_step_end(self, iteration: int, trials: Any) -> None:
         for trial in trials:

@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyarrow.fs
 import ray
 from ray import tune
 
@@ -24,14 +23,15 @@ LINEAGE_NAME = "lineage.json"
 STUCK_SECONDS = 15
 
 
-class Plan(NamedTuple):
-    """What all trials of an attempt share."""
+class Attempt(NamedTuple):
+    """What all trials share from one start of the command to its end."""
 
     settings: dict[str, Any]
     rounds: int
     round_seconds: float
     strength_sims: int
-    storage: str  # a path or URI
+    folder: str  # the experiment's, on the driver
+    files: Any  # the file system through which trials reach it
     first_round: int  # of this attempt
 
 
@@ -50,17 +50,8 @@ def read_saved(folder: Path) -> tuple[Checkpoint, Lineage]:
     return Checkpoint.read(folder / CHECKPOINT_NAME), lineage
 
 
-def fetch_saved(storage: str, relative: str) -> tuple[Checkpoint, Lineage]:
-    """Reads a trial's checkpoint from the experiment's storage."""
-    system, root = pyarrow.fs.LocalFileSystem(), storage
-    if "://" in storage:
-        system, root = pyarrow.fs.FileSystem.from_uri(storage)
-    with tune.Checkpoint(f"{root.rstrip('/')}/{relative}", system).as_directory() as folder:
-        return read_saved(Path(folder))
-
-
 class Trial(tune.Trainable):
-    """Its config holds a `plan`, and under `trial` its `values` and where to `start`."""
+    """Its config holds an `attempt`, and under `trial` its `values` and where to `start`."""
 
     def setup(self, config: dict[str, Any]) -> None:
         if group := ray.util.get_current_placement_group():
@@ -88,15 +79,15 @@ class Trial(tune.Trainable):
         return True
 
     def _begin(self, config: dict[str, Any]) -> None:
-        self._plan = Plan(**config["plan"])
+        self._attempt = Attempt(**config["attempt"])
         self._values, self._start = config["trial"]["values"], config["trial"]["start"]
         self._lineage = Lineage([], [])
         self._elapsed = 0.0
 
     def step(self) -> dict[str, Any]:
         if self._start:
-            self._continue(*fetch_saved(self._plan.storage, self._start))
-            if len(self._lineage.rounds) >= self._plan.first_round:
+            self._continue(*self._read_start())
+            if len(self._lineage.rounds) >= self._attempt.first_round:
                 # It did this round in an earlier attempt; the others are about to catch up.
                 return self._result(repeated=True)
         rounds = self._lineage.rounds
@@ -105,7 +96,7 @@ class Trial(tune.Trainable):
             "round": len(rounds) + 1,
             "parent": rounds[-1]["trial"] if rounds else "",
         }
-        row["strength"] = self._train(until=row["round"] * self._plan.round_seconds)
+        row["strength"] = self._train(until=row["round"] * self._attempt.round_seconds)
         rounds.append((self._lineage.iterations or [{}])[-1] | row | self._values)
         return self._result(repeated=False)
 
@@ -129,13 +120,21 @@ class Trial(tune.Trainable):
             return 0.0
         self._elapsed = algorithm.budget.elapsed
         self._lineage.iterations.extend(rows)
-        return algorithm.strength(self._plan.strength_sims)
+        return algorithm.strength(self._attempt.strength_sims)
 
     def _result(self, repeated: bool) -> dict[str, Any]:
         row = self._lineage.rounds[-1]
-        done = row["round"] >= self._plan.rounds
+        done = row["round"] >= self._attempt.rounds
         ranked = {"round": row["round"], "strength": row["strength"]}
-        return {**ranked, "done": done, "row": row, "repeated": repeated}
+        group = ray.util.get_current_placement_group()
+        nodes = ray.util.placement_group_table(group)["bundles_to_node_id"] if group else {}
+        facts = {"done": done, "row": row, "repeated": repeated, "nodes": list(nodes.values())}
+        return ranked | facts
+
+    def _read_start(self) -> tuple[Checkpoint, Lineage]:
+        saved = tune.Checkpoint(f"{self._attempt.folder}/{self._start}", self._attempt.files)
+        with saved.as_directory() as folder:
+            return read_saved(Path(folder))
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         folder = Path(checkpoint_dir)
@@ -161,6 +160,6 @@ class Trial(tune.Trainable):
 
 
 def _settings(config: dict[str, Any]) -> dict[str, Any]:
-    plan = Plan(**config["plan"])
-    minutes = plan.rounds * plan.round_seconds / 60
-    return merge(plan.settings, {**config["trial"]["values"], "minutes": minutes})
+    attempt = Attempt(**config["attempt"])
+    minutes = attempt.rounds * attempt.round_seconds / 60
+    return merge(attempt.settings, {**config["trial"]["values"], "minutes": minutes})

@@ -8,7 +8,7 @@ from rl_c4.training.run_folder import RunFolder
 from rl_c4.training.settings import PLACEMENT
 from rl_c4.training.storage import Storage
 from rl_c4.training.tune.record import Record
-from rl_c4.training.tune.trial import fetch_saved
+from rl_c4.training.tune.trial import read_saved
 
 
 def export_winner(record: Record, name: str) -> RunFolder:
@@ -17,7 +17,8 @@ def export_winner(record: Record, name: str) -> RunFolder:
     if best.exists() and record.exported not in (None, name):  # a failed trial has since won
         best.rename(best.with_name(f"best-{record.exported}"))
     if not best.exists():
-        checkpoint, lineage = fetch_saved(record.storage.uri, str(record.trials[name].checkpoint))
+        record.storage.fetch(saved := str(record.trials[name].checkpoint))
+        checkpoint, lineage = read_saved(record.storage.local / saved)
         portable = checkpoint.settings.model_dump(exclude=PLACEMENT)
         settings = parse_settings(portable | {"minutes": checkpoint.elapsed / 60})
         scratch = RunFolder(Storage(best.with_name(".best.partial")))

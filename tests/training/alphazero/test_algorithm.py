@@ -87,7 +87,8 @@ def test_rllibs_own_ways_to_save_restore_and_evaluate(build, tmp_path):
 
 
 def test_tuner_runs_it_like_any_rllib_algorithm(private_ray, tmp_path):
-    config = tiny_config(iterations=2, lr=tune.grid_search([1e-3, 2e-3])).environment("tictactoe")
+    rates = tune.grid_search([1e-3, 2e-3])
+    config = tiny_config(iterations=2, lr=rates, warm_up_steps=0).environment("tictactoe")
     results = tune.Tuner(
         AlphaZero,
         param_space=config,

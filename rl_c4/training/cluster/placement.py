@@ -1,13 +1,11 @@
 """Which actors a run has and what each needs. None of this changes what is learned."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import Field
 
-from rl_c4.errors import InputError
 from rl_c4.networks.hardware import Device, Precision
 from rl_c4.settings import Settings
 
@@ -17,6 +15,7 @@ PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
 # More would only wait: docs/cluster.md has the measurements.
 RUNNERS_PER_CPU_LEARNER = 8
 RUNNERS_PER_INFERENCE_ACTOR = 8
+SHARED_LEARNER_GPUS = 0.75  # where several learners leave no whole GPU for inference
 
 
 class RemoteInference(Settings):
@@ -62,16 +61,18 @@ class Placement(Settings):
     def placed(self, share: Resources) -> Self:
         """These settings with all that was left open decided, for a run that may use `share`."""
         gpus = 0 if self.device == "cpu" else share.get("GPU", 0)
-        if self.device == "cuda" and not gpus:
-            raise InputError("device=cuda, but Ray finds no GPU")
         remote = self.inference == "remote" or (self.inference == "auto" and gpus > 0)
-        half = min(gpus, 1) / 2
-        servers = self.remote_inference
+        servers, learner_gpus = self.remote_inference, self.num_gpus_per_learner
+        serving = min(gpus, 1) / 2
+        if learner_gpus is None and self.num_learners <= 1:
+            learner_gpus = _floor(serving)
+        elif learner_gpus is None:
+            # NCCL cannot put two learners on one GPU, so each takes more than half of one.
+            is_shared = remote and 0 < gpus < self.num_learners + 1
+            learner_gpus = SHARED_LEARNER_GPUS if is_shared else float(gpus > 0)
+            serving = 1 - learner_gpus if is_shared else serving
         if servers.gpus is None:
-            servers = servers.model_copy(update={"gpus": _floor(half / servers.actors)})
-        learner_gpus = self.num_gpus_per_learner
-        if learner_gpus is None:  # NCCL cannot put two learners on one GPU
-            learner_gpus = _floor(half) if self.num_learners <= 1 else float(gpus > 0)
+            servers = servers.model_copy(update={"gpus": _floor(serving / servers.actors)})
 
         runners = self.num_env_runners
         if runners is None:
@@ -110,6 +111,12 @@ class Placement(Settings):
             "inference": [server] * (servers.actors if self.inference == "remote" else 0),
         }
 
+    def main_process(self) -> Resources:
+        """What a trial's own process needs. It is the learner, unless there are learner actors."""
+        if self.num_learners:
+            return {"CPU": 1, "GPU": 0}
+        return {"CPU": max(1, self.num_cpus_per_learner), "GPU": self.num_gpus_per_learner or 0}
+
     def bundles(self, kind: str, bundle_count: int | None) -> list[int]:
         """Where each of our own actors goes in a Tune trial's placement group; else -1 for each."""
         count = self.num_evaluators if kind == "evaluator" else self.remote_inference.actors
@@ -123,34 +130,13 @@ class Placement(Settings):
         return bool(self.num_gpus_per_learner and not self.num_learners)
 
 
+def requested(need: Resources) -> dict[str, float]:
+    """What a learner or an inference actor asks of Ray. With a GPU, it asks for no CPU.
+
+    Ray may give all the CPUs of a GPU's node to runners, and the actor would then wait for ever.
+    """
+    return {"CPU": 0 if need.get("GPU") else need.get("CPU", 0), "GPU": need.get("GPU", 0)}
+
+
 def _floor(share: float) -> float:
     return math.floor(share * 100) / 100
-
-
-def count_fitting(actors: Mapping[str, list[Resources]], nodes: list[Resources], most: int) -> int:
-    """How many copies of `actors` fit on `nodes` at once, up to `most`. Refuses if none does."""
-    free = [dict(node) for node in nodes]
-    needs = [(kind, need) for kind, group in actors.items() for need in group]
-    needs.sort(key=lambda entry: (-entry[1]["GPU"], -entry[1]["CPU"]))
-    for copies in range(most):
-        for kind, need in needs:
-            fitting = (n for n in free if all(n.get(k, 0) >= v - 1e-9 for k, v in need.items()))
-            node = min(fitting, key=lambda node: node.get("GPU", 0), default=None)
-            if node is None:
-                if copies:
-                    return copies
-                raise InputError(_shortage(actors, nodes, kind, need))
-            node.update({name: node.get(name, 0) - amount for name, amount in need.items()})
-    return most
-
-
-def _shortage(
-    actors: Mapping[str, list[Resources]], nodes: list[Resources], kind: str, need: Resources
-) -> str:
-    for name in ("GPU", "CPU"):
-        by_kind = Counter({k: sum(n[name] for n in group) for k, group in actors.items()})
-        wanted, present = by_kind.total(), sum(node.get(name, 0) for node in nodes)
-        if wanted > present + 1e-9:
-            parts = ", ".join(f"{amount:g} for {k}" for k, amount in by_kind.items() if amount)
-            return f"one run needs {wanted:g} {name} ({parts}), but Ray has {present:g}"
-    return f"no single node has {need['CPU']:g} CPU and {need['GPU']:g} GPU left for {kind}"

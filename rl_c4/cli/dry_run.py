@@ -1,0 +1,86 @@
+"""`--dry-run` of `train` and `tune`: the plan in a few lines."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rl_c4.cli.terminal import noise_to, say
+from rl_c4.errors import InputError
+from rl_c4.training.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
+from rl_c4.training.cluster.plan import TRIAL, Plan, unusable_gpus
+from rl_c4.training.storage import Storage
+from rl_c4.uris import is_uri, local_copy
+
+
+def is_dry_run(dry_run: bool, cluster_file: Path | None, address: str | None) -> bool:
+    if cluster_file and (address or not dry_run):
+        raise InputError("--cluster plans from a file: give it with --dry-run, and no --address")
+    return dry_run
+
+
+def peek(location: str, cluster_file: Path | None) -> Storage:
+    """The stored settings, for reading only. What another cluster would find there is unknown."""
+    if cluster_file and is_uri(location):
+        return Storage(Path(tempfile.gettempdir(), "rl-c4-no-such-run"))
+    storage = Storage(local_copy(location, "config.yaml", "experiment.json"))
+    storage.name = location
+    return storage
+
+
+def find_cluster(cluster_file: Path | None, address: str | None) -> Cluster:
+    if cluster_file:
+        return read_cluster_file(cluster_file)
+    if not cluster_address(address):
+        return this_machine()
+    with tempfile.TemporaryDirectory() as folder, noise_to(Path(folder, "log"), sys.stderr):
+        from rl_c4.training.cluster.connection import connected  # slow, and already noisy
+
+        with connected(address) as cluster:
+            return cluster
+
+
+def show_plan(plan: Plan, heading: str, facts: dict[str, float], as_json: bool) -> None:
+    """Ends in an error if the plan is blocked."""
+    summary = plan.as_json()
+    if as_json:
+        click.echo(json.dumps(summary | facts))
+        plan.require()
+        return
+    say(heading)
+    say("Nodes: " + ", ".join(f"{n['count']} × {n['kind']} ({_size(n)})" for n in summary["nodes"]))
+    if plan.cluster.remark:
+        say(plan.cluster.remark)
+    if plan.cluster.unusable_gpus:
+        say(f"{unusable_gpus()}, so it is left out.")
+    plan.require()
+    is_trial = any(actor["kind"] == TRIAL for actor in summary["actors"])
+    say("Each trial has:" if is_trial else "The run has:")
+    if not is_trial:
+        say(f"  the main process, which {_work_of_main_process(plan)}")
+    for actor in summary["actors"]:
+        places = " and ".join(actor["on"])
+        if actor["kind"] == TRIAL:
+            work = _work_of_main_process(plan)
+            say(f"  its main process ({_size(actor)}) on {places}, which {work}")
+        else:
+            say(f"  {actor['count']} × {actor['kind']} ({_size(actor)}) on {places}")
+    total = plan.cluster.resources["CPU"]
+    say(
+        f"Actors take {plan.cpus_used:g} of {total:g} CPUs. Inference is {plan.settings.inference}."
+    )
+    say("Nothing would block it.")
+
+
+def _size(entry: dict[str, Any]) -> str:
+    return f"{entry['cpus']:g} CPU" + (f", {entry['gpus']:g} GPU" if entry["gpus"] else "")
+
+
+def _work_of_main_process(plan: Plan) -> str:
+    settings = plan.settings
+    device = "a GPU" if settings.learns_on_own_gpu() else "the CPU"
+    work = "holds the data" if settings.num_learners else f"learns on {device}"
+    return work if settings.num_env_runners else f"plays and {work}"

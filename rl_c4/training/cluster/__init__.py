@@ -1,0 +1,1 @@
+"""Starting or joining Ray, and placing a run's actors on its nodes."""
