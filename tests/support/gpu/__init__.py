@@ -1,6 +1,5 @@
 """Stand-in GPUs for the processes that a test starts."""
 
-import json
 import os
 from pathlib import Path
 
@@ -14,7 +13,3 @@ def gpu_variables(users, count=1):
         "STAND_IN_GPUS": str(count),
         "STAND_IN_GPU_USERS": str(users),
     }
-
-
-def users_of(users):
-    return json.dumps([path.read_text() for path in users.iterdir()])

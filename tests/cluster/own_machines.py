@@ -1,10 +1,8 @@
 """Follows docs/cluster.md on three simulated hosts, with the real `ray up`, and kills one host.
 
-    sudo .venv/bin/python scripts/check_cluster.py
-
-Needs root, sshd, rsync and iproute2, the `dev` extra, and about ten minutes. This script and each
-host get their own network, PID and mount namespaces, with no route to anything else. The hosts
-share only the storage at /mnt. They have no package index, so they borrow this Python's libraries.
+This script and each host get their own network, PID and mount namespaces, with no route to
+anything else. The hosts share no disk. They have no package index, so they borrow this Python's
+libraries.
 """
 
 import csv
@@ -19,15 +17,15 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
 UNSHARE = ["unshare", "--net", "--pid", "--uts", "--fork", "--kill-child", "--mount-proc"]
-HOME, STORAGE = Path("/srv"), Path("/mnt")  # each gets a fresh file system mounted over it
+HOME = Path("/srv")  # each host gets a fresh file system mounted over it
 GATEWAY, HEAD, WORKERS = "192.0.2.1", "192.0.2.10", ["192.0.2.11", "192.0.2.12"]
 CLUSTER = "scripts/own-machines.yaml"
 DASHBOARD = "http://127.0.0.1:8265"
 EXPERIMENT = (  # a trial takes three CPUs and a host has two, so every trial spans hosts
-    "rl-c4 tune quick.yaml --out /mnt/pbt --minutes 2 --set samples=3 --set rounds=3 "
+    "rl-c4 tune quick.yaml --out /srv/pbt --minutes 2 --set samples=3 --set rounds=3 "
     "--set settings.num_env_runners=1 --set settings.inference=remote"
 )
 
@@ -100,8 +98,7 @@ def actors_by_host() -> dict[str, list[str]]:
 
 
 def rounds() -> list[dict[str, str]]:
-    file = STORAGE / "pbt/rounds.csv"
-    return list(csv.DictReader(file.read_text().splitlines())) if file.exists() else []
+    return list(csv.DictReader(on(HEAD, "cat /srv/pbt/rounds.csv").splitlines()))
 
 
 def http_status(url: str) -> str:
@@ -113,7 +110,7 @@ def be_laptop() -> None:
     os.environ.clear()
     os.environ.update(HOME=str(HOME), PATH=f"{BIN}:/usr/sbin:/usr/bin:/sbin:/bin")
     os.environ.update(RAY_AUTH_MODE="token", RAY_USAGE_STATS_ENABLED="0")
-    sh(f"mount -t tmpfs none {STORAGE}; ssh-keygen -q -t ed25519 -N '' -f {HOME}/.ssh/rl-c4")
+    sh(f"ssh-keygen -q -t ed25519 -N '' -f {HOME}/.ssh/rl-c4")
     sh(f"ip link add lan type bridge; ip addr add {GATEWAY}/24 dev lan; ip link set lan up")
     hosts = {address: boot(address) for address in [HEAD, *WORKERS]}
     config, file = YAML().load(ROOT / CLUSTER), HOME / "cluster.yaml"
@@ -155,7 +152,7 @@ def be_laptop() -> None:
     complete = len(rounds()) == 9 and all(row in rounds() for row in done_before)
     wait_for("it succeeded, with every round", lambda: "succeeded" in status() and complete, 0)
 
-    sh(f"ray rsync-down {file} /mnt/pbt/best/ {HOME}/best")
+    sh(f"ray rsync-down {file} /srv/pbt/best/ {HOME}/best")
     print(sh(f"rl-c4 evaluate {HOME}/best,sims=32"))
     hosts[victim] = boot(victim)  # or `ray down` would wait for it
     sh(f"ray down --yes {file}")
@@ -173,8 +170,8 @@ if __name__ == "__main__":
         be_laptop()
     elif sys.argv[1:] or os.geteuid():
         sys.exit(__doc__)
-    elif any(ROOT.is_relative_to(place) for place in (HOME, STORAGE, "/tmp")):
-        sys.exit(f"the checkout must not be under {HOME}, {STORAGE} or /tmp")
+    elif any(ROOT.is_relative_to(place) for place in (HOME, "/tmp")):
+        sys.exit(f"the checkout must not be under {HOME} or /tmp")
     else:
         script = '"$0" "$1" laptop; exit $?'
         os.execvp("unshare", [*UNSHARE, "bash", "-c", script, sys.executable, __file__])
