@@ -3,6 +3,7 @@
 moto does not judge resources or conditions, so this does.
 """
 
+import ast
 from fnmatch import fnmatchcase
 
 from tests.support.aws import REGION
@@ -76,7 +77,9 @@ def role_of(profile, aws):
 def statements_of(profile, aws):
     iam, name = aws.client("iam"), role_of(profile, aws)["RoleName"]
     [policy] = iam.list_role_policies(RoleName=name)["PolicyNames"]
-    return iam.get_role_policy(RoleName=name, PolicyName=policy)["PolicyDocument"]["Statement"]
+    document = iam.get_role_policy(RoleName=name, PolicyName=policy)["PolicyDocument"]
+    # moto keeps a policy that came from CloudFormation as Python's text for it.
+    return (ast.literal_eval(document) if isinstance(document, str) else document)["Statement"]
 
 
 def allows(statements, action, resource, context):

@@ -14,13 +14,13 @@ from tests.support.gpu import gpu_variables
 ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
 # Answers Ray's questions, and waits where a user would watch the log.
 AS_A_USER = """
-set -ex
+set -e
 ray() {
   case "$*" in
   *"wandb login"*) ;;
   *--follow*) command ray "$@" & until [ -e "$HOME/watched" ]; do sleep 1; done ;;
-  dashboard*) command ray "$@" ;;
-  *) command ray "$@" < <(yes) ;;
+  up* | down*) command ray "$@" --yes ;;
+  *) command ray "$@" ;;
   esac
 }
 """

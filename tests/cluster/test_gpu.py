@@ -36,16 +36,17 @@ def test_it_trains_through_remote_inference_and_resumes(tmp_path, preset, settin
     users, out = tmp_path / "users", tmp_path / "run"
     env = environment(RAY_OVERRIDE_RESOURCES='{"CPU": 4}', **gpu_variables(users, gpus))
     command = ["train", preset, "--out", out, *flags(settings | {"num_env_runners": 1})]
-    for iterations in (2, 3):
+    budgets = (2, 3) if "alphazero" in preset else (3,)  # tests/training resumes the others
+    for iterations in budgets:
         finished = run(*command, f"--set=iterations={iterations}", env=env)
         assert finished.returncode == 0, finished.stderr[-3000:]
-    assert "Resuming after iteration 2" in finished.stdout
+    assert ("Resuming after iteration 2" in finished.stdout) == (len(budgets) == 2)
     steps = [int(row["gradient_steps"]) for row in table(out / "progress.csv")]
     assert 0 < steps[0] < steps[1] < steps[2]
     titles = [path.read_text() for path in users.iterdir()]
-    assert sum("InferenceServer" in title for title in titles) == 2
+    assert sum("InferenceServer" in title for title in titles) == len(budgets)
     learner = "ray::_WrappedExecutable" if gpus > 1 else "rl_c4 train"
-    assert sum(learner in title for title in titles) == 2 * gpus, titles
+    assert sum(learner in title for title in titles) == len(budgets) * gpus, titles
 
 
 def test_a_gpu_that_torch_cannot_use_is_left_out_or_refused(tmp_path):
