@@ -1,6 +1,6 @@
 # A Ray cluster on AWS: one GPU head for learning and inference, and spot CPU workers for
 # self-play that come and go with demand. docs/cluster.md is the guide. From this folder:
-#   python scripts/aws.py create && ray up cluster.yaml
+#   python scripts/cluster/aws.py create && ray up cluster.yaml
 cluster_name: rl-c4
 max_workers: 8
 idle_timeout_minutes: 5 # an experiment holds on to its workers between rounds
@@ -23,7 +23,7 @@ available_node_types:
       InstanceType: g6.4xlarge
       # Ray's default image is Ubuntu 18.04, which is too old for torch.
       ImageId: resolve:ssm:/aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-24.04/latest/ami-id
-      IamInstanceProfile: {Name: rl-c4-head} # both profiles come from scripts/aws-stack.yaml
+      IamInstanceProfile: {Name: rl-c4-head} # both profiles come from scripts/cluster/aws-stack.yaml
       BlockDeviceMappings:
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 150}}
   spot_worker:
@@ -38,7 +38,7 @@ available_node_types:
       BlockDeviceMappings:
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 60}}
 
-# scripts/node.sh does the set-up, here and in scripts/own-machines.yaml.
+# scripts/node.sh does the set-up, here and in scripts/cluster/own-machines.yaml.
 file_mounts:
   ~/rl-c4: .
 rsync_exclude: [.git, .venv, /runs]

@@ -7,10 +7,9 @@ A move is a line: first those across, row by row, then those down.
 import numpy as np
 from pydantic import Field
 
-from rl_c4 import InputError
-from rl_c4.compiled import count_bits, kernel
-from rl_c4.games.game import Game
-from rl_c4.settings import Settings
+from rl_c4 import InputError, Settings
+from rl_c4.games import Game
+from rl_c4.kernels import count_bits, kernel
 
 LINES, TURN, BOXES = range(3)  # where the parts of a state begin
 PLAYERS, ALL_LINES, SIDES = range(3)  # and those of the constants: SIDES has each box's four lines

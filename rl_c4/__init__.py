@@ -1,22 +1,22 @@
 """Learn board games by self-play on Ray, judged against perfect play."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from rl_c4.errors import InputError, TrainingError
+from rl_c4.exports import lazily
+from rl_c4.moved import forward_moved_modules
 
 if TYPE_CHECKING:
-    from rl_c4.api import Position, analyse, load_player, match, train
+    from rl_c4.api import *  # noqa: F403
 
-__all__ = ["InputError", "Position", "TrainingError", "analyse", "load_player", "match", "train"]
-
-
-def __getattr__(name: str) -> Any:
-    """The API is imported on first use, since torch and Numba would make --help slow."""
-    if name not in __all__:
-        raise AttributeError(f"module 'rl_c4' has no attribute {name!r}")
-    from rl_c4 import api
-
-    return getattr(api, name)
+forward_moved_modules()
+__getattr__, __all__ = lazily(
+    __name__,
+    {
+        "api": "Position analyse load_player match train",
+        "errors": "InputError TrainingError",
+        "settings": "Settings",
+    },
+)
 
 
 def __dir__() -> list[str]:

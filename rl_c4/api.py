@@ -17,13 +17,13 @@ from pydantic import Field
 from rl_c4.errors import InputError, TrainingError, quote
 from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import choose_openings
+from rl_c4.files.uris import inside, is_uri, local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
 from rl_c4.play.thought import Thought, think
 from rl_c4.players import names
 from rl_c4.players.player import Player, SeedSettings
-from rl_c4.uris import inside, is_uri, local_copy
 
 __all__ = ["Position", "analyse", "load_player", "match", "train"]
 
@@ -87,16 +87,18 @@ def match(
 ) -> Match:
     """What `rl-c4 arena` does for two: by default 400 games, each opening with both colours."""
     loaded = [player for player in (a, b) if isinstance(player, Player)]
-    rules = _game(game) or (loaded[0].game if loaded else None)
+    shared_game = _game(game) or (loaded[0].game if loaded else None)
     size = _Size.parse({"games": games, "opening_moves": opening_moves, "seed": seed})
     texts = [os.fspath(player) for player in (a, b) if not isinstance(player, Player)]
-    named = iter(names.load_players(texts, rules))
+    named = iter(names.load_players(texts, shared_game))
     players = [player if isinstance(player, Player) else next(named) for player in (a, b)]
-    rules = rules or players[0].game
+    shared_game = shared_game or players[0].game
     for player in players:
-        if not rules.has_rules_of(player.game):
-            raise InputError(f"one player plays {player.game}, not {rules}")
-    arena = Arena(players, choose_openings(rules, size.games, 400, size.seed, size.opening_moves))
+        if not shared_game.is_same_game(player.game):
+            raise InputError(f"one player plays {player.game}, not {shared_game}")
+    arena = Arena(
+        players, choose_openings(shared_game, size.games, 400, size.seed, size.opening_moves)
+    )
     arena.play()
     result = arena.match((0, 1))
     if result["collapsed"]:

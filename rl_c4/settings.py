@@ -10,7 +10,7 @@ import pydantic
 from ruamel.yaml import YAML, YAMLError
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files import read_lines
+from rl_c4.files.text import read_lines
 
 MAX_YAML_BYTES = 2**20
 
@@ -80,9 +80,9 @@ def unknown(what: str, name: str, valid: Iterable[str]) -> str:
     return f"unknown {what} {quote(name)}; {hint}"
 
 
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, group by group. Keys may be dotted."""
-    merged = dict(base)
+def merge(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` with `changes` laid over it, group by group. Keys may be dotted."""
+    merged = dict(values)
     for dotted, value in changes.items():
         key, _, rest = str(dotted).partition(".")
         value = {rest: value} if rest else value

@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 
 import rl_c4
-from rl_c4.networks.model_file import model_path
+from rl_c4.networks.formats.model_file import model_path
 from tests.support.command import environment
 from tests.support.tiny import TINY
 
@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 def test_the_shipped_player_is_small_and_strong():
     assert sum(path.stat().st_size for path in model_path("default").iterdir()) <= 3_000_000
     player = rl_c4.load_player()
-    assert player.rule.learned
+    assert player.rule.selector
     position = rl_c4.Position()
     assert rl_c4.analyse(player, position).move == "4"  # the only first move that wins
     assert rl_c4.match(player, "greedy", games=40, opening_moves=2).wins >= 38

@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from rl_c4.networks.model_file import load_model
+from rl_c4.networks.formats.model_file import load_model
 from tests.support.command import environment
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ from tests.support.command import environment
 ROOT = Path(__file__).parents[1]
 USE = """
 import rl_c4
-from rl_c4.games.connect4.game import player
+from rl_c4.games.builtin.connect4.game import player
 
 rl_c4.Position("44").mover
 print(rl_c4.__file__, player.stats.cache_hits.total())

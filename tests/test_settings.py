@@ -1,8 +1,8 @@
 import pytest
 
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.errors import InputError
 from rl_c4.settings import parse_assignments, read_yaml
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
 
 YAML = "lr: 1e-3\nsearch:\n  sims: 7\n"
 

@@ -1,6 +1,6 @@
 # What is each technique of the default recipe worth? Every variant but the first switches one off:
-#   python scripts/compare_variants.py tune_configs/ablation.yaml runs/techniques
-base: connect4-alphazero
+#   python scripts/studies/compare_variants.py tune_configs/ablation.yaml runs/techniques
+preset: connect4-alphazero
 minutes: 52
 rounds: 1
 samples: 3 # seeds

@@ -1,7 +1,7 @@
 # Population-based training of the default recipe, for a workstation or a night on a laptop:
 #   rl-c4 tune tune_configs/alphazero-pbt.yaml
 # The cores are shared out among the trials. If there are too few, the trials take turns.
-base: connect4-alphazero
+preset: connect4-alphazero
 minutes: 120
 rounds: 12
 samples: 8

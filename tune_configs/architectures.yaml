@@ -2,7 +2,7 @@
 #   rl-c4 tune tune_configs/architectures.yaml
 # ASHA stops the weaker half after rounds 1, 2 and 4, so it ends before its budget. That favours
 # quick starters: to let every trial finish, add --set scheduler=none.
-base: connect4-alphazero
+preset: connect4-alphazero
 minutes: 60
 rounds: 8
 scheduler: asha

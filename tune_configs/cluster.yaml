@@ -1,6 +1,6 @@
 # Population-based training on the cluster of ../cluster.yaml; docs/cluster.md has the commands.
 # The eight trials share the head's GPU for learning, and each plays on thirty workers' cores.
-base: connect4-alphazero
+preset: connect4-alphazero
 minutes: 120
 rounds: 20
 samples: 8

@@ -1,6 +1,6 @@
 # Population-based training of DQN on Connect 4:
 #   rl-c4 tune tune_configs/dqn-pbt.yaml
-base: connect4-dqn
+preset: connect4-dqn
 minutes: 60
 rounds: 8
 samples: 8

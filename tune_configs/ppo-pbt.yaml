@@ -1,6 +1,6 @@
 # Population-based training of PPO on Connect 4:
 #   rl-c4 tune tune_configs/ppo-pbt.yaml
-base: connect4-ppo
+preset: connect4-ppo
 minutes: 60
 rounds: 8
 samples: 8

@@ -1,7 +1,7 @@
 # Population-based training in about three minutes on two cores:
 #   rl-c4 tune tune_configs/quick.yaml
 # Four trials take turns. After each round the weakest becomes a mutated copy of the strongest.
-base: connect4-alphazero
+preset: connect4-alphazero
 minutes: 3
 rounds: 4
 samples: 4

@@ -1,6 +1,6 @@
 # Population-based training of REINFORCE on Connect 4:
 #   rl-c4 tune tune_configs/reinforce-pbt.yaml
-base: connect4-reinforce
+preset: connect4-reinforce
 minutes: 60
 rounds: 8
 samples: 8

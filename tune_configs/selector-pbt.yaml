@@ -1,7 +1,7 @@
 # Population-based training of the default selector, for a trained model:
 #   rl-c4 tune tune_configs/selector-pbt.yaml --set settings.base=runs/connect4-alphazero
 # A trial's strength is its score against tuned PUCT. On a cluster, every host must see the base.
-base: selector
+preset: selector
 minutes: 60
 rounds: 6
 samples: 6

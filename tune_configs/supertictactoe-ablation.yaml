@@ -1,6 +1,6 @@
 # The published ablation of PPO on Super Tic-Tac-Toe as a full grid, on a network that suits a CPU:
-#   python scripts/ablation.py tune_configs/supertictactoe-ablation.yaml runs/ablation
-base: supertictactoe-ppo
+#   python scripts/studies/grid_effects.py tune_configs/supertictactoe-ablation.yaml runs/ablation
+preset: supertictactoe-ppo
 minutes: 9
 rounds: 1
 samples: 2 # seeds

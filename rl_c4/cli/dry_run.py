@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from rl_c4.cli.terminal import noise_to, say
+from rl_c4.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
+from rl_c4.cluster.plan import TRIAL, Plan, unusable_gpus
 from rl_c4.errors import InputError
-from rl_c4.training.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
-from rl_c4.training.cluster.plan import TRIAL, Plan, unusable_gpus
-from rl_c4.training.storage import Storage
-from rl_c4.uris import is_uri, local_copy
+from rl_c4.files.uris import is_uri, local_copy
+from rl_c4.runs.storage import Storage
 
 
 def is_dry_run(dry_run: bool, cluster_file: Path | None, address: str | None) -> bool:
@@ -37,7 +37,7 @@ def find_cluster(cluster_file: Path | None, address: str | None) -> Cluster:
     if not cluster_address(address):
         return this_machine()
     with tempfile.TemporaryDirectory() as folder, noise_to(Path(folder, "log"), sys.stderr):
-        from rl_c4.training.cluster.connection import connected  # slow, and already noisy
+        from rl_c4.cluster.connection import connected  # slow, and already noisy
 
         with connected(address) as cluster:
             return cluster

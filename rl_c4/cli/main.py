@@ -1,19 +1,21 @@
-"""The command line's grammar. Each command imports its work late, so that --help is instant."""
+"""The commands and their flags. It imports nothing heavy, so that --help is instant."""
 
+import atexit
+import functools
+import logging
 import os
 import sys
-import time
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
+from rl_c4.cli.terminal import BROKEN_PIPE, INTERRUPTED, SIDES
 from rl_c4.errors import UserError, printable
-from rl_c4.uris import is_uri, local_copy, naming_origins
+from rl_c4.files.uris import is_uri, local_copy, naming_origins
 
-STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
-INTERRUPTED, BROKEN_PIPE = 130, 141
-SIDES = ("first", "second", "third", "fourth")
 PLAYER_HELP = """\b
 PLAYER is a run folder, a model file or a built-in player, with optional settings:
   runs/a                 600 simulations a move
@@ -68,7 +70,20 @@ def cli() -> None:
         raise UserError(f"{sys.platform} is not supported: use Linux, WSL 2 or macOS")
 
 
-@cli.command()
+def command(name: str | None = None, epilog: str | None = None) -> Callable[[Any], Any]:
+    """Declares a command by its flags and help. Its work is `run` in `commands/`, loaded late."""
+
+    def declare(function: Any) -> Any:
+        @functools.wraps(function)
+        def run(**options: Any) -> None:
+            import_module(f"{__package__}.commands.{function.__name__}").run(**options)
+
+        return cli.command(name, epilog=epilog)(run)
+
+    return declare
+
+
+@command()
 @click.argument("source", metavar="[PRESET or FILE]", required=False)
 @click.option("--out", metavar="DIR", help="The run's folder or URI.  [default: runs/PRESET]")
 @click.option("--minutes", type=float, help="The whole run's wall-clock budget.  [default: 10]")
@@ -79,17 +94,14 @@ def cli() -> None:
 @cluster
 @wandb
 @as_json
-def train(**options: Any) -> None:
+def train() -> None:
     """Train by self-play, or resume the run in DIR.
 
     The default is AlphaZero on Connect 4. `rl-c4 settings` lists the presets and the settings.
     """
-    from rl_c4.cli.train import run
-
-    run(**options)
 
 
-@cli.command()
+@command()
 @click.argument("file", type=_to_read)
 @click.option("--out", metavar="DIR", help="The experiment's folder or URI.  [default: runs/FILE]")
 @click.option("--minutes", type=float, help="The whole experiment's wall-clock budget.")
@@ -99,17 +111,14 @@ def train(**options: Any) -> None:
 @cluster
 @wandb
 @as_json
-def tune(**options: Any) -> None:
+def tune() -> None:
     """Search hyperparameters with Ray Tune, or resume the experiment in DIR.
 
     Try tune_configs/quick.yaml. The winner becomes the run folder DIR/best.
     """
-    from rl_c4.cli.tune import run
-
-    run(**options)
 
 
-@cli.command(epilog=PLAYER_HELP)
+@command(epilog=PLAYER_HELP)
 @click.argument("players", metavar="[PLAYER]...", nargs=-1)
 @game
 @click.option("--level", type=click.IntRange(1, 6), help="From a beginner to 5,000 simulations.")
@@ -124,58 +133,46 @@ def tune(**options: Any) -> None:
 @click.option("--port", type=click.IntRange(0, 65_535), help="Web.  [default: 8044, or a free one]")
 @click.option("--allow-host", metavar="NAME", multiple=True, help="Web: answer to this name too.")
 @click.option("--no-browser", is_flag=True, help="Web: only print the address.")
-def play(**options: Any) -> None:
+def play() -> None:
     """Play in the terminal or, with --web, in the browser.
 
     PLAYER is by default the shipped model. The page takes several, beside the built-in ones.
     """
-    from rl_c4.cli.play import run
-
-    run(**options)
 
 
-@cli.command()
+@command()
 @click.argument("model", metavar="DIR")
 @click.option("--out", type=_to_write, metavar="FILE", help="[default: model.onnx in DIR]")
 @as_json
-def export(**options: Any) -> None:
+def export() -> None:
     """Write a network as ONNX, and check it with ONNX Runtime.
 
     DIR is a run folder, a model file or `default`.
     """
-    from rl_c4.cli.export import run
-
-    run(**options)
 
 
-@cli.command(epilog=PLAYER_HELP)
+@command(epilog=PLAYER_HELP)
 @click.argument("player")
 @click.argument("positions", metavar="[POSITION]...", nargs=-1)
 @click.option("--file", type=_to_read, metavar="FILE", help="Read positions, one a line.")
 @game
 @as_json
-def analyse(**options: Any) -> None:
+def analyse() -> None:
     """Search positions and show the best move.
 
     A Connect 4 position is the columns played, such as 4453. The default is the empty board.
     """
-    from rl_c4.cli.analyse import run
-
-    run(**options)
 
 
-@cli.command(epilog=PLAYER_HELP)
+@command(epilog=PLAYER_HELP)
 @click.argument("player")
 @click.option("--positions", type=_to_read, metavar="FILE", help="[default: the shipped positions]")
 @as_json
-def evaluate(**options: Any) -> None:
+def evaluate() -> None:
     """Count mistakes on solved Connect 4 positions."""
-    from rl_c4.cli.evaluate import run
-
-    run(**options)
 
 
-@cli.command(epilog=PLAYER_HELP)
+@command(epilog=PLAYER_HELP)
 @click.argument("players", metavar="PLAYER PLAYER...", nargs=-1, required=True)
 @click.option("--games", type=game_count, metavar="N", help="For each pair.  [default: 400]")
 @game
@@ -198,27 +195,21 @@ def evaluate(**options: Any) -> None:
 @click.option("--ray", "use_ray", is_flag=True, help="Spread the games over this machine's cores.")
 @address
 @as_json
-def arena(**options: Any) -> None:
+def arena() -> None:
     """Play a round robin, and rate the players with 95% intervals.
 
     Every opening is played with both colours. A run folder alone stands for its checkpoints.
     """
-    from rl_c4.cli.arena import run
-
-    run(**options)
 
 
-@cli.command()
+@command()
 @click.argument("file", type=_to_read)
 @click.argument("number", type=click.IntRange(1), required=False)
-def replay(**options: Any) -> None:
+def replay() -> None:
     """List the games that an arena saved, or show one move by move."""
-    from rl_c4.cli.replay import run
-
-    run(**options)
 
 
-@cli.command("tune-rule", epilog=PLAYER_HELP)
+@command("tune-rule", epilog=PLAYER_HELP)
 @click.argument("player")
 @sims
 @click.option("--games", type=game_count, metavar="N", help="In all.  [default: 6000]")
@@ -227,17 +218,14 @@ def replay(**options: Any) -> None:
 @opening_moves
 @seed
 @as_json
-def tune_rule(**options: Any) -> None:
+def tune_rule() -> None:
     """Tune a selection rule's constants by match play.
 
     For example: rl-c4 tune-rule runs/a,rule=variance --sims 32
     """
-    from rl_c4.cli.tune_rule import run
-
-    run(**options)
 
 
-@cli.command()
+@command()
 @click.argument("folders", metavar="DIR...", nargs=-1, required=True)
 @click.option("--out", type=_to_write, metavar="DIR", help="[default: report/ in the first folder]")
 @click.option("--sims", type=click.IntRange(0, 100_000), default=32, show_default=True)
@@ -248,47 +236,35 @@ def tune_rule(**options: Any) -> None:
     show_default=True,
     help="About this long for playing the runs' models; 0 draws only the logs.",
 )
-def report(**options: Any) -> None:
+def report() -> None:
     """Draw runs or Tune experiments: one HTML page, with PNG and CSV files beside it."""
-    from rl_c4.cli.report import run
-
-    run(**options)
 
 
-@cli.command(epilog="The search is that of the default recipe's self-play, unless set.")
+@command(epilog="The search is that of the default recipe's self-play, unless set.")
 @click.argument("player", required=False)
 @click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
 @click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)
 @as_json
-def bench(**options: Any) -> None:
+def bench() -> None:
     """Measure the speed of self-play on one core.
 
     PLAYER is by default the default recipe's network, untrained. Try runs/a,cache=0,proofs=false.
     """
-    from rl_c4.cli.bench import run
-
-    run(**options)
 
 
-@cli.command("check-game")
+@command("check-game")
 @click.argument("game_name", metavar="GAME")
 @click.option("--games", type=game_count, default=100, show_default=True, help="Random ones.")
-def check_game(**options: Any) -> None:
+def check_game() -> None:
     """Check that a game keeps the promises that the search relies on.
 
     GAME is a name or a Python file, with optional settings: my_game.py,players=3
     """
-    from rl_c4.cli.check_game import run
-
-    run(**options)
 
 
-@cli.command()
+@command()
 def settings() -> None:
     """List the presets and every setting."""
-    from rl_c4.cli.settings import run
-
-    run()
 
 
 def main() -> None:
@@ -314,6 +290,8 @@ def main() -> None:
         _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), 1)
     except MemoryError:
         _fail("out of memory", 1)
+    finally:
+        atexit.register(logging.disable)  # Ray's objects log as Python exits
 
 
 def _fail(message: str, status: int) -> None:

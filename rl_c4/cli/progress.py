@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TextIO
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -15,7 +15,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from rl_c4.cli.terminal import Screen
+from rl_c4.errors import printable
 
 LINE_SECONDS = 10
 _TOTALS = {"games": "games", "search steps": "search_steps"}
@@ -31,6 +31,17 @@ def clock(seconds: float) -> str:
     minutes, seconds = divmod(max(0, round(seconds)), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+class Screen:
+    """The terminal while other output goes to a log. Any thread may write to it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.console = Console(file=stream)
+
+    def tell(self, text: str) -> None:
+        """One line, above any live display."""
+        self.console.print(Text(printable(text)), soft_wrap=True)
 
 
 class Progress:

@@ -6,13 +6,13 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
 
-from rl_c4.cli.main import INTERRUPTED
-from rl_c4.cli.terminal import Screen, noise_to, say
-from rl_c4.files import write_text
+from rl_c4.cli.progress import Screen
+from rl_c4.cli.terminal import INTERRUPTED, noise_to, say
+from rl_c4.files.text import write_text
+from rl_c4.files.uris import last_name
+from rl_c4.runs.storage import Storage
+from rl_c4.runs.tracking import Wandb
 from rl_c4.settings import parse_assignments
-from rl_c4.training.storage import Storage
-from rl_c4.training.tracking import Wandb
-from rl_c4.uris import last_name
 
 LOG_NAME = "ray.log"
 

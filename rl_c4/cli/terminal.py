@@ -1,34 +1,21 @@
 """Words for the user, and keeping Ray's words off the screen."""
 
 import contextlib
-import logging
 import os
 import shlex
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
 import click
-from rich.console import Console
-from rich.text import Text
 
 from rl_c4.errors import printable
 
 
 def say(text: str, to_stderr: bool = False) -> None:
     click.echo(printable(text), err=to_stderr)
-
-
-class Screen:
-    """The terminal while other output goes to a log. Any thread may write to it."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self.console = Console(file=stream)
-
-    def tell(self, text: str) -> None:
-        """One line, above any live display."""
-        self.console.print(Text(printable(text)), soft_wrap=True)
 
 
 def describe_elo(rating: Mapping[str, Any]) -> str:
@@ -54,10 +41,7 @@ def noise_to(log: Path, keep: TextIO) -> Iterator[TextIO]:
             stream.flush()
             stack.callback(_put_back, stream, os.dup(stream.fileno()))
             os.dup2(file.fileno(), stream.fileno())
-        try:
-            yield screen
-        finally:
-            logging.disable()  # Ray logs from other threads, and as Python exits
+        yield screen
 
 
 def _put_back(stream: TextIO, original: int) -> None:
@@ -69,3 +53,12 @@ def _put_back(stream: TextIO, original: int) -> None:
             stream.flush()
     os.dup2(original, stream.fileno())
     os.close(original)
+
+
+STARTED = time.monotonic()  # not the process's own start: it may have been a script, installing
+INTERRUPTED, BROKEN_PIPE = 130, 141
+SIDES = ("first", "second", "third", "fourth")
+
+
+def describe_rate(rate: dict[str, Any]) -> str:
+    return f"{rate['error_rate']:6.2%}  [{rate['low']:.2%}, {rate['high']:.2%}]"

@@ -78,8 +78,8 @@ class TerminalGame:
             case ["?" | "help"]:
                 say(f"{HELP}. {self.position.game.help}".strip())
             case ["h" | "hint"]:
-                thought = think(adviser := self._adviser(), self.position)
-                click.echo(thought if adviser.knows_values else f"play {thought.move}")
+                thought = think(batched_policy := self._adviser(), self.position)
+                click.echo(thought if batched_policy.knows_values else f"play {thought.move}")
             case ["u" | "undo"]:
                 position = self.position.undo()
                 while position.mover != self.seat:

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from pettingzoo import AECEnv
 
-from rl_c4.environments.board import RENDER_MODES, Board, check_render_mode, observation_space
+from rl_c4.environments.episode import RENDER_MODES, Episode, check_render_mode, observation_space
 from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
 
@@ -41,34 +41,34 @@ class TurnsEnv(AECEnv):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._rng = self._rng if seed is None else np.random.default_rng(seed)
-        self._board, self.agents = Board(self.game, self._rng), self.possible_agents.copy()
+        self._episode, self.agents = Episode(self.game, self._rng), self.possible_agents.copy()
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.infos: dict[str, dict[str, Any]] = {agent: {} for agent in self.agents}
         self._read_board()
 
     def observe(self, agent: str) -> dict[str, Any]:
-        board = self._board
-        mask = board.mask() * (agent == self.possible_agents[board.mover])
-        return {"observation": board.observation(), "action_mask": mask}
+        episode = self._episode
+        mask = episode.mask() * (agent == self.possible_agents[episode.mover])
+        return {"observation": episode.observation(), "action_mask": mask}
 
     def step(self, action: Any) -> None:
-        if not self._board.is_open:
+        if not self._episode.is_open:
             self._was_dead_step(action)
             return
-        self._board.act(action)
+        self._episode.act(action)
         self._read_board()
         self._accumulate_rewards()
 
     def _read_board(self) -> None:
-        board = self._board
-        values = [0.0] * self.game.players if board.values is None else board.values.tolist()
+        episode = self._episode
+        values = [0.0] * self.game.players if episode.values is None else episode.values.tolist()
         self.rewards = dict(zip(self.agents, values, strict=True))
-        self.terminations = dict.fromkeys(self.agents, board.values is not None)
-        self.truncations = dict.fromkeys(self.agents, board.is_cut_short)
-        self.agent_selection = self.agents[board.mover]
+        self.terminations = dict.fromkeys(self.agents, episode.values is not None)
+        self.truncations = dict.fromkeys(self.agents, episode.is_cut_short)
+        self.agent_selection = self.agents[episode.mover]
 
     def render(self) -> str | None:
-        return self.game.draw(self._board.state) if self.render_mode else None
+        return self.game.draw(self._episode.state) if self.render_mode else None
 
     def close(self) -> None:
         pass

@@ -6,11 +6,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array
-from rl_c4.environments.board import RENDER_MODES, Board, check_render_mode, observation_space
+from rl_c4.environments.episode import RENDER_MODES, Episode, check_render_mode, observation_space
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
+from rl_c4.kernels.compiled import Float32Array
 from rl_c4.players.names import load_player
 
 Info = dict[str, Any]
@@ -44,36 +44,36 @@ class VersusEnv(gymnasium.Env[Float32Array, np.int64]):
         for _ in range(TRIES):
             drawn = int(self.np_random.integers(self.game.players))
             self._seat = drawn if self._wanted_seat is None else self._wanted_seat
-            self._board = Board(self.game, self.np_random)
+            self._episode = Episode(self.game, self.np_random)
             self._let_opponent_move()
-            if self._board.is_open:
-                return self._board.observation(), self._info()
+            if self._episode.is_open:
+                return self._episode.observation(), self._info()
         raise InputError(f"{self.game.name} always ends before seat {self._seat} has a move")
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, Info]:
-        board = getattr(self, "_board", None)
-        if not (board and board.is_open):
+        episode = getattr(self, "_board", None)
+        if not (episode and episode.is_open):
             raise gymnasium.error.ResetNeeded("no game is in progress: call reset")
-        board.act(action)
+        episode.act(action)
         self._let_opponent_move()
-        reward = 0.0 if board.values is None else float(board.values[self._seat])
-        is_over = board.values is not None
-        return board.observation(), reward, is_over, board.is_cut_short, self._info()
+        reward = 0.0 if episode.values is None else float(episode.values[self._seat])
+        is_over = episode.values is not None
+        return episode.observation(), reward, is_over, episode.is_cut_short, self._info()
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return self._board.mask().astype(np.bool_)
+        return self._episode.mask().astype(np.bool_)
 
     def render(self) -> Any:
-        return self.game.draw(self._board.state) if self.render_mode else None
+        return self.game.draw(self._episode.state) if self.render_mode else None
 
     def _info(self) -> Info:
-        return {"action_mask": self._board.mask(), "seat": self._seat}
+        return {"action_mask": self._episode.mask(), "seat": self._seat}
 
     def _let_opponent_move(self) -> None:
-        board = self._board
-        while board.is_open and board.mover != self._seat:
+        episode = self._episode
+        while episode.is_open and episode.mover != self._seat:
             stream = self.np_random.integers(2**63, size=(1, 1), dtype=np.uint64)
-            board.play(int(self._opponent.analyse([board.state], stream).best_moves[0]))
+            episode.play(int(self._opponent.analyse([episode.state], stream).best_moves[0]))
 
 
 gymnasium.register("Versus-v0", f"{__name__}:VersusEnv")

@@ -25,7 +25,7 @@ class Job(NamedTuple):
     openings: Sequence[Opening]
 
 
-class Referees(NamedTuple):
+class MatchPlayer(NamedTuple):
     """Where games are played."""
 
     at_once: int
@@ -36,7 +36,7 @@ def _play_here(players: Sequence[Player], jobs: list[Job]) -> Iterator[Games]:
     return (play_games(players[a], players[b], openings) for (a, b), openings in jobs)
 
 
-HERE = Referees(1, _play_here)
+HERE = MatchPlayer(1, _play_here)
 
 
 class Arena:
@@ -56,13 +56,13 @@ class Arena:
     def play(
         self,
         openings: int | None = None,
-        referees: Referees = HERE,
+        match_player: MatchPlayer = HERE,
         progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         """Plays on until each match has used so many openings, by default all, or is decided."""
         goal = min(openings or len(self.openings), len(self.openings))
         while waiting := [p for p in self.pairs if self._used(p) < goal and not self._decided(p)]:
-            shares = math.ceil(referees.at_once / len(waiting))
+            shares = math.ceil(match_player.at_once / len(waiting))
             jobs = []
             for pair in waiting:
                 first = self._used(pair)
@@ -70,7 +70,7 @@ class Arena:
                 last = min(goal, first + shares * size) if self.sprt else goal
                 starts = range(first, last, size)
                 jobs += [Job(pair, self.openings[n : min(n + size, last)]) for n in starts]
-            for (pair, _), games in zip(jobs, referees.play(self.players, jobs), strict=True):
+            for (pair, _), games in zip(jobs, match_player.play(self.players, jobs), strict=True):
                 if not self._decided(pair):  # so the verdict does not depend on the referees
                     known = [self.games[pair]] if pair in self.games else []
                     self.games[pair] = join_rows([*known, games])

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.evaluation.openings import Opening, seatings
 from rl_c4.evaluation.solver_error import wilson_interval
-from rl_c4.games.rules import play_rows
+from rl_c4.games.calls import play_rows
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.player import Player
-from rl_c4.randomness import new_streams
 
 FIRST_BATCH, BATCH = 32, 512  # openings
 
@@ -68,7 +68,7 @@ def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
                 )
                 np.add.at(turns[:, side], opening_of[rows], 1)
                 moves[rows, ply], lengths[rows] = chosen, ply + 1
-                play_rows(game.rules, rows, chosen, states, chance, movers, values)
+                play_rows(game.compiled, rows, chosen, states, chance, movers, values)
         if not is_open.any():
             break
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.games.notation import read_positions
+from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player
 from rl_c4.players.player import Player, Streams
-from rl_c4.randomness import new_streams
 
 # It needs no network, so a seed gives the same openings whoever plays.
 DEFAULT_JUDGE = "rollout,sims=256,proofs=true"

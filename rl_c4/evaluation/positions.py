@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
-from rl_c4.files import read_lines
+from rl_c4.files.text import read_lines
 from rl_c4.games.game import Game
 from rl_c4.games.notation import check_count, parse_position
 from rl_c4.games.registry import make_game
+from rl_c4.kernels.compiled import Int64Array
 
 GAME = "connect4"
 SHIPPED = Path(__file__).with_name("connect4.tsv")

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import Opening
 from rl_c4.players.player import SearchPlayer
-from rl_c4.search.rule import Span
+from rl_c4.search.rules.registry import Span
 
 TRIALS = 24
 LENGTH_SCALE = 0.45  # as a share of each span

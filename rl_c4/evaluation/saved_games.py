@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import Opening, begin, extend, seatings
-from rl_c4.files import read_lines, write_text
+from rl_c4.files.text import read_lines, write_text
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move
 from rl_c4.games.registry import describe_game, stored_game
+from rl_c4.kernels.compiled import Int64Array
 
 FORMAT, FORMAT_VERSION = "rl-c4 games", 1
 MAX_BYTES = 2**30

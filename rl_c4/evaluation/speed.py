@@ -5,13 +5,14 @@ from typing import Any
 
 import torch
 
-from rl_c4.compiled import Float32Array, Int64Array
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.hardware import keep_freed_memory
 from rl_c4.networks.inference import Inference
 from rl_c4.players.rules import load_rule
-from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import FRAGMENT, LocalService, SelfPlay
-from rl_c4.search.settings import SearchSettings, SelfPlaySettings
+from rl_c4.search.settings import SearchSettings
+from rl_c4.self_play.loop import FRAGMENT_POSITIONS, LocalService, SelfPlay
+from rl_c4.self_play.settings import SelfPlaySettings
 
 SLICE = 250
 
@@ -41,9 +42,9 @@ def self_play_speed(
     self_play = SelfPlay(game, service, search, recipe, streams, rule)
 
     def play_for(seconds: float) -> float:
-        start, positions = time.perf_counter(), FRAGMENT
+        start, positions = time.perf_counter(), FRAGMENT_POSITIONS
         while time.perf_counter() - start < seconds:
-            if positions >= FRAGMENT:
+            if positions >= FRAGMENT_POSITIONS:
                 service.version += 1
                 positions = 0
             positions += len(self_play.play(SLICE, seconds / 10).versions)

@@ -1,12 +1,15 @@
-"""One number for how well a player plays, by which trials can be ranked."""
+"""Quick measures of a player in training: one ranks trials, and one is RLlib's evaluation."""
 
 import dataclasses
+import math
 
 from rl_c4.evaluation.matches import play_games
-from rl_c4.evaluation.openings import balanced_openings
+from rl_c4.evaluation.openings import balanced_openings, seatings
 from rl_c4.evaluation.positions import SolvedPositions
 from rl_c4.evaluation.solver_error import find_errors
-from rl_c4.networks.network import plain_settings, untrained
+from rl_c4.networks.architectures.settings import plain_settings
+from rl_c4.networks.network import untrained
+from rl_c4.players.names import load_player
 from rl_c4.players.player import SearchPlayer
 
 OPENINGS = 512  # at most
@@ -25,3 +28,19 @@ def strength(player: SearchPlayer, solved: SolvedPositions | None) -> float:
     return float(
         play_games(player, opponent, balanced_openings(player.game, OPENINGS)).scores.mean()
     )
+
+
+def against_baseline(player: SearchPlayer, games: int, seed: int) -> dict[str, float]:
+    """Its results in so many games from the start, under the names that RLlib gives them."""
+    game, seats = player.game, seatings(player.game)
+    opponent = load_player("rollout,sims=100" if game.policy_size else "greedy", game)
+    openings = balanced_openings(game, math.ceil(games / len(seats)), most_moves=0, seed=seed)
+    played = play_games(player, opponent, openings)
+    returns = played.values.mean(axis=2, where=seats).ravel()[:games]
+    return {
+        "num_episodes": games,
+        "episode_return_mean": float(returns.mean()),
+        "episode_return_min": float(returns.min()),
+        "episode_return_max": float(returns.max()),
+        "episode_len_mean": float(played.lengths.ravel()[:games].mean()),
+    }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rl_c4.compiled import Int64Array
+from rl_c4.kernels.compiled import Int64Array
 
 EMPTY, OUTSIDE = -1, -2
 MARKS = "xo+#"  # by seat

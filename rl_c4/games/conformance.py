@@ -6,11 +6,11 @@ import traceback
 
 import numpy as np
 
-from rl_c4.compiled import Int64Array, address_of, gist
 from rl_c4.errors import InputError, printable
+from rl_c4.games.calls import OPTIONAL, SIGNATURES
 from rl_c4.games.game import MAX_PLAYERS, NOBODY, Game
-from rl_c4.games.rules import OPTIONAL, SIGNATURES
-from rl_c4.randomness import Stream, below, new_streams
+from rl_c4.kernels.compiled import Int64Array, address_of, summarise_error
+from rl_c4.kernels.randomness import Stream, below, new_streams
 
 GUARD = 64  # extra elements behind each output array, since compiled code checks no bounds
 MOVES_TRIED = 24  # in each state of a game with too many for a policy
@@ -57,7 +57,7 @@ def _told(error: Exception) -> str:
     fields = {field.name for field in dataclasses.fields(Game)}
     names = [name for found in called for name in found if name in fields]
     culprit = names[-1] if names else "its description"
-    return printable(f"{culprit} raised {type(error).__name__}: {gist(str(error))}")
+    return printable(f"{culprit} raised {type(error).__name__}: {summarise_error(str(error))}")
 
 
 def _require(condition: object, promise: str) -> None:
@@ -104,8 +104,8 @@ def _check_description(game: Game) -> None:
         try:
             address_of(function, signature)
         except Exception as error:  # Numba has no common base class for these
-            _require(False, f"{name} does not compile: {gist(str(error))}")
-    indices, symmetries = list(range(game.policy_size)), game.rules.symmetries.tolist()
+            _require(False, f"{name} does not compile: {summarise_error(str(error))}")
+    indices, symmetries = list(range(game.policy_size)), game.compiled.symmetries.tolist()
     permutes = symmetries[0] == indices and all(sorted(row) == indices for row in symmetries)
     _require(permutes, "each symmetry must permute the policy indices, and the first must not")
     _changed(game, "start", np.zeros(game.state_size, np.int64), new_streams(1, 0)[0])
@@ -235,7 +235,7 @@ def _check_symmetries(game: Game, state: Int64Array, moves: list[int], stream: S
         return _changed(game, "transform", state, symmetry)
 
     _require((image_of(state, 0) == state).all(), "symmetry 0 must change nothing")
-    for symmetry, moved in list(enumerate(game.rules.symmetries))[1:]:
+    for symmetry, moved in list(enumerate(game.compiled.symmetries))[1:]:
         promise = f"symmetry {symmetry} must"
         image = image_of(state, symmetry)
         _require(game.mover(image) == game.mover(state), f"{promise} keep whose turn it is")

@@ -8,10 +8,10 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, UInt8Array, address_of, kernel
-from rl_c4.games import rules
+from rl_c4.games import calls
 from rl_c4.games.board import Board
-from rl_c4.randomness import Stream, new_streams
+from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, address_of, kernel
+from rl_c4.kernels.randomness import Stream, new_streams
 
 MAX_PLAYERS = 4
 NOBODY = -1
@@ -38,7 +38,7 @@ def _no_foresight(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Game:
-    """The rules of a game. `rl_c4.games.conformance.check_game` tests them.
+    """The rules of a game. `rl_c4.games.check_game` tests them.
 
     A state is `state_size` int64s and a move is one int64. The functions from `start` to
     `points` are Numba functions, and each receives `constants` first.
@@ -127,17 +127,17 @@ class Game:
     """Set by the registry. Another process calls it, and so finds compiled code in its cache."""
 
     @cached_property
-    def rules(self) -> rules.Rules:
+    def compiled(self) -> calls.CompiledGame:
         """The game as compiled code sees it."""
         identity = np.arange(self.policy_size)[None]
         symmetries = identity if self.symmetries is None else self.symmetries
-        return rules.Rules(
+        return calls.CompiledGame(
             constants=self.constants,
             symmetries=np.array(symmetries, np.int64, order="C"),
             shortlist=0 if self.policy_size else self.max_edges,
             **{
                 name: address_of(function, signature) if (function := getattr(self, name)) else 0
-                for name, signature in rules.SIGNATURES.items()
+                for name, signature in calls.SIGNATURES.items()
             },
         )
 
@@ -156,7 +156,7 @@ class Game:
 
     def concealed(self, states: Int64Array) -> Int64Array:
         """A copy of [row, state], as each one's mover sees it."""
-        rules.conceal_all(self.rules, states := np.array(states, np.int64, order="C"))
+        calls.conceal_all(self.compiled, states := np.array(states, np.int64, order="C"))
         return states
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
@@ -164,12 +164,12 @@ class Game:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the addresses, which mean nothing in another process."""
-        return {key: value for key, value in vars(self).items() if key != "rules"}
+        return {key: value for key, value in vars(self).items() if key != "compiled"}
 
     def __str__(self) -> str:
         return ",".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
 
-    def has_rules_of(self, other: "Game") -> bool:
+    def is_same_game(self, other: "Game") -> bool:
         """Their networks' inputs may still differ."""
         return self.name == other.name and np.array_equal(self.constants, other.constants)
 
@@ -198,9 +198,9 @@ class Game:
 
     def least_image(self, state: Int64Array) -> tuple[int, ...]:
         """The same for all states that are each other's mirror images or rotations."""
-        symmetries = np.arange(len(self.rules.symmetries))
+        symmetries = np.arange(len(self.compiled.symmetries))
         images = np.tile(state, (len(symmetries), 1))
-        rules.transform_all(self.rules, images, symmetries)
+        calls.transform_all(self.compiled, images, symmetries)
         return tuple(min(images.tolist()))
 
     @property
@@ -211,14 +211,14 @@ class Game:
     def features(self, states: Int64Array) -> UInt8Array:
         """[state, feature]: the network's inputs. What `weigh` writes follows them."""
         features = np.zeros((len(states), self.observation_size), np.uint8)
-        rules.encode_all(self.rules, np.require(states, np.int64, ["C", "W"]), features)
+        calls.encode_all(self.compiled, np.require(states, np.int64, ["C", "W"]), features)
         return features
 
     def masks(self, states: Int64Array) -> NDArray[np.bool_]:
         """[state, policy index]: which moves are legal in these unfinished states."""
         masks = np.zeros((len(states), self.policy_size), np.uint8)
         moves = np.zeros(self.max_moves, np.int64)
-        rules.mask_all(self.rules, np.require(states, np.int64, ["C", "W"]), moves, masks)
+        calls.mask_all(self.compiled, np.require(states, np.int64, ["C", "W"]), moves, masks)
         return masks.view(np.bool_)
 
     def transformed(
@@ -226,6 +226,6 @@ class Game:
     ) -> tuple[Int64Array, Float32Array]:
         """Copies of [row, …] states and their policies, each row under its own symmetry."""
         states, moved = np.array(states, order="C"), np.empty_like(policies)
-        rules.transform_all(self.rules, states, symmetries)
-        np.put_along_axis(moved, self.rules.symmetries[symmetries], policies, axis=1)
+        calls.transform_all(self.compiled, states, symmetries)
+        np.put_along_axis(moved, self.compiled.symmetries[symmetries], policies, axis=1)
         return states, moved

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
-from rl_c4.files import read_lines
+from rl_c4.files.text import read_lines
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Int64Array
 
 MAX_POSITIONS = 100_000
 MOVES_LISTED = 12

@@ -15,21 +15,22 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rl_c4.compiled import CACHE_FOLDER, gist
 from rl_c4.errors import InputError, printable, quote
-from rl_c4.files import user_path, write_text
+from rl_c4.files.text import user_path, write_text
 from rl_c4.games import user_files
 from rl_c4.games.conformance import check_game
 from rl_c4.games.game import Game
+from rl_c4.kernels.cache import CACHE_FOLDER
+from rl_c4.kernels.compiled import summarise_error
 from rl_c4.settings import Settings, parse_assignments, unknown
 
 # Each module has a function `make(options)`, and a settings class `Options` if it has any.
 _MODULES = {
-    "connect4": "rl_c4.games.connect4.game",
-    "tictactoe": "rl_c4.games.tictactoe",
-    "supertictactoe": "rl_c4.games.supertictactoe",
-    "pawns": "rl_c4.games.pawns",
-    "scrabble": "rl_c4.games.scrabble.game",
+    "connect4": "rl_c4.games.builtin.connect4.game",
+    "tictactoe": "rl_c4.games.builtin.tictactoe",
+    "supertictactoe": "rl_c4.games.builtin.supertictactoe",
+    "pawns": "rl_c4.games.builtin.pawns",
+    "scrabble": "rl_c4.games.builtin.scrabble.game",
 }
 ENTRY_POINTS = "rl_c4.games"
 GAMES_CHECKED = 3  # whenever a user's game is loaded; `rl-c4 check-game` plays more
@@ -95,7 +96,7 @@ def _digest(file: Path) -> str:
 def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
     kind = getattr(module, "Options", Settings)
     if not (isinstance(kind, type) and issubclass(kind, Settings)):
-        raise InputError(f"{name}: Options must inherit from rl_c4.settings.Settings")
+        raise InputError(f"{name}: Options must inherit from rl_c4.Settings")
     parsed = kind.parse(options, prefix="game_options.")
     game = module.make(parsed)
     if not isinstance(game, Game):
@@ -115,7 +116,9 @@ def _parse(parse: Callable[[str], Any], text: str) -> Any:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"parse raised {type(error).__name__}: {gist(str(error))}") from None
+        raise InputError(
+            f"parse raised {type(error).__name__}: {summarise_error(str(error))}"
+        ) from None
 
 
 @cache
@@ -131,7 +134,9 @@ def _users_game(name: str, options: str) -> Game:
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if "_game_" in f.filename]
         where = f", line {frames[-1].lineno}" if frames else ""
-        raise InputError(f"{name}{where}: {type(error).__name__}: {gist(str(error))}") from None
+        raise InputError(
+            f"{name}{where}: {type(error).__name__}: {summarise_error(str(error))}"
+        ) from None
     check_game(game, GAMES_CHECKED)
     for key in (name, _digest(Path(name))) if is_game_file(name) else ():
         _trusted[key] = Path(name)

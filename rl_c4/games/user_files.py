@@ -12,7 +12,7 @@ from pathlib import Path
 
 import platformdirs
 
-from rl_c4.files import read_lines, write_text
+from rl_c4.files.text import read_lines, write_text
 
 MAX_BYTES = 64 * 2**20
 

@@ -1,1 +1,1 @@
-"""Torch modules, fast inference and the model file."""
+"""Networks and their inference. The kinds of network are in `architectures/`."""

@@ -4,13 +4,13 @@ import copy
 import re
 from numbers import Integral
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.openings import Opening, begin, extend
 from rl_c4.games.board import MARKS, Board, Cell
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move, reading_position
 from rl_c4.games.registry import parse_game
+from rl_c4.kernels.compiled import Int64Array
 from rl_c4.play.pictures import board_picture
 
 

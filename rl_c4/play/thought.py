@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.play.pictures import board_picture, thought_picture
 from rl_c4.play.position import Position
 from rl_c4.play.tree import Branch, busiest_branches, edge_names, principal_line
 from rl_c4.players.player import Player
-from rl_c4.randomness import new_streams
 from rl_c4.search.analysis import Analysis
 from rl_c4.search.tree import Records
 
@@ -31,7 +31,7 @@ class Candidate:
     q: float | None  # for the mover; None if the search never tried it
     proven: bool
 
-    def worth(self) -> str:
+    def q_text(self) -> str:
         return "-" if self.q is None else _signed(self.q, self.proven)
 
 
@@ -62,7 +62,7 @@ class Summary:
         moves = moves or self.moves
         width = max(4, *(len(one.move) for one in moves))
         rows = [
-            f"{one.move:>{width}}  {one.prior:6.1%}  {one.visits:6}  {one.worth():>5}"
+            f"{one.move:>{width}}  {one.prior:6.1%}  {one.visits:6}  {one.q_text():>5}"
             for one in moves
         ]
         return "\n".join(["move".rjust(width) + "   prior  visits      q", *rows])
@@ -109,7 +109,7 @@ def summaries(game: Game, states: Sequence[Int64Array], analysis: Analysis) -> I
 def think(player: Player, position: Position) -> Thought:
     """Its random choices follow the position's seed."""
     game, trees = position.game, list[tuple[Records, Records, Int64Array]]()
-    if not game.has_rules_of(player.game):
+    if not game.is_same_game(player.game):
         raise InputError(f"the player plays {player.game}, not {game}")
     if position.is_over:
         raise InputError(f"the game is over: {position.status()}")

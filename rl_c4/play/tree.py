@@ -4,8 +4,8 @@ import heapq
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rl_c4.compiled import Int64Array
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Int64Array
 from rl_c4.search.tree import NONE, ROOT, Record, Records
 
 MOST_BRANCHES = 40

@@ -5,12 +5,13 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Int64Array, copy, inlined, kernel
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
 from rl_c4.games.game import Game
-from rl_c4.games.rules import Rules, call_moves, call_play, call_player, call_points, call_result
+from rl_c4.kernels.compiled import Int64Array, copy, inlined, kernel
+from rl_c4.kernels.randomness import Stream, uniform
 from rl_c4.players.player import Player, SeedSettings, Streams, draw_choices
-from rl_c4.randomness import Stream, uniform
-from rl_c4.search.analysis import Analysis, Onlooker, empty_analysis
+from rl_c4.search.analysis import Analysis, TreeCallback, empty_analysis
 from rl_c4.search.long_lists import keep_best
 from rl_c4.search.tree import Scratch, new_scratch
 
@@ -19,7 +20,7 @@ TIE_BREAK = 1e-6  # in points
 
 @kernel
 def _list_moves(
-    rules: Rules,
+    compiled: CompiledGame,
     scratch: Scratch,
     states: Int64Array,
     streams: Streams,
@@ -28,17 +29,15 @@ def _list_moves(
 ) -> None:
     """With any points as their weights. Too long a list is cut by those, or else at random."""
     for row in range(len(states)):
-        root, arguments = analysis.roots[row], (rules.constants, states[row])
-        root.player = call_player(rules.player, arguments)
-        count = call_moves(rules.moves, (*arguments, scratch.moves))
-        for index in range(count if by_points or rules.shortlist else 0):
+        root, state = analysis.roots[row], states[row]
+        root.player = calls.player(compiled, state)
+        count = calls.moves(compiled, state, scratch.moves)
+        for index in range(count if by_points or compiled.shortlist else 0):
             scratch.weights[index] = TIE_BREAK * uniform(streams[row])
             if by_points:
-                scratch.weights[index] += call_points(
-                    rules.points, (*arguments, scratch.moves[index])
-                )
-        if rules.shortlist:
-            count = keep_best(scratch.moves, scratch.weights, count, rules.shortlist)
+                scratch.weights[index] += calls.points(compiled, state, scratch.moves[index])
+        if compiled.shortlist:
+            count = keep_best(scratch.moves, scratch.weights, count, compiled.shortlist)
         root.edge_count = count
         for index in range(count):
             analysis.edges[row, index].move = scratch.moves[index]
@@ -57,10 +56,12 @@ class RatingPlayer(Player):
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         """[position, move]. It may also write what it knows of their values to `analysis`."""
 
-    def _analyse(self, states: Int64Array, streams: Streams, onlooker: Onlooker | None) -> Analysis:
+    def _analyse(
+        self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
+    ) -> Analysis:
         analysis, streams = empty_analysis(self.game, len(states)), streams.copy()
         _list_moves(
-            self.game.rules, new_scratch(self.game), states, streams, self._by_points, analysis
+            self.game.compiled, new_scratch(self.game), states, streams, self._by_points, analysis
         )
         liked = self._likes(states, streams, analysis) & analysis.legal
         analysis.weights[:] = analysis.edges["prior"] = liked / liked.sum(axis=1, keepdims=True)
@@ -77,25 +78,25 @@ class RandomPlayer(RatingPlayer):
 
 @inlined
 def _worst_reply(
-    rules: Rules, scratch: Scratch, state: Int64Array, mover: int, stream: Stream
+    compiled: CompiledGame, scratch: Scratch, state: Int64Array, mover: int, stream: Stream
 ) -> float:
     """The mover's value if the game has ended, or else the least with which a reply can end it."""
-    if call_result(rules.result, (rules.constants, state, scratch.values)):
+    if calls.result(compiled, state, scratch.values):
         return scratch.values[mover]
     worst = 0.0
-    if call_player(rules.player, (rules.constants, state)) != mover:
-        count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
+    if calls.player(compiled, state) != mover:
+        count = calls.moves(compiled, state, scratch.moves)
         for reply in scratch.moves[:count]:
             copy(state, scratch.state)
-            call_play(rules.play, (rules.constants, scratch.state, reply, stream))
-            if call_result(rules.result, (rules.constants, scratch.state, scratch.values)):
+            calls.play(compiled, scratch.state, reply, stream)
+            if calls.result(compiled, scratch.state, scratch.values):
                 worst = min(worst, scratch.values[mover])
     return worst
 
 
 @kernel
 def _rate_greedily(
-    rules: Rules,
+    compiled: CompiledGame,
     scratch: Scratch,
     child: Int64Array,
     states: Int64Array,
@@ -107,8 +108,8 @@ def _rate_greedily(
         for index in range(root.edge_count):
             copy(states[row], child)
             move = analysis.edges[row, index].move
-            call_play(rules.play, (rules.constants, child, move, streams[row]))
-            rating = _worst_reply(rules, scratch, child, root.player, streams[row])
+            calls.play(compiled, child, move, streams[row])
+            rating = _worst_reply(compiled, scratch, child, root.player, streams[row])
             analysis.weights[row, index] = rating
 
 
@@ -125,6 +126,6 @@ class GreedyPlayer(RatingPlayer):
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
         game, child = self.game, np.zeros(self.game.state_size, np.int64)
         if not self._by_points:
-            _rate_greedily(game.rules, new_scratch(game), child, states, streams, analysis)
+            _rate_greedily(game.compiled, new_scratch(game), child, states, streams, analysis)
         ratings = np.where(analysis.legal, analysis.weights, -np.inf)
         return ratings >= ratings.max(axis=1, keepdims=True) - 2 * TIE_BREAK

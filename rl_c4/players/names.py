@@ -4,25 +4,26 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files import user_path
+from rl_c4.files.text import user_path
+from rl_c4.files.uris import inside, is_uri
 from rl_c4.games.game import Game
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import (
+from rl_c4.networks.architectures.settings import plain_settings
+from rl_c4.networks.formats.model_file import (
     EARLIER_MODELS,
     MODEL_NAME,
+    SELECTOR_NAME,
     SHIPPED,
     earlier_models,
     has_kept_newest,
     load_model,
     model_path,
 )
-from rl_c4.networks.network import plain_settings, untrained
-from rl_c4.networks.selector_file import SELECTOR_NAME
+from rl_c4.networks.network import untrained
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
 from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
 from rl_c4.settings import parse_assignments
-from rl_c4.uris import inside, is_uri
 
 DEFAULT_GAME = "connect4"
 ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False, "sims": 1000}
@@ -70,7 +71,7 @@ def load_player(
         )
     if isinstance(player, SearchPlayer):
         _refuse_unused(player, values)
-    if game and not game.has_rules_of(player.game):
+    if game and not game.is_same_game(player.game):
         raise InputError(f"{name} plays {player.game}, not {game}")
     if sims is not None and "sims" not in values and isinstance(player, SearchPlayer):
         return player.changed(sims=sims)
@@ -78,9 +79,9 @@ def load_player(
 
 
 def _refuse_unused(player: SearchPlayer, values: dict[str, Any]) -> None:
-    if player.rule.learned and values.keys() & {"c", "fpu"}:
+    if player.rule.selector and values.keys() & {"c", "fpu"}:
         raise InputError("a learned selector keeps its own c and fpu: drop them, or add rule=puct")
-    if "learned" in values and not player.rule.learned:
+    if "learned" in values and not player.rule.selector:
         raise InputError(f"learned: the rule {player.rule.name} is not a learned selector")
 
 

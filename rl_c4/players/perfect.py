@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from rl_c4.compiled import Int64Array
 from rl_c4.errors import InputError
-from rl_c4.games.connect4.bitboards import CELL_BITS, COLUMNS, ROWS
+from rl_c4.games.builtin.connect4.bitboards import CELL_BITS, COLUMNS, ROWS
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Int64Array
 from rl_c4.players.baselines import RatingPlayer
 from rl_c4.players.player import SeedSettings, Streams
 from rl_c4.search.analysis import Analysis

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from rl_c4.compiled import Int64Array, kernel
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Int64Array, kernel
+from rl_c4.kernels.randomness import new_streams, weighted_index
 from rl_c4.networks.hardware import Device, Precision
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network
 from rl_c4.players.rules import load_rule
-from rl_c4.randomness import new_streams, weighted_index
-from rl_c4.search.analysis import Analysis, Onlooker, analyse
+from rl_c4.search.analysis import Analysis, TreeCallback, analyse
 from rl_c4.search.cache import Cache, new_cache
-from rl_c4.search.rule import Rule
+from rl_c4.search.rules.registry import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.settings import Settings
 
@@ -60,22 +60,22 @@ class Player(ABC):
         self,
         states: Int64Array | Iterable[Int64Array],
         streams: Streams | None = None,
-        onlooker: Onlooker | None = None,
+        on_tree: TreeCallback | None = None,
     ) -> Analysis:
         """Without `streams`, a position's random numbers depend on the seed and on itself alone.
 
-        A player that grows no trees has none to show the `onlooker`.
+        A player that grows no trees has none to show the `on_tree`.
         """
         states = np.array(states, np.int64).reshape(-1, self.game.state_size)
         states = self.game.concealed(states)
         if streams is None:
             odd = new_streams(self.game.state_size, self.settings.seed) | np.uint64(1)
             streams = states.view(np.uint64) @ odd + odd[0]
-        return self._analyse(states, streams, onlooker)
+        return self._analyse(states, streams, on_tree)
 
     @abstractmethod
     def _analyse(
-        self, states: Int64Array, streams: Streams, onlooker: Onlooker | None
+        self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
     ) -> Analysis: ...
 
 
@@ -125,11 +125,13 @@ class SearchPlayer(Player):
             player._memory = self._memory
         return player
 
-    def _analyse(self, states: Int64Array, streams: Streams, onlooker: Onlooker | None) -> Analysis:
+    def _analyse(
+        self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
+    ) -> Analysis:
         memory = self._memory
-        evaluator, cache = (memory.inference, memory.cache) if memory else (None, None)
+        predictor, cache = (memory.inference, memory.cache) if memory else (None, None)
         settings = self.settings
-        found = analyse(self.game, evaluator, states, settings, streams, self.rule, cache, onlooker)
+        found = analyse(self.game, predictor, states, settings, streams, self.rule, cache, on_tree)
         if settings.temperature:
             shares = found.weights / found.weights.max(axis=1, keepdims=True)
             draw_choices(shares ** (1 / settings.temperature), streams.copy(), found.choices)

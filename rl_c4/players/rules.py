@@ -2,9 +2,9 @@
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
-from rl_c4.networks.model_file import model_path
-from rl_c4.networks.selector_file import load_selector
-from rl_c4.search.rule import RULES, Rule, find_rule
+from rl_c4.networks.formats.model_file import model_path
+from rl_c4.networks.formats.selector_file import load_selector
+from rl_c4.search.rules.registry import RULES, Rule, find_rule
 
 
 def load_rule(name: str, game: Game) -> Rule:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from rl_c4.reports.chart import Chart, chart, draw_lines
-from rl_c4.reports.sources import Run
+from rl_c4.reports.sources import RunHistory
 
 POINTS = 150  # a longer log is drawn as means of neighbouring rows
 
@@ -44,7 +44,7 @@ _CURVES = {  # name: columns, title, caption
 }
 
 
-def training_charts(runs: Sequence[Run]) -> Iterator[Chart]:
+def training_charts(runs: Sequence[RunHistory]) -> Iterator[Chart]:
     if not runs:
         return
     logs = pd.concat([run.progress.assign(run=run.name) for run in runs], ignore_index=True)

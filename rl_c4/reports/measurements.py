@@ -13,7 +13,7 @@ from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.saved_games import SavedGame, games_of
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.players.player import PlayerSettings, SearchPlayer
-from rl_c4.reports.sources import Run
+from rl_c4.reports.sources import RunHistory
 from rl_c4.rows import take_rows
 
 MAX_STAGES = 12
@@ -23,7 +23,7 @@ ERROR_SHARE = 0.3  # of the time; the rest is for games
 
 
 class Measurements:
-    def __init__(self, runs: Sequence[Run], sims: int, seconds: float) -> None:
+    def __init__(self, runs: Sequence[RunHistory], sims: int, seconds: float) -> None:
         self.sims, self._seconds = sims, seconds
         self._players: list[SearchPlayer] = []
         rows = []

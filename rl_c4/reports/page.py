@@ -11,7 +11,7 @@ import pandas as pd
 
 from rl_c4.errors import InputError
 from rl_c4.evaluation.saved_games import SavedGame
-from rl_c4.files import csv_line, replacing, write_text
+from rl_c4.files.text import csv_line, replacing, write_text
 from rl_c4.games.game import Game
 from rl_c4.reports import play
 from rl_c4.reports.chart import Chart
@@ -19,7 +19,7 @@ from rl_c4.reports.curves import training_charts
 from rl_c4.reports.measurements import Measurements
 from rl_c4.reports.population import population_charts
 from rl_c4.reports.selector import differences_chart, recorded_steps
-from rl_c4.reports.sources import Run, read_folders
+from rl_c4.reports.sources import RunHistory, read_folders
 
 PAGE_NAME = "report.html"
 SAMPLE_GAMES = 4
@@ -92,7 +92,7 @@ def _write_files(one: Chart, out: Path) -> None:
     write_text(out / f"{one.name}.csv", "".join(map(csv_line, [one.table.columns, *rows])))
 
 
-def _summary(run: Run) -> dict[str, str]:
+def _summary(run: RunHistory) -> dict[str, str]:
     network, last = run.stages[-1].network, run.progress.ffill().iloc[-1]
 
     def shown(column: str, form: str) -> str:

@@ -5,14 +5,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from rl_c4.algorithms.selector.games import play_out
 from rl_c4.networks.network import Network
-from rl_c4.networks.selector import Selector
+from rl_c4.networks.selector.network import Selector
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.reports.chart import Chart, chart, draw_lines
-from rl_c4.search.learned.log import STATISTICS, new_log
-from rl_c4.search.rule import learned_rule
+from rl_c4.search.rules.registry import selector_rule
+from rl_c4.search.rules.selector.log import STATISTICS, new_log
 from rl_c4.search.tree import Records
-from rl_c4.training.selector.games import play_out
 
 STEPS, SIMULATIONS, BINS = 100_000, 150_000, 10
 _LABELS = dict(zip(STATISTICS, ["prior", "visits", "Q", "standard deviation of Q"], strict=True))
@@ -22,12 +22,12 @@ _PLACES = ["at the root", "below it"]
 def recorded_steps(network: Network, selector: Selector) -> Records:
     """Of some games that it plays against itself, at the budget that it trained with."""
     game, rule = network.game, selector.rule(network.game)
-    assert rule.learned
-    sims, size = max(2, int(rule.learned.budget)), rule.learned.inputs.row_size(game)
+    assert rule.selector
+    sims, size = max(2, int(rule.selector.budget)), rule.selector.inputs.row_size(game)
     log = new_log(min(STEPS, 2**25 // size), size)
-    recording = learned_rule(rule.name, rule.learned._replace(log=log))
+    recording = selector_rule(rule.name, rule.selector._replace(log=log))
     player = SearchPlayer(network, PlayerSettings(sims=sims), recording)
-    simulations = SIMULATIONS // (10 if callable(rule.learned.policy) else 1)
+    simulations = SIMULATIONS // (10 if callable(rule.selector.policy) else 1)
     games = max(2, 2 * simulations // (sims * game.max_plies))
     play_out(game, player.analyse, games, np.random.default_rng(0))
     return log.taken()[0]

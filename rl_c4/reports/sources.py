@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 
 from rl_c4.errors import InputError
-from rl_c4.files import read_table
-from rl_c4.networks.model_file import MODEL_NAME, earlier_models, has_kept_newest, load_model
+from rl_c4.files.text import read_table
+from rl_c4.networks.formats.model_file import (
+    MODEL_NAME,
+    SELECTOR_NAME,
+    earlier_models,
+    has_kept_newest,
+    load_model,
+)
+from rl_c4.networks.formats.selector_file import load_selector
 from rl_c4.networks.network import Network
-from rl_c4.networks.selector import Selector
-from rl_c4.networks.selector_file import SELECTOR_NAME, load_selector
-from rl_c4.training.run_folder import read_config
-from rl_c4.training.tune import record
+from rl_c4.networks.selector.network import Selector
+from rl_c4.runs.folder import read_config
+from rl_c4.tune import record
 
 # What a report needs of a folder that must be downloaded: all but the checkpoints.
 READ = ("*.csv", "*.yaml", record.NAME, "*model*.safetensors", f"*{SELECTOR_NAME}")
@@ -28,7 +34,7 @@ class Stage(NamedTuple):
     network: Network
 
 
-class Run(NamedTuple):
+class RunHistory(NamedTuple):
     name: str
     folder: Path
     progress: pd.DataFrame  # progress.csv, and `minutes`
@@ -47,7 +53,7 @@ class Population(NamedTuple):
     varied: list[str]
 
 
-def read_folders(folders: Sequence[Path]) -> tuple[list[Run], list[Population]]:
+def read_folders(folders: Sequence[Path]) -> tuple[list[RunHistory], list[Population]]:
     """An experiment's winner counts as a run."""
     runs, populations = [], []
     for folder, name in _named(folders).items():
@@ -61,7 +67,7 @@ def read_folders(folders: Sequence[Path]) -> tuple[list[Run], list[Population]]:
             raise InputError(f"{folder} is not the folder of a run or an experiment")
     games = [run.stages[-1].network.game for run in runs]
     for run, game in zip(runs, games, strict=True):
-        if not game.has_rules_of(games[0]):
+        if not game.is_same_game(games[0]):
             raise InputError(f"{run.name} plays {game} and {runs[0].name} {games[0]}: report apart")
     return runs, populations
 
@@ -90,7 +96,7 @@ def _read_frame(path: Path, numbers: list[str], texts: Sequence[str] = ()) -> pd
     return frame
 
 
-def _read_run(folder: Path, name: str) -> Run:
+def _read_run(folder: Path, name: str) -> RunHistory:
     if (folder / "config.yaml").exists():
         read_config(folder / "config.yaml")  # refuses a newer format
     progress = _read_frame(folder / "progress.csv", ["training_iteration", "elapsed_seconds"])
@@ -102,7 +108,7 @@ def _read_run(folder: Path, name: str) -> Run:
     minutes = np.interp(list(paths), progress["training_iteration"], progress["minutes"])
     stages = [Stage(float(m), load_model(p)) for m, p in zip(minutes, paths.values(), strict=True)]
     selector = load_selector(folder) if (folder / SELECTOR_NAME).exists() else None
-    return Run(name, folder, progress, stages, selector)
+    return RunHistory(name, folder, progress, stages, selector)
 
 
 def _read_population(folder: Path, name: str) -> Population:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array
 from rl_c4.games.game import Game
-from rl_c4.randomness import new_streams
-from rl_c4.search.batch import Evaluator, Search
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.search.batch import Predictor, Search
 from rl_c4.search.cache import Cache
-from rl_c4.search.rule import Rule
+from rl_c4.search.rules.registry import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import EDGE, FINISHED, IDLE, NODE, ROOT, Records, tree_bytes
 
@@ -19,7 +19,7 @@ TREES = 512
 TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in the processor's cache
 FOREST_BYTES = 256 * 2**20
 
-Onlooker = Callable[[Records, Records, Int64Array], None]
+TreeCallback = Callable[[Records, Records, Int64Array], None]
 """Is shown the nodes, edges and states of each finished tree, before they are used again."""
 
 
@@ -64,44 +64,44 @@ def empty_analysis(game: Game, count: int) -> Analysis:
 
 def analyse(
     game: Game,
-    evaluator: Evaluator | None,
+    predictor: Predictor | None,
     states: Int64Array,
     settings: SearchSettings,
     streams: NDArray[np.uint64] | None = None,
     rule: Rule | None = None,
     cache: Cache | None = None,
-    onlooker: Onlooker | None = None,
+    on_tree: TreeCallback | None = None,
 ) -> Analysis:
     """Searches unfinished `states`, each as if it were the only one, with its own stream."""
     count = len(states)
     streams = new_streams(1, 0).repeat(count, axis=0) if streams is None else streams
     trees = max(1, min(count, TREES, FOREST_BYTES // tree_bytes(game, settings.sims)))
-    trees = trees if evaluator else min(trees, TREES_WITHOUT_NETWORK)
-    search = Search(game, settings, new_streams(trees, 0), rule, cache, evaluator is not None)
+    trees = trees if predictor else min(trees, TREES_WITHOUT_NETWORK)
+    search = Search(game, settings, new_streams(trees, 0), rule, cache, predictor is not None)
     forest, analysis = search.batch.forest, empty_analysis(game, count)
     position_in = np.zeros(trees, np.int64)
 
     started = finished = 0
     while finished < count:
-        idle = np.flatnonzero(forest.heads["status"] == IDLE)[: count - started]
+        idle = np.flatnonzero(forest.headers["status"] == IDLE)[: count - started]
         if len(idle):
             position_in[idle] = started + np.arange(len(idle))
             forest.streams[idle] = streams[position_in[idle]]
-            forest.heads["search"][idle] = position_in[idle]
-            search.plant(idle, states[position_in[idle]])
+            forest.headers["search"][idle] = position_in[idle]
+            search.start_search(idle, states[position_in[idle]])
             started += len(idle)
-        search.step(evaluator)
-        done = np.flatnonzero(forest.heads["status"] == FINISHED)
+        search.step(predictor)
+        done = np.flatnonzero(forest.headers["status"] == FINISHED)
         if len(done):
             analysis.roots[position_in[done]] = forest.nodes[done, ROOT]
             analysis.edges[position_in[done]] = forest.edges[done, : game.max_edges]
             analysis.weights[position_in[done]] = search.batch.weights[done]
-            analysis.choices[position_in[done]] = forest.heads["choice"][done]
-            forest.heads["status"][done] = IDLE
+            analysis.choices[position_in[done]] = forest.headers["choice"][done]
+            forest.headers["status"][done] = IDLE
             finished += len(done)
-            if onlooker:
+            if on_tree:
                 for tree in done:
-                    onlooker(forest.nodes[tree], forest.edges[tree], forest.states[tree])
+                    on_tree(forest.nodes[tree], forest.edges[tree], forest.states[tree])
 
     analysis.edges[~analysis.legal] = np.zeros((), EDGE)
     analysis.weights[~analysis.legal] = 0

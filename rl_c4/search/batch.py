@@ -7,30 +7,37 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, address_of, fill, inlined, kernel, prefetch
 from rl_c4.errors import InputError
+from rl_c4.games.calls import CompiledGame
 from rl_c4.games.game import Game
-from rl_c4.games.rules import Rules
+from rl_c4.kernels.compiled import (
+    Float32Array,
+    Int64Array,
+    address_of,
+    fill,
+    inlined,
+    kernel,
+    prefetch,
+)
 from rl_c4.search import cache as caching
 from rl_c4.search.cache import Cache, new_cache
-from rl_c4.search.learned import steps
-from rl_c4.search.learned.steering import Steering, new_steering
 from rl_c4.search.leaves import ROLLOUTS, evaluate_leaf
-from rl_c4.search.parts import (
-    LEARNED_CHOOSE,
-    LEARNED_SELECT,
-    PartAddresses,
-    call_choose,
-    call_learned_choose,
+from rl_c4.search.parts import PartAddresses, call_choose
+from rl_c4.search.rules.registry import Rule, find_rule
+from rl_c4.search.rules.selector import steps
+from rl_c4.search.rules.selector.signatures import (
+    SELECTOR_CHOOSE,
+    SELECTOR_SELECT,
+    call_selector_choose,
 )
-from rl_c4.search.rule import Rule, find_rule
+from rl_c4.search.rules.selector.state import SelectorState, new_selector_state
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.simulation import Context, add_node, back_up, descend, expand
 from rl_c4.search.tree import (
     CONSTANTS,
-    CONSULTING,
     FINISHED,
     NONE,
+    PAUSED,
     ROOT,
     SEARCHING,
     WAITING,
@@ -45,7 +52,7 @@ from rl_c4.search.tree import (
 
 MAX_FOREST_BYTES = 2 * 2**30
 
-Evaluator = Callable[[Int64Array], Float32Array]
+Predictor = Callable[[Int64Array], Float32Array]
 """[row, state] → [row, a logit for each policy index, then a value for each player].
 The values start with the mover's and go on in seat order. In a game with no policy, a shortlist
 takes the place of the logits."""
@@ -56,9 +63,9 @@ SIMULATIONS, EVALUATIONS, CACHE_HITS = range(3)
 class Batch(NamedTuple):
     """All that the compiled search reads and writes."""
 
-    rules: Rules
+    compiled: CompiledGame
     parts: PartAddresses
-    steering: Steering
+    selector: SelectorState
     constants: Records  # [1]
     scratch: Scratch
     forest: Forest
@@ -72,46 +79,48 @@ class Batch(NamedTuple):
 @numba.njit(inline="always")  # a real call cannot return a record inside a tuple
 def tree_at(forest: Forest, index: int) -> Tree:
     return Tree(
-        forest.heads[index],
+        forest.headers[index],
         forest.nodes[index],
         forest.states[index],
         forest.edges[index],
         forest.streams[index],
-        forest.tallies[index],
+        forest.counters[index],
         forest.slots[index],
     )
 
 
 @inlined
-def plant(tree: Tree) -> None:
+def start_search(tree: Tree) -> None:
     """Starts a search from the unfinished position in `tree.states[ROOT]`."""
-    tree.head.status, tree.head.node_count, tree.head.edge_count = SEARCHING, 0, 0
-    tree.head.paused = NONE
-    fill(tree.tallies, 0)
+    tree.header.status, tree.header.node_count, tree.header.edge_count = SEARCHING, 0, 0
+    tree.header.paused = NONE
+    fill(tree.counters, 0)
     fill(tree.slots, 0)
     add_node(tree, NONE, NONE, NONE)
 
 
 @kernel
-def _plant_all(forest: Forest, trees: Int64Array) -> None:
+def _start_searches(forest: Forest, trees: Int64Array) -> None:
     for index in trees:
-        plant(tree_at(forest, index))
+        start_search(tree_at(forest, index))
 
 
 @inlined
-def _warm_up(tree: Tree) -> None:
+def _prefetch_tree(tree: Tree) -> None:
     """The network has pushed every tree out of the processor's cache since its last turn."""
-    if tree.head.status == WAITING:
-        prefetch(tree.nodes[: min(tree.head.node_count + 1, 16)])
-        prefetch(tree.edges[: min(tree.head.edge_count, 8)])
-        prefetch(tree.edges[max(tree.head.edge_count - 8, 0) : tree.head.edge_count + 8])
-        prefetch(tree.states[tree.head.leaf])
+    if tree.header.status == WAITING:
+        prefetch(tree.nodes[: min(tree.header.node_count + 1, 16)])
+        prefetch(tree.edges[: min(tree.header.edge_count, 8)])
+        prefetch(tree.edges[max(tree.header.edge_count - 8, 0) : tree.header.edge_count + 8])
+        prefetch(tree.states[tree.header.leaf])
 
 
 @inlined
-def _choose(context: Context, steering: Steering, tree: Tree, weights: NDArray[np.float64]) -> int:
-    if steering.choose:
-        return call_learned_choose(steering.choose, (context.constants, steering, tree, weights))
+def _choose(
+    context: Context, selector: SelectorState, tree: Tree, weights: NDArray[np.float64]
+) -> int:
+    if selector.choose:
+        return call_selector_choose(selector.choose, (context.constants, selector, tree, weights))
     root = tree.nodes[ROOT]
     arguments = (context.constants, root, tree.edges[: root.edge_count], weights)
     return call_choose(context.parts.choose, arguments)
@@ -123,37 +132,37 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
 
     Returns the number of new requests.
     """
-    context = Context(batch.rules, batch.parts, batch.constants[0], batch.scratch)
+    context = Context(batch.compiled, batch.parts, batch.constants[0], batch.scratch)
     caching.store(batch.cache, batch.requests, outputs)
     answered = asked = 0
-    for index in range(len(batch.forest.heads)):
-        if index + 1 < len(batch.forest.heads):
-            _warm_up(tree_at(batch.forest, index + 1))
+    for index in range(len(batch.forest.headers)):
+        if index + 1 < len(batch.forest.headers):
+            _prefetch_tree(tree_at(batch.forest, index + 1))
         tree = tree_at(batch.forest, index)
-        root, head = tree.nodes[ROOT], tree.head
+        root, header = tree.nodes[ROOT], tree.header
         answers, row = outputs, NONE  # where the output for the tree's leaf is, if at hand
-        if head.status == WAITING:
-            head.status, row = SEARCHING, answered
+        if header.status == WAITING:
+            header.status, row = SEARCHING, answered
             answered += 1
-        elif head.status == CONSULTING:
-            head.status = SEARCHING
-        while head.status == SEARCHING:
+        elif header.status == PAUSED:
+            header.status = SEARCHING
+        while header.status == SEARCHING:
             if row != NONE:
-                node, edge = head.leaf, NONE
+                node, edge = header.leaf, NONE
                 wanted, row = evaluate_leaf(context, tree, answers[row]), NONE
             elif root.visits > context.constants.sims or (root.proven and root.visits > 0):
-                head.choice = _choose(context, batch.steering, tree, batch.weights[index])
-                head.status = FINISHED
+                header.choice = _choose(context, batch.selector, tree, batch.weights[index])
+                header.status = FINISHED
                 break
             else:
-                node, edge = descend(context, batch.steering, tree)
+                node, edge = descend(context, batch.selector, tree)
                 if node == NONE:
                     break
                 if tree.nodes[node].visits == 0:
                     expand(context, tree, node)
                 # A root always gets priors.
                 is_open = edge == NONE and (node == ROOT or not tree.nodes[node].proven)
-                head.leaf, head.rollout, wanted = node, 0, node if is_open else NONE
+                header.leaf, header.rollout, wanted = node, 0, node if is_open else NONE
 
             if wanted == NONE:
                 batch.counts[SIMULATIONS] += root.visits > 0 or context.constants.sims == 0
@@ -162,12 +171,12 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
                 answers, row = batch.blank, 0
             else:
                 request = batch.requests[asked]
-                head.symmetry = caching.canonicalise(
-                    batch.rules, tree.states[wanted], request, batch.scratch.state
+                header.symmetry = caching.canonicalise(
+                    batch.compiled, tree.states[wanted], request, batch.scratch.state
                 )
                 answers, row = batch.cache.outputs, caching.look_up(batch.cache, request)
                 if row == NONE:
-                    head.status = WAITING
+                    header.status = WAITING
                     asked += 1
                 batch.counts[EVALUATIONS if row == NONE else CACHE_HITS] += 1
     return asked
@@ -183,12 +192,12 @@ def check_size(game: Game, sims: int, trees: int) -> None:
         )
 
 
-def _steering(game: Game, settings: SearchSettings, rule: Rule, trees: int) -> Steering:
-    steering = new_steering(game, rule.learned, settings.learned, trees)
-    if rule.learned is None:
-        return steering
-    select = address_of(steps.select, LEARNED_SELECT)
-    return steering._replace(select=select, choose=address_of(steps.choose, LEARNED_CHOOSE))
+def _selector_state(game: Game, settings: SearchSettings, rule: Rule, trees: int) -> SelectorState:
+    selector = new_selector_state(game, rule.selector, settings.learned, trees)
+    if rule.selector is None:
+        return selector
+    select = address_of(steps.select, SELECTOR_SELECT)
+    return selector._replace(select=select, choose=address_of(steps.choose, SELECTOR_CHOOSE))
 
 
 class Search:
@@ -207,7 +216,7 @@ class Search:
         requested: priors are uniform and values zero."""
         check_size(game, settings.sims, len(streams))
         rule = rule or find_rule(settings.rule)
-        if settings.widening and (rule.learned or rule.name == "gumbel"):
+        if settings.widening and (rule.selector or rule.name == "gumbel"):
             raise InputError(f"widening: the rule {rule.name} has its own way to narrow the moves")
         values = dict(settings) | {
             "rollout": ROLLOUTS.index(settings.rollout),
@@ -217,12 +226,12 @@ class Search:
         }
         self._no_outputs = np.zeros((0, game.output_size), np.float32)
         self.batch = Batch(
-            rules=game.rules,
+            compiled=game.compiled,
             parts=rule.parts.addresses(),
-            steering=_steering(game, settings, rule, len(streams)),
+            selector=_selector_state(game, settings, rule, len(streams)),
             constants=np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS),
             scratch=new_scratch(game),
-            forest=new_forest(game, settings.sims, streams, rule.tallies(game), settings.graph),
+            forest=new_forest(game, settings.sims, streams, rule.counters(game), settings.graph),
             cache=cache or new_cache(game, settings.cache * has_network),
             blank=np.zeros((0 if has_network else 1, self._no_outputs.shape[1]), np.float32),
             requests=np.zeros((len(streams), game.state_size), np.int64),
@@ -233,19 +242,19 @@ class Search:
 
     def update(self, rule: Rule) -> None:
         """Takes newer weights for its selector, even in the middle of a search."""
-        steering = _steering(self._game, self._settings, rule, len(self.batch.requests))
+        selector = _selector_state(self._game, self._settings, rule, len(self.batch.requests))
         self._rule = rule
-        self.batch = self.batch._replace(steering=steering._replace(rows=self.batch.steering.rows))
+        self.batch = self.batch._replace(selector=selector._replace(rows=self.batch.selector.rows))
 
     @property
     def requests(self) -> Int64Array:
         """[row, state]: what the trees wait to have evaluated. There may be none."""
         return self.batch.requests[: self._waiting]
 
-    def plant(self, trees: Int64Array, states: Int64Array) -> None:
+    def start_search(self, trees: Int64Array, states: Int64Array) -> None:
         """Starts searching these unfinished `states` in these idle or finished `trees`."""
         self.batch.forest.states[trees, ROOT] = states
-        _plant_all(self.batch.forest, trees)
+        _start_searches(self.batch.forest, trees)
 
     def answer(self, outputs: Float32Array | None, version: int = 0) -> None:
         """Takes the outputs for `requests`, or None if there are none, and searches on.
@@ -258,7 +267,7 @@ class Search:
             self.batch.cache.version[0] = version
         if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
             raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
-        self._advise()
+        self._score_paused()
         try:
             self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
         except Exception as error:
@@ -266,17 +275,17 @@ class Search:
                 raise
             raise InputError(f"{self._rule.name}: select raised {error!r}") from None
 
-    def _advise(self) -> None:
+    def _score_paused(self) -> None:
         """Answers the trees that consult a selector, all in one batch."""
-        learned, steering = self._rule.learned, self.batch.steering
-        if learned and callable(learned.policy):
-            trees = np.flatnonzero(self.batch.forest.heads["status"] == CONSULTING)
+        frozen, selector = self._rule.selector, self.batch.selector
+        if frozen and callable(frozen.policy):
+            trees = np.flatnonzero(self.batch.forest.headers["status"] == PAUSED)
             if len(trees):
-                steering.scores[trees] = learned.policy(steering.rows[trees])
+                selector.scores[trees] = frozen.policy(selector.rows[trees])
 
-    def step(self, evaluator: Evaluator | None) -> None:
+    def step(self, predictor: Predictor | None) -> None:
         """The evaluator's weights are those of the cache's present version."""
-        outputs = evaluator(self.requests) if evaluator and self._waiting else None
+        outputs = predictor(self.requests) if predictor and self._waiting else None
         self.answer(outputs, self.batch.cache.version[0])
 
     def counts(self) -> dict[str, int]:

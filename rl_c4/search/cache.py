@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rl_c4.compiled import Float32Array, Int64Array, copy, inlined, prefetch
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
 from rl_c4.games.game import Game
-from rl_c4.games.rules import Rules, call_transform
-from rl_c4.randomness import scramble
+from rl_c4.kernels.compiled import Float32Array, Int64Array, copy, inlined, prefetch
+from rl_c4.kernels.randomness import scramble
 
 
 class Cache(NamedTuple):
@@ -40,13 +41,15 @@ def compare(first: Int64Array, second: Int64Array) -> int:
 
 
 @inlined
-def canonicalise(rules: Rules, state: Int64Array, least: Int64Array, image: Int64Array) -> int:
+def canonicalise(
+    compiled: CompiledGame, state: Int64Array, least: Int64Array, image: Int64Array
+) -> int:
     """Writes the least image of `state` to `least` and returns the symmetry that gives it."""
     copy(state, least)
     chosen = 0
-    for symmetry in range(1, len(rules.symmetries)):
+    for symmetry in range(1, len(compiled.symmetries)):
         copy(state, image)
-        call_transform(rules.transform, (rules.constants, image, symmetry))
+        calls.transform(compiled, image, symmetry)
         if compare(image, least) < 0:
             copy(image, least)
             chosen = symmetry

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rl_c4.compiled import Int64Array, copy, inlined
+from rl_c4.kernels.compiled import Int64Array, copy, inlined
 from rl_c4.search import proofs
 from rl_c4.search.cache import compare, slot_of
 from rl_c4.search.tree import NONE, Record, Tree, edges_of
@@ -18,7 +18,7 @@ OWN_VISITS = 2  # what the network's value of a node is worth, beside those of i
 
 
 @inlined
-def twin(tree: Tree, state: Int64Array, depth: int) -> int:
+def find_transposition(tree: Tree, state: Int64Array, depth: int) -> int:
     """The node that already has `state` at this depth. Else `NONE`, and the next node is noted."""
     table = tree.slots
     slot = np.int64(slot_of(state, len(table)))
@@ -27,7 +27,7 @@ def twin(tree: Tree, state: Int64Array, depth: int) -> int:
         if tree.nodes[index].depth == depth and compare(state, tree.states[index]) == 0:
             return index  # type: ignore[return-value]
         slot = np.int64(slot + 1 if slot + 1 < len(table) else 0)
-    table[slot] = tree.head.node_count
+    table[slot] = tree.header.node_count
     return NONE
 
 

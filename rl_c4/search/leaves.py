@@ -2,11 +2,11 @@
 
 import math
 
-from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined
-from rl_c4.games.rules import call_moves, call_play, call_result
-from rl_c4.randomness import below
+from rl_c4.games import calls
+from rl_c4.kernels.compiled import Float32Array, Int64Array, copy, fill, inlined
+from rl_c4.kernels.randomness import below
 from rl_c4.search import long_lists
-from rl_c4.search.simulation import Context, absorb, logit
+from rl_c4.search.simulation import Context, apply_prediction, logit
 from rl_c4.search.tree import NONE, ROOT, Tree
 
 ROLLOUTS = ("none", "random", "greedy")
@@ -17,10 +17,10 @@ MAX_ROLLOUT_MOVES = 10_000  # a rollout that goes round in circles is worth 0 to
 @inlined
 def _rollout_move(context: Context, tree: Tree, state: Int64Array, output: Float32Array) -> int:
     moves = context.scratch.moves
-    count = call_moves(context.rules.moves, (context.rules.constants, state, moves))
+    count = calls.moves(context.compiled, state, moves)
     if context.constants.rollout == RANDOM:
         return moves[below(tree.stream, count)]
-    if context.rules.shortlist:
+    if context.compiled.shortlist:
         return long_lists.entry(output, 0, moves[0])[0]
     best, best_logit = moves[0], -math.inf
     for move in moves[:count]:
@@ -37,24 +37,24 @@ def evaluate_leaf(context: Context, tree: Tree, output: Float32Array) -> int:
     Returns `NONE` once the leaf has its value, and until then which of the tree's states the
     network must see next.
     """
-    rules, head, values = context.rules, tree.head, context.scratch.values
-    leaf, state = tree.nodes[head.leaf], tree.states[head.node_count]  # the spare state
-    if head.rollout == 0:
-        absorb(context, tree, output)
-        if context.constants.rollout == NO_ROLLOUT or head.leaf == ROOT:
+    compiled, header, values = context.compiled, tree.header, context.scratch.values
+    leaf, state = tree.nodes[header.leaf], tree.states[header.node_count]  # the spare state
+    if header.rollout == 0:
+        apply_prediction(context, tree, output)
+        if context.constants.rollout == NO_ROLLOUT or header.leaf == ROOT:
             return NONE
-        copy(tree.states[head.leaf], state)
+        copy(tree.states[header.leaf], state)
     while True:
         move = _rollout_move(context, tree, state, output)
-        call_play(rules.play, (rules.constants, state, move, tree.stream))
-        head.rollout += 1
-        if call_result(rules.result, (rules.constants, state, values)):
+        calls.play(compiled, state, move, tree.stream)
+        header.rollout += 1
+        if calls.result(compiled, state, values):
             break
-        if head.rollout == MAX_ROLLOUT_MOVES:
+        if header.rollout == MAX_ROLLOUT_MOVES:
             fill(values, 0)
             break
         if context.constants.rollout == GREEDY:
-            return head.node_count
+            return header.node_count
     for player in range(len(values)):
         leaf.value[player] += context.constants.mix * (values[player] - leaf.value[player])
     leaf.estimate = leaf.value[leaf.player]

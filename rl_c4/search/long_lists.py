@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, inlined
 from rl_c4.games.game import SHORTLIST_COLUMNS
-from rl_c4.randomness import Stream, below
+from rl_c4.kernels.compiled import Float32Array, Int64Array, inlined
+from rl_c4.kernels.randomness import Stream, below
 from rl_c4.search.proofs import is_lost
 from rl_c4.search.tree import Record, Records
 

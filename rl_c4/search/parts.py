@@ -12,7 +12,8 @@ import numpy as np
 from numba import float64, int32, int64, uint8, void
 from numpy.typing import NDArray
 
-from rl_c4.compiled import (
+from rl_c4.games.calls import SIGNATURES, CompiledGame
+from rl_c4.kernels.compiled import (
     FLOAT32S,
     INT64S,
     Float32Array,
@@ -23,36 +24,29 @@ from rl_c4.compiled import (
     inlined,
     kernel,
 )
-from rl_c4.games.rules import SIGNATURES, Rules
-from rl_c4.randomness import STREAM, Stream, gamma
-from rl_c4.search.learned.steering import STEERING
+from rl_c4.kernels.randomness import STREAM, Stream, gamma
 from rl_c4.search.proofs import is_lost
-from rl_c4.search.tree import CONSTANTS, EDGE, HEAD, NODE, Record, Records, Scratch, Tree
+from rl_c4.search.tree import CONSTANTS, EDGE, NODE, Record, Records
 
-_NODE, _EDGE, _CONSTANTS = (numba.from_dtype(dtype) for dtype in (NODE, EDGE, CONSTANTS))
-_RULES = numba.types.NamedTuple([INT64S, int64[:, ::1], *[int64] * (1 + len(SIGNATURES))], Rules)
-
-SELECT = int64(_CONSTANTS, _NODE, _EDGE[::1], STREAM)
-PREPARE = void(_CONSTANTS, _RULES, uint8[::1], int32[::1], INT64S, _NODE, _EDGE[::1], STREAM)
-BACK_UP = void(_CONSTANTS, _NODE, _EDGE, _NODE, FLOAT32S)
-CHOOSE = int64(_CONSTANTS, _NODE, _EDGE[::1], float64[::1])
-
-# A learned selector takes the place of two of them, and sees the whole tree.
-_TREE = numba.types.NamedTuple(
-    [numba.from_dtype(HEAD), _NODE[::1], int64[:, ::1], _EDGE[::1], STREAM, *[int32[::1]] * 2], Tree
+NODE_TYPE, EDGE_TYPE, CONSTANTS_TYPE = (
+    numba.from_dtype(dtype) for dtype in (NODE, EDGE, CONSTANTS)
 )
-_SCRATCH = numba.types.NamedTuple(
-    [INT64S, INT64S, float64[::1], FLOAT32S, INT64S, uint8[::1]], Scratch
+GAME_TYPE = numba.types.NamedTuple(
+    [INT64S, int64[:, ::1], *[int64] * (1 + len(SIGNATURES))], CompiledGame
 )
-LEARNED_SELECT = int64(_CONSTANTS, _RULES, _SCRATCH, STEERING, _TREE, int64)
-LEARNED_CHOOSE = int64(_CONSTANTS, STEERING, _TREE, float64[::1])
+
+SELECT = int64(CONSTANTS_TYPE, NODE_TYPE, EDGE_TYPE[::1], STREAM)
+PREPARE = void(
+    CONSTANTS_TYPE, GAME_TYPE, uint8[::1], int32[::1], INT64S, NODE_TYPE, EDGE_TYPE[::1], STREAM
+)
+BACK_UP = void(CONSTANTS_TYPE, NODE_TYPE, EDGE_TYPE, NODE_TYPE, FLOAT32S)
+CHOOSE = int64(CONSTANTS_TYPE, NODE_TYPE, EDGE_TYPE[::1], float64[::1])
+
 
 call_select = caller(SELECT)
 call_prepare = caller(PREPARE)
 call_back_up = caller(BACK_UP)
 call_choose = caller(CHOOSE)
-call_learned_select = caller(LEARNED_SELECT)
-call_learned_choose = caller(LEARNED_CHOOSE)
 
 PRIOR_TIE_BREAK = 1e-3  # in visits
 TINY = 1e-30  # keeps a weight positive where a prior has underflowed
@@ -61,9 +55,9 @@ TINY = 1e-30  # keeps a weight positive where a prior has underflowed
 @kernel
 def dirichlet_root(
     constants: Record,
-    rules: Rules,
+    compiled: CompiledGame,
     features: UInt8Array,
-    tallies: NDArray[np.int32],
+    counters: NDArray[np.int32],
     state: Int64Array,
     node: Record,
     edges: Records,

@@ -1,8 +1,9 @@
 """Exact values: where they come from and how they climb the tree."""
 
-from rl_c4.compiled import Int64Array, copy, fill, inlined
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
 from rl_c4.games.game import NOBODY
-from rl_c4.games.rules import Rules, call_foresee
+from rl_c4.kernels.compiled import Int64Array, copy, fill, inlined
 from rl_c4.search.tree import Record, Records
 
 WIN, LOSS = 1.0, -1.0
@@ -14,10 +15,12 @@ def is_lost(edge: Record, player: int) -> bool:
 
 
 @inlined
-def foresee(rules: Rules, state: Int64Array, moves: Int64Array, winners: Int64Array) -> None:
+def foresee(
+    compiled: CompiledGame, state: Int64Array, moves: Int64Array, winners: Int64Array
+) -> None:
     """Writes who the game says will win after each move, or `NOBODY`."""
     fill(winners, NOBODY)
-    call_foresee(rules.foresee, (rules.constants, state, moves, winners))
+    calls.foresee(compiled, state, moves, winners)
 
 
 @inlined

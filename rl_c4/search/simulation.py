@@ -3,55 +3,44 @@
 import math
 from typing import NamedTuple
 
-from rl_c4.compiled import Float32Array, Int64Array, copy, fill, inlined
 from rl_c4.errors import InputError
-from rl_c4.games.rules import (
-    Rules,
-    call_moves,
-    call_play,
-    call_player,
-    call_policy_index,
-    call_result,
-)
-from rl_c4.randomness import below, uniform
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
+from rl_c4.kernels.compiled import Float32Array, Int64Array, copy, fill, inlined
+from rl_c4.kernels.randomness import below, uniform
 from rl_c4.search import graph, long_lists, proofs
 from rl_c4.search.cache import compare
-from rl_c4.search.learned.steering import Steering
-from rl_c4.search.parts import (
-    PartAddresses,
-    call_back_up,
-    call_learned_select,
-    call_prepare,
-    call_select,
-)
+from rl_c4.search.parts import PartAddresses, call_back_up, call_prepare, call_select
+from rl_c4.search.rules.selector.signatures import call_selector_select
+from rl_c4.search.rules.selector.state import SelectorState
 from rl_c4.search.tree import NONE, ROOT, Record, Scratch, Tree, edges_of
 
 
 class Context(NamedTuple):
     """What all trees of a search share."""
 
-    rules: Rules
+    compiled: CompiledGame
     parts: PartAddresses
     constants: Record
     scratch: Scratch
 
 
 @inlined
-def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]:
+def descend(context: Context, selector: SelectorState, tree: Tree) -> tuple[int, int]:
     """Follows the selection rule from the root. Returns where it stopped, as (node, edge).
 
     The edge is `NONE` at a new, proven or deepest node, and otherwise a proven edge of the node.
     The node is `NONE` if the tree has paused to consult a selector; it later goes on from there.
     """
-    index = ROOT if tree.head.paused == NONE else tree.head.paused
+    index = ROOT if tree.header.paused == NONE else tree.header.paused
     while tree.nodes[index].visits > 0 and not tree.nodes[index].proven:
         node = tree.nodes[index]
         if node.depth >= context.constants.depth:
             break
         edges = edges_of(tree, node)
-        if steering.select:
-            shared = (context.constants, context.rules, context.scratch, steering)
-            choice = call_learned_select(steering.select, (*shared, tree, index))
+        if selector.select:
+            shared = (context.constants, context.compiled, context.scratch, selector)
+            choice = call_selector_select(selector.select, (*shared, tree, index))
             if choice == NONE:
                 return NONE, NONE
         else:
@@ -71,13 +60,13 @@ def descend(context: Context, steering: Steering, tree: Tree) -> tuple[int, int]
 @inlined
 def _outcome(context: Context, tree: Tree, parent: int, edge_index: int) -> int:
     """The node that a move leads to this time. Chance keeps few children (Sparse UCT)."""
-    rules, edge = context.rules, tree.edges[edge_index]
-    state = tree.states[tree.head.node_count]
+    compiled, edge = context.compiled, tree.edges[edge_index]
+    state = tree.states[tree.header.node_count]
     if edge.child == NONE or edge.chance:
         copy(tree.states[parent], state)
-        edge.chance = call_play(rules.play, (rules.constants, state, edge.move, tree.stream))
+        edge.chance = calls.play(compiled, state, edge.move, tree.stream)
         if context.constants.graph and edge.child == NONE and not edge.chance:
-            edge.child = graph.twin(tree, state, tree.nodes[parent].depth + 1)
+            edge.child = graph.find_transposition(tree, state, tree.nodes[parent].depth + 1)
     if edge.child != NONE and not edge.chance:
         tree.nodes[edge.child].parent, tree.nodes[edge.child].parent_edge = parent, edge_index
         return edge.child
@@ -105,11 +94,11 @@ def _outcome(context: Context, tree: Tree, parent: int, edge_index: int) -> int:
 @inlined
 def add_node(tree: Tree, parent: int, parent_edge: int, sibling: int) -> int:
     """Takes the next free node, whose state is already written."""
-    index = tree.head.node_count
-    tree.head.node_count += 1
+    index = tree.header.node_count
+    tree.header.node_count += 1
     node = tree.nodes[index]
     node.parent, node.parent_edge, node.sibling = parent, parent_edge, sibling
-    node.first_edge, node.edge_count = tree.head.edge_count, 0
+    node.first_edge, node.edge_count = tree.header.edge_count, 0
     node.visits, node.draws, node.proven, node.note = 0, 1, False, 0
     node.depth = 0 if parent == NONE else tree.nodes[parent].depth + 1
     return index
@@ -118,20 +107,20 @@ def add_node(tree: Tree, parent: int, parent_edge: int, sibling: int) -> int:
 @inlined
 def expand(context: Context, tree: Tree, index: int) -> None:
     """Gives a new node its edges, or its exact value if the rules alone tell it."""
-    rules, scratch = context.rules, context.scratch
+    compiled, scratch = context.compiled, context.scratch
     node, state = tree.nodes[index], tree.states[index]
-    if call_result(rules.result, (rules.constants, state, scratch.values)):
+    if calls.result(compiled, state, scratch.values):
         node.proven = True
         copy(scratch.values, node.value)
         return
-    node.player = call_player(rules.player, (rules.constants, state))
-    count = call_moves(rules.moves, (rules.constants, state, scratch.moves))
-    if 0 < rules.shortlist < count:  # a random choice, until a network makes a better one
+    node.player = calls.player(compiled, state)
+    count = calls.moves(compiled, state, scratch.moves)
+    if 0 < compiled.shortlist < count:  # a random choice, until a network makes a better one
         for offset in range(count):
             scratch.weights[offset] = uniform(tree.stream)
-        count = long_lists.keep_best(scratch.moves, scratch.weights, count, rules.shortlist)
+        count = long_lists.keep_best(scratch.moves, scratch.weights, count, compiled.shortlist)
     node.edge_count = count
-    tree.head.edge_count += count
+    tree.header.edge_count += count
     edges = edges_of(tree, node)
     for offset in range(count):
         edge = edges[offset]
@@ -140,7 +129,7 @@ def expand(context: Context, tree: Tree, index: int) -> None:
         edge.squares = edge.note = 0
         fill(edge.value, 0)
     if context.constants.proofs:
-        proofs.foresee(rules, state, scratch.moves[:count], scratch.winners[:count])
+        proofs.foresee(compiled, state, scratch.moves[:count], scratch.winners[:count])
         proofs.mark_winners(edges, scratch.winners)
         proofs.prove_node(node, edges)
 
@@ -150,24 +139,24 @@ def logit(
     context: Context, tree: Tree, state: Int64Array, move: int, output: Float32Array
 ) -> float:
     """What the network said of `move`, having seen `state` under the tree's symmetry."""
-    index = call_policy_index(context.rules.policy_index, (context.rules.constants, state, move))
-    return output[context.rules.symmetries[tree.head.symmetry, index]]
+    index = calls.policy_index(context.compiled, state, move)
+    return output[context.compiled.symmetries[tree.header.symmetry, index]]
 
 
 @inlined
-def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
+def apply_prediction(context: Context, tree: Tree, output: Float32Array) -> None:
     """Gives the waiting leaf its priors and values, from the network's `output`.
 
     That is a logit for each policy index or a shortlist, then a value for each player starting
     with the mover.
     """
-    node, state = tree.nodes[tree.head.leaf], tree.states[tree.head.leaf]
+    node, state = tree.nodes[tree.header.leaf], tree.states[tree.header.leaf]
     edges = edges_of(tree, node)
     weights, players = context.scratch.weights[: len(edges)], len(context.scratch.values)
 
     largest = -math.inf
     for offset in range(len(edges)):
-        if context.rules.shortlist:
+        if context.compiled.shortlist:
             edges[offset].move, weights[offset] = long_lists.entry(
                 output, offset, edges[offset].move
             )
@@ -186,7 +175,7 @@ def absorb(context: Context, tree: Tree, output: Float32Array) -> None:
         for offset in range(players):
             node.value[(node.player + offset) % players] = output[len(output) - players + offset]
     node.estimate = node.value[node.player]
-    shared = (context.constants, context.rules, context.scratch.features, tree.tallies)
+    shared = (context.constants, context.compiled, context.scratch.features, tree.counters)
     call_prepare(context.parts.prepare, (*shared, state, node, edges, tree.stream))
     if context.constants.widening:
         long_lists.sort_by_prior(edges, tree.stream)

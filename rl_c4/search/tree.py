@@ -10,14 +10,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rl_c4.compiled import Float32Array, Int64Array, UInt8Array
 from rl_c4.games.game import MAX_PLAYERS, Game
+from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array
 
 NONE = -1
 ROOT = 0
 SLOTS_PER_NODE = 2  # in the table by which a graph finds its nodes
 # A tree is WAITING for the network, and CONSULTING a selector that runs outside the search.
-IDLE, SEARCHING, WAITING, FINISHED, CONSULTING = range(5)
+IDLE, SEARCHING, WAITING, FINISHED, PAUSED = range(5)
 
 Record = Any  # one element of an array of one of the types below
 Records = NDArray[Any]
@@ -57,7 +57,7 @@ EDGE = np.dtype(
     align=True,
 )
 
-HEAD = np.dtype(
+HEADER = np.dtype(
     [
         ("status", np.int32),
         ("node_count", np.int32),
@@ -91,24 +91,24 @@ CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
 class Forest(NamedTuple):
     """Many independent trees."""
 
-    heads: Records  # [tree]
+    headers: Records  # [tree]
     nodes: Records  # [tree, node]
     states: Int64Array  # [tree, node, state]
     edges: Records  # [tree, edge]: a pool, in which each node owns one run
     streams: NDArray[np.uint64]  # [tree, 1]
-    tallies: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
+    counters: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
     slots: NDArray[np.int32]  # [tree, slot]: a graph's hash table of its nodes
 
 
 class Tree(NamedTuple):
     """One row of a `Forest`."""
 
-    head: Record
+    header: Record
     nodes: Records
     states: Int64Array
     edges: Records
     stream: NDArray[np.uint64]
-    tallies: NDArray[np.int32]
+    counters: NDArray[np.int32]
     slots: NDArray[np.int32]
 
 
@@ -139,18 +139,18 @@ def tree_bytes(game: Game, sims: int) -> int:
 
 
 def new_forest(
-    game: Game, sims: int, streams: NDArray[np.uint64], tallies: int, graph: bool
+    game: Game, sims: int, streams: NDArray[np.uint64], counters: int, graph: bool
 ) -> Forest:
     trees, nodes = len(streams), _node_capacity(sims)
-    heads = np.zeros(trees, HEAD)
-    heads["index"] = np.arange(trees)
+    headers = np.zeros(trees, HEADER)
+    headers["index"] = np.arange(trees)
     return Forest(
-        heads=heads,
+        headers=headers,
         nodes=np.zeros((trees, nodes), NODE),
         states=np.zeros((trees, nodes, game.state_size), np.int64),
         edges=np.zeros((trees, nodes * game.max_edges), EDGE),
         streams=streams,
-        tallies=np.zeros((trees, tallies), np.int32),
+        counters=np.zeros((trees, counters), np.int32),
         slots=np.zeros((trees, graph * SLOTS_PER_NODE * nodes), np.int32),
     )
 

@@ -1,1 +1,1 @@
-"""All that touches Ray: the algorithms, their runs and their checkpoints."""
+"""What all algorithms share: their base classes, settings, budget and checkpoint."""

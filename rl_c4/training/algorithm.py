@@ -1,7 +1,6 @@
 """What all algorithms share: their actors, budget and checkpoints, as RLlib and Tune want them."""
 
 import os
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -11,7 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 import ray
 from ray.rllib.algorithms.algorithm import Algorithm
-from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.callbacks.utils import make_callback
+from ray.rllib.core import (
+    COMPONENT_LEARNER,
+    COMPONENT_LEARNER_GROUP,
+    COMPONENT_METRICS_LOGGER,
+    COMPONENT_RL_MODULE,
+    DEFAULT_MODULE_ID,
+)
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
@@ -20,32 +26,38 @@ from ray.rllib.utils.metrics import (
 )
 from ray.tune import PlacementGroupFactory
 
+from rl_c4.cluster import game_files
+from rl_c4.cluster.connection import live_cluster
+from rl_c4.cluster.nodes import Cluster
+from rl_c4.cluster.placement import requested
+from rl_c4.cluster.private_ray import start_private_ray
+from rl_c4.cluster.ray_internals import AlgorithmInternals
 from rl_c4.errors import DivergedError, InputError
+from rl_c4.evaluation.strength import against_baseline
+from rl_c4.files.tensors import Arrays
+from rl_c4.files.uris import is_uri
 from rl_c4.networks.network import Network
 from rl_c4.players.player import PlayerSettings, SearchPlayer
-from rl_c4.search.rule import Rule
+from rl_c4.search.rules.registry import Rule
 from rl_c4.settings import first_difference
-from rl_c4.tensor_file import Arrays
-from rl_c4.training import game_files
-from rl_c4.training.actors import Actors
+from rl_c4.training.actors.pool import Actors, Fragment
+from rl_c4.training.actors.remote_inference import start_servers
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
-from rl_c4.training.cluster.connection import live_cluster
-from rl_c4.training.cluster.nodes import Cluster
-from rl_c4.training.cluster.placement import requested
-from rl_c4.training.config import RunConfig
-from rl_c4.training.private_ray import start_private_ray
-from rl_c4.training.remote_inference import start_servers
-from rl_c4.training.settings import PLACEMENT, STRUCTURAL, RunSettings
-from rl_c4.uris import is_uri
+from rl_c4.training.config import TrainingConfig
+from rl_c4.training.rllib_options import refusing_methods
+from rl_c4.training.settings import PLACEMENT, STRUCTURAL, TrainingSettings
 
+CHECKPOINT_KEY = "rl_c4_checkpoint"
+EVALUATION_GAMES = 10  # RLlib's default
 ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
 
 
-class RunAlgorithm(Algorithm):
+@refusing_methods
+class TrainingAlgorithm(AlgorithmInternals, Algorithm):
     """A subclass adds `training_step`, `to_checkpoint`, `_restore`, `player` and `strength`."""
 
-    settings: RunSettings
+    settings: TrainingSettings
     work: ClassVar[str] = "simulations"
     """The counter in which its speed is told."""
 
@@ -54,7 +66,7 @@ class RunAlgorithm(Algorithm):
             start_private_ray()
         super().__init__(*args, **kwargs)
 
-    def setup(self, config: RunConfig) -> None:
+    def setup(self, config: TrainingConfig) -> None:
         self.settings = settings = placed(config)
         self.game = settings.make_game()
         self.interrupted: Callable[[], bool] = lambda: False
@@ -85,10 +97,11 @@ class RunAlgorithm(Algorithm):
         dumps = [one.model_dump(include=STRUCTURAL) for one in (checkpoint.settings, settings)]
         if difference := first_difference(*dumps):
             raise InputError(f"the checkpoint has {difference}")
-        self._iteration = checkpoint.iteration
+        self.set_iteration(checkpoint.iteration)
         self.counters: Counter[str] = Counter(checkpoint.counters)
         self.latest: dict[str, float] = {}
-        """The newest value of each metric that is not a total."""
+        """The newest value of each metric that is not a total. To reach `progress.csv`,
+        TensorBoard and W&B, a metric's name must also be in its settings' `columns`."""
         self.actors.restart(settings, self.counters.pop("orders", 0))
         self.budget = Budget(settings.minutes, settings.iterations)
         self.budget.set_elapsed(checkpoint.elapsed)
@@ -96,7 +109,7 @@ class RunAlgorithm(Algorithm):
         self.budget.set_elapsed(checkpoint.elapsed)
 
     def _checkpoint(self, **parts: Any) -> Checkpoint:
-        counters = {**self.counters, "orders": self.actors.orders}
+        counters = {**self.counters, "orders": self.actors.requests_sent}
         empty = Checkpoint.empty(self.settings)
         return empty._replace(
             iteration=self.iteration, elapsed=self.budget.elapsed, counters=counters, **parts
@@ -115,11 +128,65 @@ class RunAlgorithm(Algorithm):
             "elapsed_seconds": self.budget.elapsed,
             "budget_used": used,
             f"{self.work}_per_second": new[self.work] / seconds,
-            **self._figures(new),
+            **self._metrics(new),
             **self.latest,
         }
 
-    def _figures(self, new: Counter[str]) -> dict[str, Any]:
+    def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
+        """`evaluation_duration` games against a fixed opponent, and this algorithm's own test."""
+        self._call_back("on_evaluate_start", metrics_logger=self.metrics)
+        games = self.config.evaluation_duration
+        is_counted = isinstance(games, int) and self.config.evaluation_duration_unit == "episodes"
+        player = self.player(sims=self.settings.playing_sims())
+        played = against_baseline(player, games if is_counted else EVALUATION_GAMES, self.iteration)
+        results = self._own_test() | {ENV_RUNNER_RESULTS: played}
+        self._call_back("on_evaluate_end", metrics_logger=self.metrics, evaluation_metrics=results)
+        return results
+
+    def _own_test(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _call_back(self, name: str, **arguments: Any) -> None:
+        functions = getattr(self.config, f"callbacks_{name}")
+        make_callback(name, self.callbacks, functions, kwargs={"algorithm": self, **arguments})
+
+    def _collect(self) -> list[Fragment]:
+        """The fragments that have arrived. It waits for one, unless training must stop."""
+        actors = self.actors
+        fragments = actors.collect(self._must_stop)
+        if actors.logged:
+            self.metrics.aggregate(actors.logged, key=ENV_RUNNER_RESULTS)
+        if actors.restarted:
+            runners = {"env_runner_group": self.env_runner_group, "is_evaluation": False}
+            self._call_back(
+                "on_env_runners_recreated", env_runner_indices=actors.restarted, **runners
+            )
+        actors.logged, actors.restarted = [], []
+        return fragments
+
+    def set_weights(self, weights: dict[str, Any]) -> None:
+        """They become the learner's, and also those that play, whatever a gate or average held."""
+        self.set_state(
+            {COMPONENT_LEARNER_GROUP: {COMPONENT_LEARNER: {COMPONENT_RL_MODULE: weights}}}
+        )
+
+    def get_state(self, components: Any = None, **options: Any) -> dict[str, Any]:
+        """The whole state also holds our checkpoint, with the replay and the counters."""
+        state: dict[str, Any] = super().get_state(components, **options)
+        is_whole = components is None and not options.get("not_components")
+        return state | ({CHECKPOINT_KEY: self.to_checkpoint()} if is_whole else {})
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        if COMPONENT_METRICS_LOGGER in state:
+            self.metrics.set_state(state[COMPONENT_METRICS_LOGGER])
+        if CHECKPOINT_KEY in state:
+            self.resume(state[CHECKPOINT_KEY])
+        elif COMPONENT_LEARNER_GROUP in state:
+            self.learner_group.set_state(state[COMPONENT_LEARNER_GROUP])
+            self.resume(self.to_checkpoint()._replace(champion={}))
+        self.set_iteration(int(state.get("training_iteration", self.iteration) or 0))
+
+    def _metrics(self, new: Counter[str]) -> dict[str, Any]:
         """Its own totals and rates. `new` is what this iteration added to the counters."""
         raise NotImplementedError
 
@@ -134,12 +201,12 @@ class RunAlgorithm(Algorithm):
         results = self.learner_group.update(
             batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)), minibatch_size=size
         )
-        figures = [
+        metrics = [
             [float(one[DEFAULT_MODULE_ID][name].peek()) for name in names] for one in results
         ]
         self.metrics.aggregate(results, key=LEARNER_RESULTS)
-        self._require_finite(figures)
-        return dict(zip(names, np.mean(figures, axis=0).tolist(), strict=True))
+        self._require_finite(metrics)
+        return dict(zip(names, np.mean(metrics, axis=0).tolist(), strict=True))
 
     def _player(self, network: Network, search: dict[str, Any], rule: Rule | None) -> SearchPlayer:
         on_gpu = self.settings.learns_on_own_gpu()
@@ -153,9 +220,9 @@ class RunAlgorithm(Algorithm):
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
 
-    def _learned(self) -> Arrays:
+    def _learner_weights(self) -> Arrays:
         """The learner's weights, unless it has diverged."""
-        weights: Arrays = self._on_learners("export_weights")
+        weights: Arrays = self._call_learners("export_weights")
         self._require_finite(*weights.values())
         return weights
 
@@ -166,7 +233,7 @@ class RunAlgorithm(Algorithm):
                 f"(lr={self.settings.lr:g} may be too high)"
             )
 
-    def _on_learners(self, method: str, *arguments: Any) -> Any:
+    def _call_learners(self, method: str, *arguments: Any) -> Any:
         """Calls every learner, and returns what the first one gives."""
         outcomes = self.learner_group.foreach_learner(lambda one: getattr(one, method)(*arguments))
         for outcome in outcomes:
@@ -199,7 +266,7 @@ class RunAlgorithm(Algorithm):
 
     def restore_from_path(self, path: str | Path, *args: Any, **kwargs: Any) -> None:
         """Reads no pickle, and fails rather than skip a missing part."""
-        self.resume(Checkpoint.read(_local(path) / CHECKPOINT_NAME))
+        self.resume(Checkpoint.read(_local(path) / CHECKPOINT_NAME, self.settings.parse))
 
     def cleanup(self) -> None:
         if actors := getattr(self, "actors", None):
@@ -222,17 +289,6 @@ class RunAlgorithm(Algorithm):
         ]
         return PlacementGroupFactory(bundles, strategy=request.strategy)
 
-    @classmethod
-    def _should_create_evaluation_env_runners(cls, eval_config: Any) -> bool:
-        return False
-
-    def _setup_logdir(self) -> None:
-        """Outside Tune nothing is logged there, so leave no empty folder in the user's home."""
-        if self._storage:
-            super()._setup_logdir()
-        else:
-            self._logdir = tempfile.gettempdir()
-
 
 def _local(path: str | Path) -> Path:
     if is_uri(path):
@@ -240,7 +296,7 @@ def _local(path: str | Path) -> Path:
     return Path(path).absolute()
 
 
-def placed(config: RunConfig) -> Any:
+def placed(config: TrainingConfig) -> Any:
     settings = config.to_settings()
     game_files.share()
     is_open = settings.inference == "auto" or settings.remote_inference.gpus is None

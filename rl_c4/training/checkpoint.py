@@ -1,24 +1,24 @@
 """All that a run needs to go on, in one versioned file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rl_c4.errors import InputError
-from rl_c4.networks.model_file import MODEL_NAME, save_model
+from rl_c4.files.tensors import Arrays, TensorFormat, nest, unnest
+from rl_c4.networks.formats.model_file import MODEL_NAME, SELECTOR_NAME, save_model
+from rl_c4.networks.formats.selector_file import save_selector
 from rl_c4.networks.network import Network, from_arrays
-from rl_c4.networks.selector import make_selector
-from rl_c4.networks.selector_file import SELECTOR_NAME, save_selector
-from rl_c4.search.moves import Examples, new_examples
-from rl_c4.tensor_file import Arrays, TensorFormat, nest, unnest
-from rl_c4.training.algorithms import parse_settings
-from rl_c4.training.settings import RunSettings
+from rl_c4.networks.selector.network import make_selector
+from rl_c4.self_play.examples import Examples, new_examples
+from rl_c4.training.settings import TrainingSettings
 
 CHECKPOINT_NAME = "checkpoint.safetensors"
 CHECKPOINT_FORMAT = TensorFormat("checkpoint", version=1, max_bytes=16 * 2**30)
 
 
 class Checkpoint(NamedTuple):
-    settings: RunSettings
+    settings: TrainingSettings
     iteration: int
     elapsed: float  # seconds of the budget
     counters: dict[str, int]  # every random stream derives from the seed and these
@@ -32,12 +32,12 @@ class Checkpoint(NamedTuple):
     transitions: Arrays  # DQN's replay, by column
 
     @classmethod
-    def empty(cls, settings: RunSettings) -> "Checkpoint":
+    def empty(cls, settings: TrainingSettings) -> "Checkpoint":
         parts: dict[str, Any] = {name: {} for name in _ARRAY_FIELDS}
         return cls(settings, 0, 0.0, {}, replay=new_examples(settings.make_game(), 0), **parts)
 
     @classmethod
-    def first(cls, settings: RunSettings) -> "Checkpoint":
+    def first(cls, settings: TrainingSettings) -> "Checkpoint":
         """Where a new run starts."""
         return cls.empty(settings)._replace(weights=settings.first_weights())
 
@@ -49,7 +49,8 @@ class Checkpoint(NamedTuple):
         CHECKPOINT_FORMAT.write(path, arrays, header | {"settings": self.settings.model_dump()})
 
     @classmethod
-    def read(cls, path: Path) -> "Checkpoint":
+    def read(cls, path: Path, parse_settings: Callable[[Any], TrainingSettings]) -> "Checkpoint":
+        """`algorithms.registry.read_checkpoint` reads that of any algorithm."""
         arrays, header = CHECKPOINT_FORMAT.read(path)
         try:
             parts: dict[str, Any] = {name: unnest(name, arrays) for name in _ARRAY_FIELDS}
@@ -60,7 +61,7 @@ class Checkpoint(NamedTuple):
                 **{name: header[name] for name in _PLAIN_FIELDS},
             )
         except (KeyError, TypeError, InputError) as error:
-            raise InputError(f"{path} is damaged: {error}") from None
+            raise InputError(f"{path} is damaged, or of another algorithm: {error}") from None
 
     def network(self) -> Network:
         """The one that plays."""

@@ -9,10 +9,12 @@ import numpy as np
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
+from rl_c4.cluster.ray_internals import ConfigInternals
 from rl_c4.errors import InputError
 from rl_c4.settings import merge, unknown
-from rl_c4.training.module import NetworkModule
-from rl_c4.training.settings import STRUCTURAL, RunSettings
+from rl_c4.training.learning.module import NetworkModule
+from rl_c4.training.rllib_options import refuse_unsupported, warn_of_unused
+from rl_c4.training.settings import STRUCTURAL, TrainingSettings
 
 _RLLIB_NAMES = {
     "game": "env",
@@ -21,14 +23,14 @@ _RLLIB_NAMES = {
 }
 
 
-class RunConfig(AlgorithmConfig):
+class TrainingConfig(ConfigInternals, AlgorithmConfig):
     """Every setting is an attribute, an argument of `training`, and a key for Tune."""
 
-    settings_class: ClassVar[type[RunSettings]]
+    settings_class: ClassVar[type[TrainingSettings]]
     module_class: ClassVar[type] = NetworkModule
 
     def __init__(self, algo_class: type) -> None:
-        super().__init__(algo_class=algo_class)
+        AlgorithmConfig.__init__(self, algo_class=algo_class)
         for name, value in self.settings_class.defaults().items():
             setattr(self, name, value)
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
@@ -36,8 +38,8 @@ class RunConfig(AlgorithmConfig):
         self.create_local_env_runner = True
         self.create_env_on_local_worker = True
         self.max_requests_in_flight_per_env_runner = 2  # one running, one ready to start
-        self.merge_env_runner_states = False  # there are no connectors to keep in step
-        self._dont_auto_sync_env_runner_states = True
+        self.merge_env_runner_states = False
+        self.stop_syncing_runners()
         self.torch_skip_nan_gradients = True  # no silent repair: the algorithm stops instead
         self.delay_between_env_runner_restarts_s = 1.0
         self.env_runner_health_probe_timeout_s = 0.05  # or a lost host would stall the learner
@@ -86,8 +88,7 @@ class RunConfig(AlgorithmConfig):
         actions: Any = gymnasium.spaces.Discrete(game.policy_size or game.max_edges)
         return RLModuleSpec(self.module_class, observations, actions)
 
-    @property
-    def _model_config_auto_includes(self) -> dict[str, Any]:
+    def module_settings(self) -> dict[str, Any]:
         return dict(self.to_settings().model_dump(include=STRUCTURAL | {"seed", "precision"}))
 
     def build_learner_group(self, **arguments: Any) -> Any:
@@ -99,7 +100,7 @@ class RunConfig(AlgorithmConfig):
     def to_settings(self) -> Any:
         """The validated settings."""
         values = {name: getattr(self, name) for name in self.settings_class.model_fields}
-        if self._train_batch_size_per_learner is not None and "positions_per_iteration" in values:
+        if self.has_batch_size_per_learner() and "positions_per_iteration" in values:
             values["positions_per_iteration"] = self.total_train_batch_size
         if self.num_cpus_per_learner == "auto":
             del values["num_cpus_per_learner"]
@@ -110,4 +111,9 @@ class RunConfig(AlgorithmConfig):
         for name in ("num_env_runners", "num_gpus_per_learner"):
             if getattr(self, name) is None:
                 raise InputError(f"{name} must be a number")
+        refuse_unsupported(self)
+        if not self.in_evaluation:
+            own = {_RLLIB_NAMES.get(name, name) for name in self.settings_class.model_fields}
+            per_learner = {"_train_batch_size_per_learner"} if "train_batch_size" in own else set()
+            warn_of_unused(self, own | per_learner)
         super().validate()

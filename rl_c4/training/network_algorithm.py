@@ -6,14 +6,14 @@ from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors, solver_error
 from rl_c4.evaluation.strength import strength
 from rl_c4.players.player import SearchPlayer
-from rl_c4.training.algorithm import RunAlgorithm
-from rl_c4.training.config import RunConfig
+from rl_c4.training.algorithm import TrainingAlgorithm
+from rl_c4.training.config import TrainingConfig
 
 
-class NetworkAlgorithm(RunAlgorithm):
+class NetworkAlgorithm(TrainingAlgorithm):
     """The local runner's module holds the weights that play."""
 
-    def setup(self, config: RunConfig) -> None:
+    def setup(self, config: TrainingConfig) -> None:
         self._solved = shipped_positions(config.to_settings().make_game())
         super().setup(config)
 
@@ -23,7 +23,7 @@ class NetworkAlgorithm(RunAlgorithm):
     def strength(self, sims: int) -> float:
         return strength(self.player(sims=sims), self._solved)
 
-    def evaluate(self, parallel_train_future: Any = None) -> dict[str, Any]:
+    def _own_test(self) -> dict[str, Any]:
         """What `rl-c4 evaluate` gives for the current network; empty without solved positions."""
         return {} if self._solved is None else solver_error(self.player(), self._solved)
 

@@ -4,16 +4,17 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from rl_c4.files import user_path
+from rl_c4.cluster import game_files
+from rl_c4.cluster.placement import Placement
+from rl_c4.files.tensors import Arrays
+from rl_c4.files.text import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.registry import is_game_file, make_game
 from rl_c4.networks import network as networks
-from rl_c4.networks.network import NetworkSettings, to_arrays, untrained
-from rl_c4.networks.selector import SelectorArchitecture
-from rl_c4.search.rule import RULES, Rule
-from rl_c4.tensor_file import Arrays
-from rl_c4.training import game_files
-from rl_c4.training.cluster.placement import Placement
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.network import to_arrays, untrained
+from rl_c4.networks.selector.network import SelectorArchitecture
+from rl_c4.search.rules.registry import RULES, Rule
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
@@ -27,7 +28,7 @@ TIME_COLUMNS = ("training_iteration", "elapsed_seconds", "budget_used")
 game_files.listen()  # every actor imports this module before it makes a game
 
 
-class RunSettings(Placement):
+class TrainingSettings(Placement):
     algorithm: str
     """The training algorithm."""
     game: str = "connect4"
@@ -75,6 +76,10 @@ class RunSettings(Placement):
     def load_rule(self) -> Rule:
         """The rule that its searches start with. Raises `InputError` if that cannot be had."""
         return RULES["puct"]
+
+    def playing_sims(self) -> int:
+        """The simulations a move that it trains with, and is evaluated with."""
+        return 0
 
     def first_weights(self) -> Arrays:
         """Of the network."""

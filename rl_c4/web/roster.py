@@ -12,7 +12,7 @@ from rl_c4.games.game import Game
 from rl_c4.games.registry import game_names, make_game
 from rl_c4.players.names import is_built_in, load_player, usual_opponent
 from rl_c4.players.player import Player, SearchPlayer
-from rl_c4.search.rule import RULES
+from rl_c4.search.rules.registry import RULES
 from rl_c4.settings import unknown
 
 BUILT_IN = ("rollout", "greedy", "random", "perfect")
@@ -38,8 +38,8 @@ def under_rules(player: Player) -> dict[str, SearchPlayer]:
     if not isinstance(player, SearchPlayer):
         return {}
     variants = {name: player.changed(rule=name) for name in RULES}
-    if learned := player.rule.learned:
-        variants["puct"] = player.changed(rule="puct", c=learned.c, fpu=learned.fpu)
+    if frozen := player.rule.selector:
+        variants["puct"] = player.changed(rule="puct", c=frozen.c, fpu=frozen.fpu)
         return {SELECTOR: player} | variants
     return ({OWN_RULE: player} if player.rule.source else {}) | variants
 
@@ -77,7 +77,7 @@ class Roster:
         if not game.board:
             raise InputError(f"{game.name} has no board to show: play it in the terminal")
         for table in self.tables.values():
-            if table.game.has_rules_of(game):
+            if table.game.is_same_game(game):
                 return table
         return self.tables.setdefault(_name(game), Table(game))
 
@@ -111,7 +111,7 @@ def _name(game: Game) -> str:
     """With the options that make its rules differ from the usual ones."""
     with contextlib.suppress(InputError):
         usual = make_game(game.source or game.name)
-        if not usual.has_rules_of(game):
+        if not usual.is_same_game(game):
             changed = [f"{k}={v}" for k, v in game.options.items() if usual.options.get(k) != v]
             return ",".join([game.name, *changed])
     return game.name

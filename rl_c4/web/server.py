@@ -70,7 +70,7 @@ async def _read_json(request: web.Request) -> dict[str, Any]:
 def make_app(roster: Roster, names: Sequence[str], is_public: bool) -> web.Application:
     """It answers to the host `names`, to loopback addresses, and if public to any address."""
     searcher = ThreadPoolExecutor(1)  # players share caches, so they must take turns
-    files = {path.name: path for path in STATIC.iterdir() if path.suffix in TYPES}
+    files = {path.name: path for path in STATIC.rglob("*") if path.suffix in TYPES}
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:

@@ -5,8 +5,9 @@ import pytest
 
 from rl_c4.evaluation.saved_games import read_games
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import earlier_model_path, save_model
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.formats.model_file import earlier_model_path, save_model
+from rl_c4.networks.network import untrained
 from tests.support.command import run
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "v1" / "games.jsonl"

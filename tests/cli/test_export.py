@@ -9,8 +9,8 @@ import pytest
 
 from rl_c4.evaluation.openings import random_opening
 from rl_c4.games.registry import make_game
-from rl_c4.networks import onnx_file
-from rl_c4.networks.model_file import load_model, save_model
+from rl_c4.networks.formats import onnx_file
+from rl_c4.networks.formats.model_file import load_model, save_model
 from rl_c4.players.names import load_player
 
 ROOT = Path(__file__).parents[2]

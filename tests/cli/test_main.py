@@ -5,10 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from rl_c4.algorithms.alphazero.settings import COLUMNS, GATE_COLUMNS
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import save_model
-from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.training.alphazero.settings import COLUMNS, GATE_COLUMNS
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.formats.model_file import save_model
+from rl_c4.networks.network import untrained
 
 
 def test_analyse_gives_a_line_of_json_for_each_position(rl_c4):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_c4.networks.model_file import earlier_model_path, load_model, save_model
+from rl_c4.networks.formats.model_file import earlier_model_path, load_model, save_model
 from rl_c4.networks.network import untrained
 from tests.support.command import table
 

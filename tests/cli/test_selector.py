@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rl_c4.networks.selector_file import load_selector
+from rl_c4.networks.formats.selector_file import load_selector
 from rl_c4.settings import flatten
 from tests.support.command import run, table
 from tests.support.tiny import TINY_SELECTOR

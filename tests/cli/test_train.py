@@ -9,8 +9,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from rl_c4.networks.model_file import load_model
-from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.algorithms.registry import read_checkpoint
+from rl_c4.networks.formats.model_file import load_model
 from tests.support.command import (
     COMMAND,
     contents,
@@ -25,7 +25,7 @@ from tests.support.tiny import tiny_flags
 
 
 def saved(out):
-    return Checkpoint.read(out / "checkpoints/latest.safetensors")
+    return read_checkpoint(out / "checkpoints/latest.safetensors")
 
 
 def iterations(out):
@@ -65,7 +65,7 @@ def test_the_same_command_resumes_after_ctrl_c_and_kill(tmp_path):
     for flags, cause in [
         (["--set", "network.width=8"], "has network.width=16, not 8"),
         (["--seed", 5], "has seed=0, not 5"),
-        (["connect4-alphazero"], "has game=tictactoe, not connect4"),
+        (["connect4-alphazero"], "preset tictactoe-alphazero, not connect4-alphazero"),
     ]:
         assert cause in run("train", "--out", out, *flags).stderr
     assert contents(out) == before

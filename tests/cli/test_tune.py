@@ -4,7 +4,7 @@ import signal
 import psutil
 import pytest
 
-from rl_c4.networks.model_file import load_model
+from rl_c4.networks.formats.model_file import load_model
 from tests.support.command import contents, environment, finish, run, start, table, wait_until
 from tests.support.tiny import TINY
 from tests.support.wandb_log import read_runs

@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from rl_c4.training.algorithms import parse_settings
+from rl_c4.algorithms.registry import parse_settings
 
 V1 = Path(__file__).parents[1] / "fixtures/v1"
 

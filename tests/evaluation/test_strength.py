@@ -2,7 +2,8 @@ import torch
 
 from rl_c4.evaluation.strength import strength
 from rl_c4.games.registry import make_game
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.network import untrained
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 
 

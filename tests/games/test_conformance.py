@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rl_c4.errors import InputError
-from rl_c4.games import tictactoe
+from rl_c4.games.builtin import tictactoe
 from rl_c4.games.conformance import check_game
 from rl_c4.games.registry import make_game
 from tests.support.race import make_race

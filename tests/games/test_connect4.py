@@ -5,11 +5,11 @@ import pyspiel
 import pytest
 
 from rl_c4.errors import InputError
-from rl_c4.games.connect4.bitboards import CELLS, LINES
-from rl_c4.games.connect4.inputs import PLANES
+from rl_c4.games.builtin.connect4.bitboards import CELLS, LINES
+from rl_c4.games.builtin.connect4.inputs import PLANES
 from rl_c4.games.notation import parse_position
-from rl_c4.randomness import new_streams
-from tests.support.evaluators import random_lines
+from rl_c4.kernels.randomness import new_streams
+from tests.support.predictors import random_lines
 
 STREAM = new_streams(1, 0)[0]
 

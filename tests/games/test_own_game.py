@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 
 import rl_c4
-from rl_c4.compiled import kernel
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import balanced_openings, random_opening
 from rl_c4.games import registry, user_files
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import load_model, save_model
+from rl_c4.kernels.compiled import kernel
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.formats.model_file import load_model, save_model
 from rl_c4.players.names import load_player
-from rl_c4.randomness import new_streams
-from rl_c4.search.self_play import LocalService, SelfPlay
-from rl_c4.search.settings import SearchSettings, SelfPlaySettings
+from rl_c4.search.settings import SearchSettings
+from rl_c4.self_play.loop import LocalService, SelfPlay
+from rl_c4.self_play.settings import SelfPlaySettings
 from tests.support.command import run
 from tests.support.race import make_race
 from tests.support.tiny import tiny_config, tiny_flags

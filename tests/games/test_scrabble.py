@@ -6,14 +6,14 @@ import pytest
 
 import rl_c4
 from rl_c4 import InputError, Position
+from rl_c4.games.builtin.scrabble import notation, turns
+from rl_c4.games.builtin.scrabble.layout import BAG, EXCHANGE, RACKS, SCORES
+from rl_c4.games.builtin.scrabble.words import read_words
 from rl_c4.games.conformance import check_game
 from rl_c4.games.registry import make_game
-from rl_c4.games.scrabble import notation, rules
-from rl_c4.games.scrabble.layout import BAG, EXCHANGE, RACKS, SCORES
-from rl_c4.games.scrabble.words import read_words
-from rl_c4.networks.model_file import load_model, save_model
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.formats.model_file import load_model, save_model
 from rl_c4.players.names import load_player
-from rl_c4.randomness import new_streams
 from tests.support.naive_scrabble import placements
 
 
@@ -44,12 +44,12 @@ def test_moves_and_scores_are_those_of_a_naive_generator(scrabble, words):
         notation.set_pile(state, RACKS + 2 * scrabble.mover(state), Counter(rack))
         before, ours = tiles_on(scrabble, state), []
         for move in (move for move in scrabble.legal_moves(state) if not move & EXCHANGE):
-            rules.act(scrabble.constants, after := state.copy(), move)
+            turns.act(scrabble.constants, after := state.copy(), move)
             squares = notation._squares(after ^ state)
             new = {
                 (r, c): notation.SIGNS[squares[r, c] & 63] for r, c in np.argwhere(squares).tolist()
             }
-            ours.append((frozenset(new.items()), rules.points(scrabble.constants, state, move)))
+            ours.append((frozenset(new.items()), turns.points(scrabble.constants, state, move)))
             seen.update(bingos=len(new) == 7, blanks="".join(new.values()).isupper() is False)
         assert len(dict(ours)) == len(ours)
         assert dict(ours) == placements(before, rack, listed)
@@ -122,7 +122,7 @@ def test_going_out_takes_the_worth_of_the_other_rack(scrabble):
 
 def test_greedy_plays_the_top_score(scrabble):
     for state, after in zip(states := played_out(scrabble, 4)[:12], states[1:], strict=False):
-        best = max(rules.points(scrabble.constants, state, m) for m in scrabble.legal_moves(state))
+        best = max(turns.points(scrabble.constants, state, m) for m in scrabble.legal_moves(state))
         assert (after - state)[SCORES + scrabble.mover(state)] == best
 
 
@@ -131,7 +131,7 @@ def test_the_hidden_tiles_do_not_change_a_decision(scrabble, name):
     state, player = played_out(scrabble, 5)[6], load_player(name, scrabble)
     variants = scrabble.concealed(np.tile(state, (6, 1)))
     for variant, stream in zip(variants, new_streams(6, 0), strict=True):
-        rules.act(scrabble.constants, variant, EXCHANGE)  # so that `play` deals, and nothing else
+        turns.act(scrabble.constants, variant, EXCHANGE)  # so that `play` deals, and nothing else
         variant[:] = scrabble.after(variant, EXCHANGE, stream)
         variant[SCORES:] = state[SCORES:]
     assert len({notation.pile(variant, RACKS + 2) for variant in variants}) == 6

@@ -6,10 +6,11 @@ import pytest
 import torch
 
 from rl_c4.errors import InputError
+from rl_c4.games.builtin.supertictactoe import NAMES
 from rl_c4.games.registry import make_game
-from rl_c4.games.supertictactoe import NAMES
-from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.network import untrained
 
 CROSS = {(c, r) for c in "abcdefghijkl" for r in range(1, 13) if c in "efgh" or 5 <= r <= 8}
 

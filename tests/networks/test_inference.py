@@ -3,13 +3,14 @@ import pytest
 import torch
 
 from rl_c4.errors import InputError
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.fast.spectral import CHUNK, SpectralBlocks
 from rl_c4.networks.hardware import pick_device, pick_dtype
 from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.networks.spectral import CHUNK, SpectralBlocks
+from rl_c4.networks.network import untrained
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
-from tests.support.evaluators import random_states
+from tests.support.predictors import random_states
 
 KINDS = [NetworkSettings(width=64), NetworkSettings(kind="resnet", width=8, blocks=1)]
 DEVICES = [

@@ -7,8 +7,9 @@ import torch
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
-from rl_c4.networks.model_file import load_model, save_model
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.formats.model_file import load_model, save_model
+from rl_c4.networks.network import untrained
 
 
 @pytest.fixture

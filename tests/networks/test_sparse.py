@@ -3,10 +3,11 @@ import pytest
 import torch
 
 from rl_c4.games.registry import make_game
-from rl_c4.networks.network import NetworkSettings, untrained
-from rl_c4.networks.sparse import CHUNK, layer, outer, tiled
-from rl_c4.networks.sparse_mlp import activations, pack
-from tests.support.evaluators import random_states
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.fast.sparse import CHUNK, layer, outer, tiled
+from rl_c4.networks.fast.sparse_mlp import activations, pack
+from rl_c4.networks.network import untrained
+from tests.support.predictors import random_states
 
 SHAPES = [(1, 5), (7, 64), (CHUNK + 3, 150)]
 

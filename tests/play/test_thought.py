@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rl_c4
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
 
 
 def test_the_line_of_a_proof_leads_to_a_win_in_one():

@@ -3,10 +3,10 @@ import pytest
 
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.solver_error import find_errors
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player
-from rl_c4.randomness import new_streams
 from rl_c4.rows import take_rows
-from scripts.benchmark_rollout import LIKE_OPENSPIEL, compare
+from scripts.benchmarks.against_openspiel import LIKE_OPENSPIEL, compare
 
 
 @pytest.mark.parametrize(

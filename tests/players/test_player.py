@@ -1,8 +1,9 @@
 import pytest
 
 from rl_c4.errors import InputError
-from rl_c4.networks.model_file import save_model
-from rl_c4.networks.network import NetworkSettings, untrained
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.formats.model_file import save_model
+from rl_c4.networks.network import untrained
 from rl_c4.players.names import load_player
 
 

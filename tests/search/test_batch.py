@@ -4,14 +4,14 @@ import pytest
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.search.analysis import analyse
 from rl_c4.search.batch import Search
 from rl_c4.search.parts import Parts
-from rl_c4.search.rule import Rule
+from rl_c4.search.rules.registry import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import FINISHED
-from tests.support.evaluators import arbitrary, flat, random_states
+from tests.support.predictors import arbitrary, flat, random_states
 from tests.support.race import make_race
 from tests.support.reference_search import ReferenceSearch, value
 
@@ -76,10 +76,10 @@ def test_the_cache_answers_only_for_the_same_weights(connect4):
     search = Search(connect4, SearchSettings(sims=20), new_streams(1, 0))
 
     def evaluations(position, version):
-        before, evaluator = search.counts()["evaluations"], arbitrary(connect4, salt=version)
-        search.plant(np.array([0]), connect4.parse(position)[None])
-        while search.batch.forest.heads["status"][0] != FINISHED:
-            search.answer(evaluator(search.requests) if len(search.requests) else None, version)
+        before, predictor = search.counts()["evaluations"], arbitrary(connect4, salt=version)
+        search.start_search(np.array([0]), connect4.parse(position)[None])
+        while search.batch.forest.headers["status"][0] != FINISHED:
+            search.answer(predictor(search.requests) if len(search.requests) else None, version)
         return search.counts()["evaluations"] - before
 
     assert evaluations("12", version=0) > 15
@@ -95,7 +95,7 @@ def test_the_cache_answers_only_for_the_same_weights(connect4):
 def test_root_noise_is_dirichlet(connect4):
     settings = SearchSettings(sims=0, noise=0.25, noise_alpha=0.3)
     search = Search(connect4, settings, new_streams(8000, 0))
-    search.plant(np.arange(8000), np.zeros((8000, 2), np.int64))
+    search.start_search(np.arange(8000), np.zeros((8000, 2), np.int64))
     search.step(flat(connect4))
     search.step(flat(connect4))
     noise = (search.batch.forest.edges["prior"][:, :7] - 0.75 / 7) / 0.25
@@ -109,7 +109,7 @@ def last_move(constants, node, edges, stream):
 
 
 @numba.njit
-def first_player_is_ahead(constants, rules, features, tallies, state, node, edges, stream):
+def first_player_is_ahead(constants, compiled, features, counters, state, node, edges, stream):
     node.value[0], node.value[1] = 0.25, -0.25
 
 

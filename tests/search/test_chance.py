@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from rl_c4.games.registry import make_game
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.search.analysis import analyse
 from rl_c4.search.batch import Search
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import FINISHED
-from scripts.expectimax import move_values
-from tests.support.evaluators import flat, random_states
+from scripts.studies.expectimax import move_values
+from tests.support.predictors import flat, random_states
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +43,10 @@ def test_no_proof_passes_through_a_sampled_outcome(game):
 def test_a_move_keeps_one_child_per_outcome_up_to_the_width(game, outcomes, widest):
     search = Search(game, SearchSettings(sims=4000, outcomes=outcomes), new_streams(1, 0))
     forest = search.batch.forest
-    search.plant(np.array([0]), game.first_state()[None])
-    while forest.heads["status"][0] != FINISHED:
+    search.start_search(np.array([0]), game.first_state()[None])
+    while forest.headers["status"][0] != FINISHED:
         search.step(flat(game))
-    count = forest.heads["node_count"][0]
+    count = forest.headers["node_count"][0]
     parents = forest.nodes["parent_edge"][0, 1:count]
     assert np.bincount(parents).max() == widest
     assert len(np.unique(np.c_[parents, forest.states[0, 1:count]], axis=0)) == count - 1

@@ -4,14 +4,14 @@ import pytest
 from rl_c4.games.registry import make_game
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
-from tests.support.evaluators import arbitrary, flat
+from tests.support.predictors import arbitrary, flat
 
 
-def searched(game, evaluator, position, **settings):
+def searched(game, predictor, position, **settings):
     """The analysis, and the states of the nodes that can be reached from the root."""
     states = []
 
-    def onlooker(nodes, edges, all_states):
+    def on_tree(nodes, edges, all_states):
         reached, waiting = set(), [0]
         while waiting:
             if (index := waiting.pop()) not in reached:
@@ -21,7 +21,7 @@ def searched(game, evaluator, position, **settings):
         states.extend(tuple(all_states[index]) for index in reached)
 
     state = game.parse(position)[None]
-    return analyse(game, evaluator, state, SearchSettings(**settings), onlooker=onlooker), states
+    return analyse(game, predictor, state, SearchSettings(**settings), on_tree=on_tree), states
 
 
 def test_every_position_has_one_node(connect4):
@@ -40,9 +40,9 @@ def test_tictactoe_is_proven_within_its_5478_positions():
 
 @pytest.mark.parametrize("greed", [0, 3, 40])
 def test_a_value_is_the_mean_of_the_moves_with_less_weight_on_worse_ones(connect4, greed):
-    evaluator = arbitrary(connect4)
-    own = searched(connect4, evaluator, "44", sims=0)[0].values[0]
-    found, _ = searched(connect4, evaluator, "44", sims=60, graph=True, greed=greed, proofs=False)
+    predictor = arbitrary(connect4)
+    own = searched(connect4, predictor, "44", sims=0)[0].values[0]
+    found, _ = searched(connect4, predictor, "44", sims=60, graph=True, greed=greed, proofs=False)
     tried = found.edges["visits"][0] > 0
     values, visits = np.append(found.q[0, tried], own), [*found.edges["visits"][0, tried], 2]
     weights = visits * np.exp(-greed * (values[:-1].max() - values).clip(min=0))

@@ -5,7 +5,7 @@ from rl_c4.evaluation.positions import SHIPPED
 from rl_c4.games.registry import make_game
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
-from tests.support.evaluators import arbitrary, flat, random_lines
+from tests.support.predictors import arbitrary, flat, random_lines
 
 
 @pytest.mark.parametrize("graph", [False, True])

@@ -8,13 +8,14 @@ import pytest
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.search.analysis import analyse
-from rl_c4.search.rule import RULES, find_rule
-from rl_c4.search.self_play import LocalService, SelfPlay
-from rl_c4.search.settings import SearchSettings, SelfPlaySearchSettings, SelfPlaySettings
+from rl_c4.search.rules.registry import RULES, find_rule
+from rl_c4.search.settings import SearchSettings
+from rl_c4.self_play.loop import LocalService, SelfPlay
+from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from tests.support import mctx_gumbel
-from tests.support.evaluators import arbitrary, flat, random_states
+from tests.support.predictors import arbitrary, flat, random_states
 
 
 @pytest.mark.parametrize("case", range(len(mctx_gumbel.CASES)))
@@ -31,7 +32,7 @@ def test_gumbel_teaches_its_improved_policy_and_not_its_visits(connect4):
     search = SelfPlaySearchSettings(rule="gumbel", sims=2, proofs=False)
     service, recipe = LocalService(arbitrary(connect4)), SelfPlaySettings(openings=())
     examples = SelfPlay(connect4, service, search, recipe, new_streams(1, 0)).play(1).examples
-    first = analyse(connect4, service.evaluator, examples.states[:1], search, new_streams(1, 0))
+    first = analyse(connect4, service.predictor, examples.states[:1], search, new_streams(1, 0))
     assert (first.edges["visits"] > 0).sum() == 2
     assert (examples.policies[0] > 1e-4).sum() > 2
 

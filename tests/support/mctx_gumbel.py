@@ -10,8 +10,8 @@ from unittest import mock
 
 import numpy as np
 
-from rl_c4.compiled import kernel
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.compiled import kernel
+from rl_c4.kernels.randomness import new_streams
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
 from tests.support.race import make_race

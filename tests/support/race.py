@@ -6,8 +6,8 @@ did. Whoever takes the last counter gets 1, the next player 0 and the third -1.
 
 import numpy as np
 
-from rl_c4.compiled import kernel
 from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import kernel
 
 PILE, TURN, REPEATED, TAKER = range(4)
 SCALE = 10**12  # the move that takes n counters is n · SCALE

@@ -29,8 +29,8 @@ def value(thing, player):
 class ReferenceSearch:
     """For games without chance. `glance` looks for wins in one, as Connect 4's `foresee` does."""
 
-    def __init__(self, game, evaluator, settings, glance):
-        self.game, self.evaluator, self.settings, self.glance = game, evaluator, settings, glance
+    def __init__(self, game, predictor, settings, glance):
+        self.game, self.predictor, self.settings, self.glance = game, predictor, settings, glance
 
     def run(self, state):
         root, self.seen = Node(state), Counter()
@@ -129,14 +129,14 @@ class ReferenceSearch:
     def ask_network(self, node):
         """The network sees the least image of the position."""
         game, images = self.game, []
-        for symmetry in range(len(game.rules.symmetries)):
+        for symmetry in range(len(game.compiled.symmetries)):
             image = node.state.copy()
             game.transform(game.constants, image, symmetry)
             images.append((image.tolist(), symmetry))
         image, symmetry = min(images)
-        output = self.evaluator(np.array([image]))[0].astype(float)
+        output = self.predictor(np.array([image]))[0].astype(float)
         indices = [game.policy_index(game.constants, node.state, m.move) for m in node.moves]
-        odds = np.exp(output[game.rules.symmetries[symmetry][indices]])
+        odds = np.exp(output[game.compiled.symmetries[symmetry][indices]])
         for move, prior in zip(node.moves, odds / odds.sum(), strict=True):
             move.prior = prior
         return np.roll(output[game.policy_size :], node.player)

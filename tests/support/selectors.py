@@ -2,12 +2,12 @@
 
 import torch
 
-from rl_c4.networks.selector import SelectorArchitecture, make_selector
-from rl_c4.randomness import new_streams
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.selector.network import SelectorArchitecture, make_selector
 from rl_c4.search.analysis import analyse
-from rl_c4.search.learned.log import new_log
-from rl_c4.search.learned.steering import PLAY, Inputs
-from rl_c4.search.rule import learned_rule
+from rl_c4.search.rules.registry import selector_rule
+from rl_c4.search.rules.selector.log import new_log
+from rl_c4.search.rules.selector.state import PLAY, Inputs
 from rl_c4.search.settings import SearchSettings
 
 
@@ -22,10 +22,10 @@ def selector_for(game, kind="per-move", noise=0.0, c=1.5, fpu=0.1, **architectur
     return selector
 
 
-def recorded(selector, evaluator, states, mode=PLAY, steps=20_000, **search):
+def recorded(selector, predictor, states, mode=PLAY, steps=20_000, **search):
     """The analysis and the log."""
     game, settings = selector.game, SearchSettings(**{"sims": 12, "cache": 4096} | search)
     roots = (len(states), settings.sims + 1, Inputs().row_size(game))
     log = new_log(steps, selector.inputs.row_size(game), roots)
-    rule = learned_rule("recording", selector.rule(game).learned._replace(mode=mode, log=log))
-    return analyse(game, evaluator, states, settings, new_streams(len(states), 0), rule), log
+    rule = selector_rule("recording", selector.rule(game).selector._replace(mode=mode, log=log))
+    return analyse(game, predictor, states, settings, new_streams(len(states), 0), rule), log

@@ -27,7 +27,7 @@ def tiny_flags(**changes):
 
 
 def tiny_config(**changes):
-    from rl_c4.training.alphazero.config import AlphaZeroConfig
+    from rl_c4.algorithms.alphazero.algorithm import AlphaZeroConfig
 
     return AlphaZeroConfig().training(**TINY).training(**changes)
 

@@ -1,4 +1,4 @@
-"""On a stand-in GPU, in one process. tests/cluster/test_gpu.py adds the actors and the commands."""
+"""On a stand-in GPU, in one process. tests/slow/test_gpu.py adds the actors and the commands."""
 
 import subprocess
 import sys
@@ -9,7 +9,7 @@ from tests.support.gpu import gpu_variables
 
 SCRIPT = """
 import pickle, pytest, torch
-from rl_c4.training.algorithms import new_config
+from rl_c4.algorithms.registry import new_config
 from tests.support.tiny import TINY, TINY_MODEL_FREE, TINY_SELECTOR
 
 ones = torch.ones(2, device="cuda")

@@ -3,11 +3,11 @@ import pytest
 import ray
 import torch
 
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import to_arrays, untrained
-from rl_c4.training.alphazero.settings import AlphaZeroSettings
-from rl_c4.training.remote_inference import RemoteService, Weights, start_servers
-from tests.support.evaluators import random_states
+from rl_c4.training.actors.remote_inference import RemoteService, Weights, start_servers
+from tests.support.predictors import random_states
 
 ON_GPU = pytest.param(0.5, marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU"))
 

@@ -1,7 +1,7 @@
 import numpy as np
 
-from rl_c4.search.moves import new_examples
-from rl_c4.training.replay import Replay
+from rl_c4.self_play.examples import new_examples
+from rl_c4.training.learning.replay import Replay
 
 
 def numbered(game, numbers):

@@ -1,0 +1,235 @@
+"""AlphaZero: play, store, learn, publish, evaluate."""
+
+from collections import Counter
+from typing import Any, ClassVar
+
+import numpy as np
+import ray
+from ray.rllib.utils.metrics import TIMERS
+
+from rl_c4.algorithms.alphazero.gate import Gate, start_evaluators
+from rl_c4.algorithms.alphazero.learner import AlphaZeroLearner, training_columns
+from rl_c4.algorithms.alphazero.runner import SelfPlayRunner
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.files.tensors import Arrays
+from rl_c4.rows import join_rows, take_rows
+from rl_c4.search.rules.registry import Rule
+from rl_c4.self_play.examples import Examples, new_examples
+from rl_c4.training.algorithm import ROWS_PER_UPDATE, placed
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.config import TrainingConfig
+from rl_c4.training.learning.replay import Replay
+from rl_c4.training.network_algorithm import NetworkAlgorithm
+
+MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
+
+
+class AlphaZeroConfig(TrainingConfig):
+    """Every setting is an attribute, an argument of `training`, and a key for Tune.
+
+    config = (
+        AlphaZeroConfig()
+        .environment("tictactoe", env_config={"success": 0.8})
+        .env_runners(num_env_runners=1)
+        .training(lr=1e-3, iterations=20, search={"sims": 64})
+    )
+    """
+
+    settings_class: ClassVar[type[AlphaZeroSettings]] = AlphaZeroSettings
+
+    def __init__(self, algo_class: type | None = None) -> None:
+
+        super().__init__(algo_class or AlphaZero)
+        self.env_runner_cls = SelfPlayRunner
+
+    def get_default_learner_class(self) -> type:
+        return AlphaZeroLearner
+
+
+class AlphaZero(NetworkAlgorithm):
+    """The runners never wait for the learner. The learner waits only to respect `reuse`."""
+
+    settings: AlphaZeroSettings
+
+    @classmethod
+    def get_default_config(cls) -> AlphaZeroConfig:
+        return AlphaZeroConfig()
+
+    def setup(self, config: TrainingConfig) -> None:
+        self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
+        self._evaluators = start_evaluators(placed(config))
+        super().setup(config)
+
+    def training_step(self) -> None:
+        with self.metrics.log_time((TIMERS, "play")):
+            self._store(self._play())
+        with self.metrics.log_time((TIMERS, "learn")):
+            losses = []
+            while steps := self._steps_allowed():
+                losses += [self._learn(steps)] * steps
+                if not self._gate:
+                    self._publish(self._averaged(steps), self.counters["gradient_steps"])
+                self.actors.keep_busy()
+        if self._gate:
+            with self.metrics.log_time((TIMERS, "gate")):
+                self._hold_match(self._gate)
+        elif losses:
+            self.counters["fresh_positions"] = 0
+        if losses:
+            self.latest |= zip(
+                self.settings.losses(), np.mean(losses, axis=0).tolist(), strict=True
+            )
+        self._note_solver_error()
+
+    def _play(self) -> Examples:
+        """An iteration's positions, less those that are too stale."""
+        settings, fresh = self.settings, [new_examples(self.game, 0)]
+        ages = [np.zeros(0, np.int64)]
+        first_game = self.counters["games"]
+        while not self._has_enough(sum(map(len, ages)), self.counters["games"] - first_game):
+            for (examples, versions), counts in self._collect():
+                kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
+                fresh.append(take_rows(examples, kept))
+                ages.append(self._version - versions[kept])
+                self.counters.update(counts, stale_positions=len(versions) - len(kept))
+            if self._must_stop():
+                break
+        if len(every_age := np.concatenate(ages)):
+            self.latest["staleness"] = float(every_age.mean())
+        return join_rows(fresh)
+
+    def _has_enough(self, positions: int, games: int) -> bool:
+        if self.settings.games_per_iteration:
+            return games >= self.settings.games_per_iteration
+        return positions >= self._iteration_positions
+
+    def _store(self, examples: Examples) -> None:
+        settings, counters, count = self.settings, self.counters, len(examples.states)
+        counters["fresh_positions"] += count
+        if settings.epochs:
+            self.replay.add(examples, fresh := counters["fresh_positions"])
+            passes = settings.passes(self.budget.used(self.iteration))
+            self._epochs = self.replay.epochs(passes, fresh, settings.older_share, self._rng())
+            counters["credit"] = len(self._epochs)
+        else:
+            self.replay.add(examples)
+            backlog = (
+                count if settings.games_per_iteration else MAX_BACKLOG * self._iteration_positions
+            )
+            counters["credit"] += round(min(count, backlog) * settings.reuse)
+        self._count_stored(count)
+
+    @property
+    def _iteration_positions(self) -> float:
+        """Enough to earn at least one gradient step."""
+        return max(self.settings.positions_per_iteration, self._step_rows / self.settings.reuse)
+
+    def _steps_allowed(self) -> int:
+        """Before the next publication. Each new position gave credit for `reuse` rows."""
+        if self.settings.epochs and self._must_stop():  # passes over all fresh games take minutes
+            return 0
+        rows = min(self.counters["credit"], max(ROWS_PER_UPDATE, self._step_rows))
+        return min(rows // self._step_rows, self.settings.publish_steps)
+
+    def _learn(self, steps: int) -> list[float]:
+        """Takes gradient steps, and returns their mean losses."""
+        self._set_hyperparameters()
+        rng, rows = self._rng(), steps * self._step_rows
+        if self.settings.epochs:
+            examples = self.replay.take(self._epochs[-self.counters["credit"] :][:rows])
+        else:
+            examples = self.replay.sample(rows, rng)
+        columns = training_columns(self.game, examples, rng)
+        losses = self._update(columns, self.settings.minibatch_size, self.settings.losses())
+        self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
+        return list(losses.values())
+
+    def _set_hyperparameters(self) -> None:
+        done = self.counters["accepted_updates"] if self._gate else self.iteration
+        progress = self.budget.used(self.iteration), self.counters["gradient_steps"], done + 1
+        self.latest["lr"] = self.settings.learning_rate(*progress)
+        self._call_learners("set_hyperparameters", self.latest["lr"], self.settings)
+
+    def _averaged(self, steps: int) -> Arrays:
+        """The weights that play, moved toward the learner's for its last so many steps."""
+        span = min(self.settings.averaging, self.counters["gradient_steps"] / 10)
+        learned, share = self._learner_weights(), steps / max(steps, span)
+        return {
+            name: new + (1 - share) * (self._playing[name] - new) if new.ndim else new
+            for name, new in learned.items()
+        }
+
+    def _publish(self, weights: Arrays, steps: int) -> None:
+        """Makes `weights`, which are so many gradient steps into the run, those of self-play."""
+        self._version += steps - self.counters["published_steps"]
+        self.counters["published_steps"], self._playing = steps, weights
+        self.env_runner.load(weights)
+        self.actors.publish(self._version, weights)
+
+    def _hold_match(self, gate: Gate) -> None:
+        """Actors play it beside training, and a later iteration takes their verdict."""
+        steps, is_last = self.counters["gradient_steps"], self.budget.used(self.iteration + 1) >= 1
+        is_due = is_last or (self.iteration + 1) % self.settings.gate.every == 0
+        self._take_verdict(gate, wait=is_last)
+        is_new = steps > self.counters["challenged_steps"]
+        if gate.is_free and is_due and is_new and (is_last or not self.interrupted()):
+            self.counters["challenged_steps"] = steps
+            gate.challenge(self._learner_weights(), steps, self._playing, self.actors.task)
+            self._take_verdict(gate, wait=is_last)
+
+    def _take_verdict(self, gate: Gate, wait: bool) -> None:
+        if verdict := gate.verdict(wait):
+            self.latest["gate_score"] = verdict.score
+            self.counters["accepted_updates" if verdict.accepted else "refused_updates"] += 1
+            if verdict.accepted:
+                self.counters["fresh_positions"] = 0
+                self._publish(verdict.candidate, verdict.steps)
+
+    def _metrics(self, new: Counter[str]) -> dict[str, Any]:
+        counters = self.counters
+        totals = ["games", "positions", "simulations", "gradient_steps", "stale_positions"]
+        totals += ["accepted_updates", "refused_updates"] if self._gate else []
+        return {
+            **{name: counters[name] for name in totals},
+            "replay_size": len(self.replay),
+            "actual_reuse": counters["trained_rows"] / max(1, counters["stored_positions"]),
+            "simulations_per_evaluation": new["simulations"] / max(1, new["evaluations"]),
+            "searched_moves_per_game": new["positions"] / max(1, new["games"]),
+        }
+
+    @property
+    def _plays_apart(self) -> bool:
+        """Whether the weights that play may differ from the learner's."""
+        return bool(self._gate or self.settings.averaging)
+
+    def to_checkpoint(self) -> Checkpoint:
+        weights, optimizer = self._call_learners("export_arrays")
+        champion, replay = self._playing if self._plays_apart else {}, self.replay.window()
+        return self._checkpoint(
+            weights=weights, optimizer=optimizer, replay=replay, champion=champion
+        )
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        settings = self.settings
+        self._call_learners("import_arrays", checkpoint.weights, checkpoint.optimizer)
+        ring = new_examples(self.game, settings.replay_capacity)
+        self.replay = Replay(ring, settings.replay_share)
+        self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
+        self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
+        self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
+        if not (self._gate and checkpoint.champion):
+            self.counters["published_steps"] = self.counters["gradient_steps"]
+        playing = checkpoint.champion if self._plays_apart else {}
+        playing = playing or checkpoint.weights
+        self._publish(playing, self.counters["published_steps"])
+        self.actors.assign(self._rule())
+        self.actors.prepare()
+        self._set_hyperparameters()
+
+    def _rule(self) -> Rule:
+        return self.settings.load_rule()
+
+    def cleanup(self) -> None:
+        for evaluator in getattr(self, "_evaluators", ()):
+            ray.kill(evaluator)
+        super().cleanup()

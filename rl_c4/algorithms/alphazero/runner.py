@@ -1,0 +1,59 @@
+"""The self-play actor."""
+
+from collections import Counter
+from typing import Any
+
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.search.rules.registry import Rule
+from rl_c4.self_play.examples import Played
+from rl_c4.self_play.loop import FRAGMENT_POSITIONS, SelfPlay
+from rl_c4.training.actors.runner import FRAGMENT_SECONDS, Runner, SampleRequest
+
+
+class SelfPlayRunner(Runner):
+    """An order's task is the rule, found where the run began so that other hosts need no file."""
+
+    settings: AlphaZeroSettings
+
+    def __init__(self, *, config: Any, **kwargs: Any) -> None:
+        super().__init__(config=config, **kwargs)
+        self.network = self.module.network
+        self.self_play: SelfPlay | None = None  # the local runner may never play
+        self._reported: Counter[str] = Counter()
+        self._rule_version = -1
+
+    def configure(self, settings: AlphaZeroSettings, rule: Rule | None = None) -> SelfPlay:
+        """Takes other hyperparameters. Games under the old ones are abandoned."""
+        service = self._current_service()
+        if not self.self_play or settings != self.settings or self.self_play.service is not service:
+            self.settings, self._reported = settings, Counter()
+            streams = new_streams(settings.num_envs_per_env_runner, settings.seed, self._index)
+            recipe = settings.search, settings.self_play, streams, rule or settings.load_rule()
+            self.self_play = SelfPlay(self.game, service, *recipe)
+        return self.self_play
+
+    def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:
+        """Whole games with at least `num_timesteps` positions; by default, one fragment."""
+        self_play, settings = self.configure(self.settings), self.settings
+        if num_timesteps:
+            return self_play.play(num_timesteps)
+        # A game has several positions, so an iteration that is counted in games overshoots little.
+        positions = settings.games_per_iteration or settings.positions_per_iteration
+        return self_play.play(min(positions, FRAGMENT_POSITIONS), FRAGMENT_SECONDS)
+
+    def prepare(self, request: SampleRequest) -> None:
+        super().prepare(request)
+        rule = self._placed_rule(request.task, request.task_version)
+        self_play = self.configure(request.settings, rule)
+        if request.task_version != self._rule_version:
+            self._rule_version = request.task_version
+            self_play.update(rule)
+        streams = self_play.streams
+        streams[:] = new_streams(len(streams), request.settings.seed, self._index, request.number)
+
+    def get_metrics(self) -> Counter[str]:
+        """Games, positions, simulations, evaluations and cache hits since the last call."""
+        previous = self._reported
+        self._reported = self.self_play.counts() if self.self_play else Counter()
+        return self._reported - previous

@@ -1,0 +1,141 @@
+"""Everything that can be set for AlphaZero."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from rl_c4.players.rules import load_rule
+from rl_c4.search import batch
+from rl_c4.search.rules.registry import Rule
+from rl_c4.search.settings import MAX_SIMULATIONS
+from rl_c4.self_play.examples import new_examples
+from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
+from rl_c4.settings import Settings
+from rl_c4.training.learning.replay import check_capacity
+from rl_c4.training.learning.value_losses import ValueLossKind
+from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings
+
+COLUMNS = (
+    *TIME_COLUMNS,
+    "games",
+    "positions",
+    "simulations",
+    "gradient_steps",
+    "replay_size",
+    "actual_reuse",
+    "staleness",
+    "stale_positions",
+    "simulations_per_second",
+    "simulations_per_evaluation",
+    "searched_moves_per_game",
+    "lr",
+    "policy_loss",
+    "value_loss",
+    "solver_error",
+)
+GATE_COLUMNS = ("accepted_updates", "refused_updates", "gate_score")
+
+
+class GateSettings(Settings):
+    enabled: bool = False
+    """New weights must beat the champion before they play. Else the newest always play."""
+    threshold: float = Field(default=0.55, ge=0, le=1)
+    """The score that a candidate needs."""
+    openings: int = Field(default=50, ge=1, le=10_000)
+    """Fixed openings, each played with both colours."""
+    opening_moves: int = Field(default=4, ge=0, le=1000)
+    """The most moves in one of them."""
+    sims: int | None = Field(default=None, ge=1, le=MAX_SIMULATIONS)
+    """Simulations a move; by default those of self-play. There is no noise."""
+    every: int = Field(default=1, ge=1)
+    """Iterations from one match to the next."""
+
+
+class LrStep(Settings):
+    update: int = Field(ge=1)
+    share: float = Field(gt=0, le=1000)
+
+
+class AlphaZeroSettings(TrainingSettings):
+    algorithm: Literal["alphazero"] = "alphazero"
+    """The training algorithm. The presets set it."""
+    search: SelfPlaySearchSettings = SelfPlaySearchSettings()
+    self_play: SelfPlaySettings = SelfPlaySettings()
+    gate: GateSettings = GateSettings()
+
+    positions_per_iteration: int = Field(default=10_000, ge=1, le=10**7)
+    """New positions in an iteration, at least."""
+    games_per_iteration: int | None = Field(default=None, ge=1, le=10**6)
+    """If set, an iteration is at least this many games instead."""
+    publish_steps: int = Field(default=10, ge=1)
+    """The learner publishes its weights after this many gradient steps."""
+    max_staleness: int = Field(default=1000, ge=1)
+    """A position is dropped if its search began with weights more gradient steps old than this."""
+    replay_share: float = Field(default=0.25, gt=0, le=1)
+    """Training draws from this newest share of all positions so far."""
+    replay_capacity: int = Field(default=2_000_000, ge=1)
+    """The most positions kept."""
+    reuse: float = Field(default=2, ge=0.01, le=1000)
+    """The most times that a position is trained on, on average. The learner waits for more."""
+    epochs: int | None = Field(default=None, ge=1, le=1000)
+    """If set, it replaces `reuse`: an iteration makes this many passes over the fresh positions
+    and some older ones. Positions stay fresh until an update is accepted."""
+    final_epochs: int | None = Field(default=None, ge=1, le=1000)
+    """`epochs` moves to this number as the budget is used."""
+    older_share: float = Field(default=0.0, ge=0, le=0.99)
+    """With `epochs`: the older positions' share of a pass. They come from `replay_share`."""
+    lr_steps: tuple[LrStep, ...] = Field(default=(), max_length=100)
+    """A list of `{update, share}`: from that update on, the rate is scaled by the share. An update
+    is an iteration; with gating, only accepted ones count."""
+    l2: float = Field(default=0.0, ge=0)
+    """The weight of the summed squares of all parameters in the loss."""
+    density: float = Field(default=1.0, gt=0, le=1)
+    """Training holds each unit of an `mlp` to about this share of positions. A CPU skips units
+    that are zero, so a lower share is faster."""
+    averaging: float = Field(default=0.0, ge=0, le=10**6)
+    """The weights that play are the learner's, averaged over about this many gradient steps. A
+    gate takes its place."""
+    value_loss_kind: ValueLossKind = "cross_entropy"
+    """How values are compared with their targets."""
+    value_weight: float = Field(default=4.0, ge=0)
+    """The weight of the value loss beside the policy loss."""
+
+    def title(self) -> str:
+        return f"AlphaZero on {self.game}"
+
+    def load_rule(self) -> Rule:
+        return load_rule(self.search.rule, self.make_game())
+
+    def losses(self) -> tuple[str, ...]:
+        return ("policy_loss", "value_loss") if self.network.policy else ("value_loss",)
+
+    def playing_sims(self) -> int:
+        return self.search.sims
+
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS + GATE_COLUMNS * self.gate.enabled
+
+    def learning_rate(self, used: float, steps: int, update: int) -> float:
+        """With a share of the budget `used`, after so many gradient `steps`, for update 1, 2, …"""
+        reached = [(step.update, step.share) for step in self.lr_steps if step.update <= update]
+        return self.lr * self.rate_share(used, steps) * max(reached, default=(0, 1.0))[1]
+
+    def passes(self, used: float) -> int:
+        """`epochs`, with a share of the budget `used`."""
+        first = self.epochs or 0
+        return round(first + used * ((self.final_epochs or first) - first))
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.num_evaluators and not self.gate.enabled:
+            raise ValueError("num_evaluators: they play the gate's matches; set gate.enabled=true")
+        if self.epochs is None and (self.final_epochs or self.older_share):
+            raise ValueError("final_epochs and older_share apply only with epochs")
+        if self.search.sims == 0 and self.network.policy:
+            raise ValueError(
+                "search.sims=0: a policy head learns from the search, so give 1 or more"
+            )
+        game = self.make_game()
+        batch.check_size(game, self.search.sims, self.num_envs_per_env_runner)
+        check_capacity(self.replay_capacity, new_examples(game, 1))
+        return self

@@ -1,0 +1,64 @@
+"""An ordinary network read as Q, so that DQN's model is an ordinary player.
+
+Its logits are Q / `Q_PER_LOGIT`, but for a constant, and its value is the best legal move's Q.
+"""
+
+from typing import Any
+
+import torch
+from ray.rllib.algorithms.dqn.dqn_learner import QF_NEXT_PREDS, QF_PREDS, QF_TARGET_NEXT_PREDS
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.apis import QNetAPI, TargetNetworkAPI
+from torch import Tensor
+
+from rl_c4.networks.network import Network
+from rl_c4.training.learning.module import MASKS, VALUE_LOGITS, NetworkModule, masked
+
+NEXT_MASKS, NEXT_SIGNS = "next_action_mask", "next_signs"
+Q_PER_LOGIT = 0.2  # the temperature of the prior that a search gets
+
+Batch = dict[str, Any]
+
+
+def q_values(logits: Tensor, value_logits: Tensor, masks: Tensor, duelling: bool) -> Tensor:
+    """[row, policy index]; those of illegal moves mean nothing."""
+    if not duelling:
+        return Q_PER_LOGIT * logits
+    lags = masked(logits, masks).amax(dim=1, keepdim=True) - logits
+    return value_logits[:, :1].tanh() - Q_PER_LOGIT * lags
+
+
+class QModule(NetworkModule, QNetAPI, TargetNetworkAPI):
+    double = True
+
+    def make_target_networks(self) -> None:
+        device = next(self.network.parameters()).device
+        self.target = self._new_network().to(device).requires_grad_(False)
+
+    def get_target_network_pairs(self) -> list[tuple[Network, Network]]:
+        return [(self.network, self.target)]
+
+    def _q(self, network: Network, features: Tensor, masks: Tensor) -> Batch:
+        logits, values = self._run(network, features)
+        q = q_values(logits, values, masks, self.model_config["duelling"])
+        return {QF_PREDS: q, VALUE_LOGITS: values}
+
+    def compute_q_values(self, batch: Batch) -> Batch:
+        return self._q(self.network, batch[Columns.OBS], batch[MASKS])
+
+    def forward_target(self, batch: Batch) -> Batch:
+        return self._q(self.target.eval(), batch[Columns.OBS], batch[MASKS])
+
+    def _forward_train(self, batch: Batch, **kwargs: Any) -> Batch:
+        """RLlib's loss takes the move that `QF_NEXT_PREDS` likes, at its `QF_TARGET_NEXT_PREDS`.
+
+        The first is for whoever moves next, and the second is turned to the present mover's side.
+        """
+        later = {Columns.OBS: batch[Columns.NEXT_OBS], MASKS: batch[NEXT_MASKS]}
+        with torch.no_grad():
+            target_q = self.forward_target(later)[QF_PREDS]
+            choosing_q = self.compute_q_values(later)[QF_PREDS] if self.double else target_q
+        return self.compute_q_values(batch) | {
+            QF_NEXT_PREDS: masked(choosing_q, batch[NEXT_MASKS]),
+            QF_TARGET_NEXT_PREDS: batch[NEXT_SIGNS][:, None] * target_q,
+        }

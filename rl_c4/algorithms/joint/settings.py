@@ -1,0 +1,53 @@
+"""AlphaZero's settings, and those of the selector that steers its self-play."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.algorithms.selector.settings import FROM_BASE, JOINT, SelectorSettings
+from rl_c4.networks.selector.network import SelectorArchitecture
+from rl_c4.settings import merge
+from rl_c4.training.settings import ADJUSTABLE
+
+SELECTOR_COLUMNS = ("regret", "puct_regret")
+# The base keeps changing, so the teacher's values age and PUCT cannot be tuned once and for all.
+_FOR_A_MOVING_BASE = {
+    "tuning_games": 0,
+    "teacher": {"new_roots": 128, "pool": 1024, "roots": 512},
+    "search": {"noise": 0, "cache": 2**18},
+}
+_SHARED = {*FROM_BASE, "selector", "seed", "minutes", "iterations", "precision"}
+
+
+class JointSettings(AlphaZeroSettings):
+    algorithm: Literal["joint"] = "joint"  # type: ignore[assignment]
+    """The training algorithm. The presets set it."""
+    selector: SelectorArchitecture = SelectorArchitecture()
+    selector_share: float = Field(default=0.15, gt=0, lt=1)
+    """The share of the main process's time that goes to the selector."""
+    selector_training: dict[str, Any] = Field(default_factory=dict)
+    """Settings of `train selector`, such as `lr` or `teacher.sims`."""
+
+    def title(self) -> str:
+        return f"{super().title()} with a {self.selector.kind} selector"
+
+    def columns(self) -> tuple[str, ...]:
+        return super().columns() + SELECTOR_COLUMNS
+
+    def selector_architecture(self) -> SelectorArchitecture:
+        return self.selector
+
+    def selector_settings(self) -> SelectorSettings:
+        """It trains in the main process, under the search of self-play without its noise."""
+        values = merge(self.model_dump(include=_SHARED | {"search"}), _FOR_A_MOVING_BASE)
+        values |= {"base": JOINT, "num_env_runners": 0, "inference": "local", "device": "cpu"}
+        values |= {"num_gpus_per_learner": 0}
+        return SelectorSettings.parse(merge(values, self.selector_training), "selector_training.")
+
+    @model_validator(mode="after")
+    def _selector_fits(self) -> Self:
+        for key in self.selector_training.keys() & {*_SHARED, *ADJUSTABLE, "base", "algorithm"}:
+            raise ValueError(f"selector_training.{key}: the selector takes this from the run")
+        self.selector_settings()
+        return self

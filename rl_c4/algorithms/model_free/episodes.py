@@ -1,0 +1,242 @@
+"""Many games at once, each move straight from a network."""
+
+import math
+import time
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.algorithms.model_free.steps import Steps, lambda_returns, new_steps
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
+from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Float32Array, Int64Array, copy, fill, inlined, kernel
+from rl_c4.kernels.randomness import Stream, below, uniform, weighted_index
+from rl_c4.search.batch import Predictor
+from rl_c4.search.cache import canonicalise
+from rl_c4.search.tree import Scratch, new_scratch
+from rl_c4.self_play.openings import open_game
+
+EVERY_SEAT = -1
+COUNTS = ("positions", "games", "opponent_games", "opponent_half_points")
+POSITIONS, GAMES, OPPONENT_GAMES, HALF_POINTS = range(4)
+
+
+class EpisodeSettings(NamedTuple):
+    """How the games are played and credited."""
+
+    opening_odds: NDArray[np.float64]  # [number of random moves]
+    seat_odds: NDArray[np.float64]  # [seat]: where the learner sits against an opponent
+    opponent_share: float  # of the games; the rest are self-play
+    temperature: float  # 0 takes the largest logit
+    epsilon: float  # the share of moves that are random instead
+    opponent_epsilon: float
+    shaping: float
+    gamma: float
+    lambda_: float
+
+
+class OpenGames(NamedTuple):
+    """The games in progress. A step is one decision of the learner."""
+
+    states: Int64Array  # [game, state]
+    streams: Stream  # [game, 1]
+    seats: Int64Array  # [game]: the learner's, or EVERY_SEAT
+    is_theirs: NDArray[np.bool_]  # [game]: the opponent is to move
+    plies: Int64Array  # [game]
+    lengths: Int64Array  # [game]: steps so far
+    step_states: Int64Array  # [game, step, state]
+    movers: Int64Array  # [game, step]
+    actions: Int64Array  # [game, step]
+    log_probabilities: Float32Array  # [game, step]
+    values: Float32Array  # [game, step, seat]
+    rewards: Float32Array  # [game, step, seat]
+    returns: Float32Array  # [step, seat] of the game that has just ended
+
+
+@inlined
+def _face_mover(compiled: CompiledGame, scratch: Scratch, games: OpenGames, game: int) -> None:
+    """Turns the board to its least image, which is also all that a player shows a network."""
+    state, spare = games.states[game], games.step_states[game, games.lengths[game]]
+    copy(state, spare)
+    canonicalise(compiled, spare, state, scratch.state)
+    mover = calls.player(compiled, state)
+    games.is_theirs[game] = games.seats[game] != EVERY_SEAT and games.seats[game] != mover
+
+
+@kernel
+def _begin(
+    compiled: CompiledGame, scratch: Scratch, settings: EpisodeSettings, games: OpenGames, game: int
+) -> None:
+    stream = games.streams[game]
+    length = weighted_index(stream, settings.opening_odds)
+    open_game(compiled, scratch, games.states[game], length, stream)
+    is_opposed = uniform(stream) < settings.opponent_share
+    games.seats[game] = weighted_index(stream, settings.seat_odds) if is_opposed else EVERY_SEAT
+    games.plies[game] = games.lengths[game] = 0
+    _face_mover(compiled, scratch, games, game)
+
+
+@inlined
+def _draw(
+    logits: NDArray[np.float64], temperature: float, epsilon: float, stream: Stream
+) -> tuple[int, float]:
+    """An index and its probability. Overwrites `logits`."""
+    largest, total = -math.inf, 0.0
+    for logit in logits:
+        largest = max(largest, logit)
+    for index, logit in enumerate(logits):
+        logits[index] = (
+            math.exp((logit - largest) / temperature) if temperature else logit == largest
+        )
+        total += logits[index]
+    is_random = uniform(stream) < epsilon
+    chosen = below(stream, len(logits)) if is_random else weighted_index(stream, logits)
+    return chosen, epsilon / len(logits) + (1 - epsilon) * logits[chosen] / total
+
+
+@inlined
+def _move(
+    compiled: CompiledGame,
+    scratch: Scratch,
+    settings: EpisodeSettings,
+    games: OpenGames,
+    game: int,
+    output: Float32Array,
+) -> bool:
+    """Plays a move, and records it if it is the learner's. Writes the values if the game ends."""
+    state, stream, is_ours = games.states[game], games.streams[game], not games.is_theirs[game]
+    count = calls.moves(compiled, state, scratch.moves)
+    indices, logits = scratch.winners[:count], scratch.weights[:count]
+    for slot, move in enumerate(scratch.moves[:count]):
+        indices[slot] = calls.policy_index(compiled, state, move)
+        logits[slot] = output[indices[slot]]
+    epsilon = settings.epsilon if is_ours else settings.opponent_epsilon
+    slot, probability = _draw(logits, settings.temperature, epsilon, stream)
+
+    step, players = games.lengths[game], len(scratch.values)
+    mover = calls.player(compiled, state)
+    before, rewards = games.step_states[game, step], games.rewards[game, step]
+    copy(state, before)
+    calls.play(compiled, state, scratch.moves[slot], stream)
+    is_over = calls.result(compiled, state, scratch.values)
+    if is_ours:
+        games.movers[game, step], games.actions[game, step] = mover, indices[slot]
+        games.log_probabilities[game, step] = math.log(probability)
+        for offset, value in enumerate(output[len(output) - players :]):
+            games.values[game, step, (mover + offset) % players] = value
+        fill(rewards, 0)
+        if settings.shaping and not is_over:  # at the others' cost, as a win is
+            bonus = settings.shaping * calls.shaping(compiled, before, state)
+            fill(rewards, -bonus / max(1, players - 1))
+            rewards[mover] = bonus
+        games.lengths[game] += 1
+    return is_over
+
+
+@inlined
+def _write_steps(
+    settings: EpisodeSettings,
+    games: OpenGames,
+    game: int,
+    outcome: Float32Array,
+    steps: Steps,
+    first_row: int,
+) -> None:
+    length, players = games.lengths[game], len(outcome)
+    rewards, values = games.rewards[game, :length], games.values[game]
+    for seat in range(players if length else 0):
+        rewards[length - 1, seat] += outcome[seat]
+    lambda_returns(rewards, values, settings.gamma, settings.lambda_, games.returns)
+    for step in range(length):
+        row, mover, later = first_row + step, games.movers[game, step], min(step + 1, length - 1)
+        copy(games.step_states[game, step], steps.states[row])
+        copy(games.step_states[game, later], steps.next_states[row])
+        steps.actions[row], steps.rewards[row] = games.actions[game, step], rewards[step, mover]
+        steps.next_signs[row] = (later > step) * (1 if games.movers[game, later] == mover else -1)
+        steps.log_probabilities[row] = games.log_probabilities[game, step]
+        steps.advantages[row] = games.returns[step, mover] - values[step, mover]
+        for offset in range(players):
+            steps.returns[row, offset] = games.returns[step, (mover + offset) % players]
+
+
+@kernel
+def _advance(
+    compiled: CompiledGame,
+    scratch: Scratch,
+    settings: EpisodeSettings,
+    games: OpenGames,
+    outputs: Float32Array,
+    steps: Steps,
+    counts: Int64Array,
+) -> None:
+    """One move in every game. One that ends goes to `steps`, and another takes its place."""
+    max_plies = games.movers.shape[1]
+    for game in range(len(outputs)):
+        is_over = _move(compiled, scratch, settings, games, game, outputs[game])
+        games.plies[game] += 1
+        if not is_over and games.plies[game] < max_plies:
+            _face_mover(compiled, scratch, games, game)
+            continue
+        if not is_over:  # too long a game is drawn
+            fill(scratch.values, 0)
+        _write_steps(settings, games, game, scratch.values, steps, counts[POSITIONS])
+        counts[POSITIONS] += games.lengths[game]
+        counts[GAMES] += 1
+        if games.seats[game] != EVERY_SEAT:
+            counts[OPPONENT_GAMES] += 1
+            counts[HALF_POINTS] += 1 + int(np.sign(scratch.values[games.seats[game]]))
+        _begin(compiled, scratch, settings, games, game)
+
+
+def table_bytes(game: Game) -> int:
+    """For one game in progress, with its room in the output."""
+    return game.max_plies * (24 * game.state_size + 12 * game.players + 44)
+
+
+class Episodes:
+    """One endless series of games for each random stream."""
+
+    def __init__(self, game: Game, settings: EpisodeSettings, streams: Stream) -> None:
+        self._game, self._scratch, self.streams = game, new_scratch(game), streams
+        count, shape = len(streams), (len(streams), game.max_plies)
+        self._games = OpenGames(
+            states=np.zeros((count, game.state_size), np.int64),
+            streams=streams,
+            seats=np.zeros(count, np.int64),
+            is_theirs=np.zeros(count, np.bool_),
+            plies=np.zeros(count, np.int64),
+            lengths=np.zeros(count, np.int64),
+            step_states=np.zeros((*shape, game.state_size), np.int64),
+            movers=np.zeros(shape, np.int64),
+            actions=np.zeros(shape, np.int64),
+            log_probabilities=np.zeros(shape, np.float32),
+            values=np.zeros((*shape, game.players), np.float32),
+            rewards=np.zeros((*shape, game.players), np.float32),
+            returns=np.zeros((game.max_plies, game.players), np.float32),
+        )
+        for number in range(count):
+            _begin(game.compiled, self._scratch, settings, self._games, number)
+
+    def play(
+        self,
+        settings: EpisodeSettings,
+        learner: Predictor,
+        opponent: Predictor | None,
+        positions: int,
+        seconds: float = math.inf,
+    ) -> tuple[Steps, Counter[str]]:
+        """Until finished games hold this many steps, or time is up. The rest pause."""
+        game, games, deadline = self._game, self._games, time.monotonic() + seconds
+        steps = new_steps(game, positions + games.movers.size)
+        outputs = np.zeros((len(games.states), game.policy_size + game.players), np.float32)
+        counts = np.zeros(len(COUNTS), np.int64)
+        while counts[POSITIONS] < positions and time.monotonic() < deadline:
+            for predictor, rows in ((learner, ~games.is_theirs), (opponent, games.is_theirs)):
+                if predictor and rows.any():
+                    outputs[rows] = predictor(games.states[rows])
+            _advance(game.compiled, self._scratch, settings, games, outputs, steps, counts)
+        kept = Steps._make(column[: counts[POSITIONS]].copy() for column in steps)
+        return kept, Counter(dict(zip(COUNTS, counts.tolist(), strict=True)))

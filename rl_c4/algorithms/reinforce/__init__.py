@@ -1,0 +1,1 @@
+"""REINFORCE by self-play."""

@@ -1,0 +1,198 @@
+"""PPO on search steps: record, learn, publish."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from ray.rllib.utils.metrics import TIMERS
+
+from rl_c4.algorithms.selector import judging
+from rl_c4.algorithms.selector.experience import RecordedSteps
+from rl_c4.algorithms.selector.learner import IMITATION, PPO, ROOTS, SelectorLearner, SelectorModule
+from rl_c4.algorithms.selector.runner import SelectorTask, StepRunner
+from rl_c4.algorithms.selector.settings import SelectorSettings
+from rl_c4.evaluation.ratings import lead
+from rl_c4.files.tensors import Arrays
+from rl_c4.networks.network import from_arrays, to_arrays
+from rl_c4.networks.selector.network import KINDS, Selector, make_selector
+from rl_c4.players.player import SearchPlayer
+from rl_c4.training.algorithm import TrainingAlgorithm
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.config import TrainingConfig
+
+JUDGING_GAMES = 2000
+VALIDATION_STEPS = 2**14
+REGRET_ROOTS = 5000  # the regrets are means over about so many of the newest roots
+
+
+class SelectorConfig(TrainingConfig):
+    """As in `SelectorConfig().training(base="runs/a", selector={"kind": "attention"})`."""
+
+    settings_class = SelectorSettings
+
+    def __init__(self, algo_class: type | None = None) -> None:
+
+        super().__init__(algo_class or SelectorPpo)
+        self.env_runner_cls = StepRunner
+        self.game = self.network = None  # they are the base's
+
+    def get_default_rl_module_spec(self) -> RLModuleSpec:
+        settings = self.to_settings()
+        game, inputs = settings.make_game(), KINDS[settings.selector.kind].inputs
+        rows = gymnasium.spaces.Box(-np.inf, np.inf, (inputs.row_size(game),), np.float32)
+        return RLModuleSpec(SelectorModule, rows, gymnasium.spaces.Discrete(inputs.slots(game)))
+
+    def get_default_learner_class(self) -> type:
+        return SelectorLearner
+
+
+class SelectorPpo(TrainingAlgorithm):
+    """Learns which edges a search with a frozen network should follow, and what it should play."""
+
+    settings: SelectorSettings
+    _judged: int  # the roots behind the mean regrets
+
+    @classmethod
+    def get_default_config(cls) -> SelectorConfig:
+        return SelectorConfig()
+
+    def setup(self, config: TrainingConfig) -> None:
+        self._base_version = self._attempt = 0
+        super().setup(config)
+
+    def training_step(self) -> None:
+        self.prepare()
+        with self.metrics.log_time((TIMERS, "record")):
+            fragments = self._record()
+        with self.metrics.log_time((TIMERS, "learn")):
+            for fragment in fragments:
+                learn = self._imitate if fragment.imitated else self._improve
+                learn(fragment)
+                self._publish(self._learner_weights(), self.iteration + 1)
+                self.actors.keep_busy()
+
+    def prepare(self) -> None:
+        """Reads the base and tunes PUCT on it, unless a checkpoint has brought both."""
+        if not self._base:
+            self.set_base(to_arrays(self.settings.load_base().state_dict()))
+        if not self.selector.constants.any():
+            settings = self.settings
+            puct = self.player(rule="puct")
+            c, fpu = judging.tuned_constants(puct, settings.tuning_games)
+            weights = self._learner_weights() | {
+                "constants": np.array([c, fpu, settings.search.sims], float)
+            }
+            self._call_learners("import_arrays", weights, {})
+            self._publish(weights, self.iteration)
+
+    def set_base(self, weights: Arrays) -> None:
+        self._base, self._base_version = weights, self._base_version + 1
+        self.actors.publish(self._base_version, weights)
+
+    @property
+    def selector(self) -> Selector:
+        network: Selector = self.get_module().network
+        return network
+
+    def _record(self) -> list[RecordedSteps]:
+        """What has arrived, less what was ordered before imitation ended."""
+        fragments: list[RecordedSteps] = []
+        while not fragments:
+            for fragment, counts in self._collect():
+                self._note_regrets(counts)
+                self.counters.update({k: counts[k] for k in ("simulations", "search_steps")})
+                self._count_stored(len(fragment.steps["obs"]))
+                if fragment.imitated == self.actors.task.imitate:
+                    fragments.append(fragment)
+            if self._must_stop():
+                break
+        return fragments
+
+    def _note_regrets(self, counts: Counter[str]) -> None:
+        if roots := counts["roots"]:
+            self._judged = min(self._judged + roots, max(REGRET_ROOTS, roots))
+            for name in ("regret", "puct_regret"):
+                mean = self.latest.get(name, 0.0)
+                self.latest[name] = mean + (counts[name] - roots * mean) / self._judged
+
+    def _imitate(self, fragment: RecordedSteps) -> None:
+        """A fragment's games are new, so they validate the selector before it learns from them."""
+        imitation, steps = self.settings.imitation, fragment.steps
+        if len(steps["obs"]):
+            sample = self._rng().permutation(len(steps["obs"]))[:VALIDATION_STEPS]
+            held = {name: column[sample] for name, column in steps.items()}
+            self.latest["imitation_accuracy"] = judging.imitation_accuracy(self.selector, held)
+        self._set_rate(imitation.lr, 0, self.settings.imitation_share())
+        self._learn(steps, imitation.minibatch_size, imitation.epochs, IMITATION)
+
+    def _improve(self, fragment: RecordedSteps) -> None:
+        settings, steps = self.settings, dict(fragment.steps)
+        self._set_rate(settings.lr, settings.imitation_share(), 1)
+        self.counters["ppo_fragments"] += 1  # so that a larger budget does not bring imitation back
+        if fragment.roots:
+            self._learn(fragment.roots, max(2, settings.minibatch_size // 2), 1, ROOTS)
+            if len(advantages := steps["advantages"]):
+                steps["advantages"] = advantages / (advantages.std() + 1e-6)
+        self._learn(steps, settings.minibatch_size, settings.epochs, PPO)
+
+    def _learn(self, columns: Arrays, size: int, epochs: int, names: Sequence[str]) -> None:
+        """Whole minibatches in random order; RLlib would fill up the last with the first."""
+        rows = len(columns["obs"])
+        for _ in range(epochs if rows else 0):
+            count = max(1, round(rows / size))
+            order = self._rng().permutation(rows)[: rows - rows % count]
+            shuffled = {name: column[order] for name, column in columns.items()}
+            self.latest |= self._update(shuffled, len(order) // count, names)
+            self.counters["gradient_steps"] += count
+
+    def _set_rate(self, peak: float, start: float, end: float) -> None:
+        """For the phase that lasts from one share of the budget to another."""
+        used = min(max(self.budget.used(self.iteration) - start, 0) / max(end - start, 1e-9), 1)
+        self.latest["lr"] = peak * self.settings.rate_share(used, self.counters["gradient_steps"])
+        self._call_learners("set_hyperparameters", self.latest["lr"], self.settings)
+
+    def _publish(self, weights: Arrays, iteration: int) -> None:
+        """For the iteration after so many."""
+        share = self.settings.imitation_share()
+        is_early = self.budget.used(iteration) < share and not self.counters["ppo_fragments"]
+        self.env_runner.load(weights)
+        self.actors.assign(SelectorTask(weights, share == 1 or is_early, self._attempt))
+
+    def _metrics(self, new: Counter[str]) -> dict[str, Any]:
+        return {k: self.counters[k] for k in ("simulations", "search_steps", "gradient_steps")}
+
+    def player(self, **search: Any) -> SearchPlayer:
+        """The base with the selector, by default under the search that it trains with."""
+        if "rule" not in search:
+            self.prepare()
+        base = from_arrays(self.game, self.settings.network, self._base)
+        search = self.settings.search.model_dump(exclude={"rule"}) | {"noise": 0} | search
+        return self._player(base, search, self.selector.rule(self.game))
+
+    def strength(self, sims: int) -> float:
+        """The score against tuned PUCT. The openings are not those of the closing match."""
+        openings = judging.tuning_openings(self.game, JUDGING_GAMES)
+        return float(judging.against_puct(self.player(sims=sims), openings).mean())
+
+    def _own_test(self) -> dict[str, Any]:
+        """`elo`, `low` and `high` against tuned PUCT."""
+        openings = judging.held_out_openings(self.game, JUDGING_GAMES)
+        return lead(judging.against_puct(self.player(), openings))._asdict()
+
+    def to_checkpoint(self) -> Checkpoint:
+        self.prepare()
+        weights, optimizer = self._call_learners("export_arrays")
+        return self._checkpoint(weights=self._base, selector=weights, selector_optimizer=optimizer)
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        settings, self._attempt = self.settings, self._attempt + 1
+        selector = make_selector(self.game, settings.selector, checkpoint.selector, settings.seed)
+        weights = to_arrays(selector.state_dict())
+        self._call_learners("import_arrays", weights, checkpoint.selector_optimizer)
+        self._publish(weights, self.iteration)
+        self._base, self._judged = {}, 0
+        if checkpoint.weights:
+            self.set_base(checkpoint.weights)

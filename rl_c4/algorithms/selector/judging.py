@@ -1,0 +1,55 @@
+"""PUCT as a selector's baseline: tuning it, and matches against it."""
+
+import math
+
+import numpy as np
+import torch
+
+from rl_c4.algorithms.selector.games import is_held_out
+from rl_c4.evaluation.matches import scores_within
+from rl_c4.evaluation.openings import Opening, balanced_openings, games_per_opening
+from rl_c4.evaluation.ratings import Scores
+from rl_c4.evaluation.rule_tuning import tune_rule
+from rl_c4.files.tensors import Arrays
+from rl_c4.games.game import Game
+from rl_c4.networks.selector.network import Selector
+from rl_c4.players.player import SearchPlayer
+
+CHUNK = 4096
+
+
+def tuned_constants(puct: SearchPlayer, games: int) -> tuple[float, float]:
+    """`c` and `fpu`. They depend on no seed, so all runs on one base have the same baseline."""
+    if games and (openings := tuning_openings(puct.game, games)):
+        puct = puct.changed(**tune_rule(puct, openings))
+    return puct.settings.c, puct.settings.fpu
+
+
+def held_out_openings(game: Game, games: int) -> list[Opening]:
+    """For up to so many games."""
+    count = math.ceil(games / games_per_opening(game))
+    return balanced_openings(game, count, allowed=lambda state: is_held_out(game, state))
+
+
+def tuning_openings(game: Game, games: int) -> list[Opening]:
+    """Likewise, and none of those. Whatever picks a winner plays these."""
+    count = math.ceil(games / games_per_opening(game))
+    return balanced_openings(game, count, allowed=lambda state: not is_held_out(game, state))
+
+
+def against_puct(
+    player: SearchPlayer, openings: list[Opening], seconds: float = math.inf
+) -> Scores:
+    """[opening]: a selector's scores against its own PUCT, for as many as time allows."""
+    frozen = player.rule.selector
+    assert frozen
+    puct = player.changed(rule="puct", c=frozen.c, fpu=frozen.fpu)
+    return scores_within(player, puct, openings, seconds).mean(axis=1)
+
+
+@torch.no_grad()
+def imitation_accuracy(selector: Selector, steps: Arrays) -> float:
+    """The weighted share of PUCT's recorded steps at which the selector would do the same."""
+    rows = torch.tensor(steps["obs"]).split(CHUNK)
+    choices = torch.cat([selector.policy(some).argmax(dim=1) for some in rows]).numpy()
+    return float(np.average(choices == steps["actions"], weights=steps["weights"]))

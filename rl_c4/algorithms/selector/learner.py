@@ -1,0 +1,97 @@
+"""The selector's `RLModule` and its losses."""
+
+from typing import Any
+
+import torch
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.torch import TorchRLModule
+from torch import Tensor
+from torch.nn import functional
+
+from rl_c4.algorithms.selector.rewards import choice_scores
+from rl_c4.algorithms.selector.settings import SelectorSettings
+from rl_c4.games.registry import make_game
+from rl_c4.networks.selector.network import SelectorArchitecture, make_selector
+from rl_c4.training.learning.learner import NetworkLearner
+
+IMITATION = ("imitation_loss",)
+PPO = ("ppo_loss", "entropy", "clipped_share")
+ROOTS = ("critic_loss", "choice_regret")
+
+Batch = dict[str, Tensor]
+
+
+class SelectorModule(TorchRLModule):
+    """Gives masked logits for a batch of search steps; for one of roots, the final choice's."""
+
+    def setup(self) -> None:
+        config = self.model_config
+        game = make_game(config["game"], config["game_options"])
+        architecture = SelectorArchitecture.parse(config["selector"])
+        self.network = make_selector(game, architecture, seed=config["seed"])
+
+    def _forward(self, batch: Batch, **kwargs: Any) -> Batch:
+        scorer = self.network.chooser if "teacher_values" in batch else self.network.policy
+        return {Columns.ACTION_DIST_INPUTS: scorer(batch[Columns.OBS])}
+
+
+def _mean(terms: Tensor, weights: Tensor) -> Tensor:
+    return (weights * terms).sum() / weights.sum()
+
+
+def _entropies(log_probabilities: Tensor) -> Tensor:
+    return -(log_probabilities.exp() * log_probabilities).sum(dim=1)
+
+
+def ppo_terms(logits: Tensor, batch: Batch, clip: float) -> dict[str, Tensor]:
+    """The clipped objective on the move that was chosen."""
+    log_probabilities, advantages = logits.log_softmax(dim=1), batch[Columns.ADVANTAGES]
+    chosen = log_probabilities.gather(1, batch[Columns.ACTIONS][:, None])[:, 0]
+    ratios = (chosen - batch[Columns.ACTION_LOGP]).exp()
+    gains = torch.minimum(ratios * advantages, ratios.clamp(1 - clip, 1 + clip) * advantages)
+    terms = (-gains, _entropies(log_probabilities), ((ratios - 1).abs() > clip).float())
+    return {name: _mean(term, batch["weights"]) for name, term in zip(PPO, terms, strict=True)}
+
+
+def choice_terms(logits: Tensor, teacher_values: Tensor) -> tuple[Tensor, Tensor]:
+    """The regret and entropy of the final choice. Every move's worth is known: none is sampled."""
+    log_probabilities = logits.log_softmax(dim=1)
+    regrets = teacher_values.amax(dim=1, keepdim=True) - teacher_values
+    return (log_probabilities.exp() * regrets).sum(dim=1).mean(), _entropies(
+        log_probabilities
+    ).mean()
+
+
+class SelectorLearner(NetworkLearner):
+    """A batch's columns tell which part of the selector it is for."""
+
+    settings: SelectorSettings
+
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: Batch, fwd_out: Batch
+    ) -> Tensor:
+        logits = fwd_out[Columns.ACTION_DIST_INPUTS]
+        if "teacher_values" in batch:
+            return self._root_loss(logits, batch)
+        if Columns.ADVANTAGES in batch:
+            terms = ppo_terms(logits, batch, self.settings.clip)
+            self.note(**terms)
+            return terms["ppo_loss"] - self.settings.entropy_coeff * terms["entropy"]
+        errors = functional.cross_entropy(logits, batch[Columns.ACTIONS], reduction="none")
+        loss = _mean(errors, batch["weights"])
+        self.note(imitation_loss=loss)
+        return loss
+
+    def _root_loss(self, logits: Tensor, batch: Batch) -> Tensor:
+        selector, roots, teacher_values = (
+            self._network(),
+            batch[Columns.OBS],
+            batch["teacher_values"],
+        )
+        if self.settings.search.learned == "selection":
+            logits = choice_scores(selector, roots, chooses=False)
+        regret, entropy = choice_terms(logits, teacher_values)
+        predicted = selector.critic_value(roots, logits.detach(), teacher_values)
+        critic = functional.mse_loss(predicted, batch["final_potential"])
+        self.note(critic_loss=critic, choice_regret=regret)
+        return critic + regret - self.settings.choice_temperature * entropy

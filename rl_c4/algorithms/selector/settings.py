@@ -1,0 +1,204 @@
+"""Everything that can be set for training a selector."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rl_c4.errors import InputError
+from rl_c4.files.tensors import Arrays
+from rl_c4.files.uris import is_uri
+from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path
+from rl_c4.networks.network import Network
+from rl_c4.networks.selector.network import KINDS, SelectorArchitecture
+from rl_c4.search.rules.selector.state import Inputs
+from rl_c4.search.settings import MAX_SIMULATIONS, SearchSettings
+from rl_c4.settings import Settings, first_difference, merge
+from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings
+
+FROM_BASE = ("game", "game_options", "network")
+JOINT = "(joint)"  # the base of a selector that is trained together with it
+MAX_LOG_BYTES = 2**30
+LEAST_TUNING_GAMES = 96
+
+COLUMNS = (
+    *TIME_COLUMNS,
+    "simulations",
+    "search_steps",
+    "gradient_steps",
+    "simulations_per_second",
+    "lr",
+    "imitation_accuracy",
+    "imitation_loss",
+    "ppo_loss",
+    "entropy",
+    "clipped_share",
+    "critic_loss",
+    "choice_regret",
+    "regret",
+    "puct_regret",
+)
+
+
+class SelectorSearchSettings(SearchSettings):
+    sims: int = Field(default=32, ge=2, le=MAX_SIMULATIONS)
+    """Simulations a move: the budget that the selector learns to spend."""
+    cache: int = Field(default=2**21, ge=0, le=2**24)
+    """Entries in the evaluation cache. The base is frozen, so a large one pays."""
+
+
+class TeacherSettings(Settings):
+    sims: int = Field(default=640, ge=1, le=MAX_SIMULATIONS)
+    """Simulations with which the teacher values all the moves of a root."""
+    c: float = Field(default=0.6, ge=0, le=1000)
+    """Its exploration below the root."""
+    decided: float = Field(default=0.85, gt=0, le=2)
+    """A position is no root if PUCT's value of it is further from 0 than this."""
+    new_roots: int = Field(default=128, ge=1, le=10**5)
+    """Roots that a runner has valued for each fragment."""
+    pool: int = Field(default=30_000, ge=1, le=10**7)
+    """The newest so many are kept."""
+    roots: int = Field(default=1024, ge=1, le=10**5)
+    """Roots from the pool in each fragment."""
+    searches: int = Field(default=4, ge=1, le=1000)
+    """Sampled searches of each. They serve as each other's baseline."""
+
+
+class ImitationSettings(Settings):
+    share: float | None = Field(default=None, ge=0, le=1)
+    """The first so much of the budget goes to imitating PUCT. By default none does; for the
+    reference kinds, which start from random selection, a quarter."""
+    lr: float = Field(default=3e-3, gt=0)
+    """Its peak learning rate."""
+    minibatch_size: int = Field(default=512, ge=2, le=65_536)
+    """Steps in one of its gradient steps."""
+    epochs: int = Field(default=2, ge=1, le=1000)
+    """Its passes over each fragment."""
+
+
+class SelectorSettings(TrainingSettings):
+    algorithm: Literal["selector"] = "selector"
+    """The training algorithm. The presets set it."""
+    base: str
+    """The run folder or model file whose search is to be steered. It stays frozen, and gives
+    `game`, `game_options` and `network`."""
+    selector: SelectorArchitecture = SelectorArchitecture()
+    search: SelectorSearchSettings = SelectorSearchSettings()
+    tuning_games: int = Field(default=4800, ge=0, le=200_000)
+    """Games with which `c` and `fpu` of PUCT are tuned first. With 0 they are those of `search`."""
+    mixed_sims: tuple[int, ...] = Field(default=(), max_length=100)
+    """Other budgets. A fragment draws one of these or `search.sims`; if more, for fewer roots."""
+
+    reward: Literal["teacher", "outcome"] = "teacher"
+    """For each simulation, the change in what the root's move is worth to a deeper search
+    (`teacher`); or for each step, the game's `outcome` for the node's player."""
+    teacher: TeacherSettings = TeacherSettings()
+    imitation: ImitationSettings = ImitationSettings()
+    games: int = Field(default=20, ge=1, le=10**4)
+    """Games in a fragment, for imitation and for the outcome reward."""
+    kept_steps: int = Field(default=2**16, ge=2, le=10**8)
+    """The most search steps that a fragment keeps: an even sample of all."""
+
+    clip: float = Field(default=0.2, gt=0, le=10)
+    """PPO gains nothing from moving a choice's probability by more than this share."""
+    gae_lambda: float = Field(default=0.6, ge=0, le=1)
+    """GAE's λ for each simulation. With 1 the critic is only a baseline."""
+    entropy_coeff: float = Field(default=0.0005, ge=0)
+    """The weight of the policy's entropy. The teacher's advantages are scaled to a spread of 1."""
+    choice_temperature: float = Field(default=0.01, gt=0, le=10)
+    """The final choice learns odds of exp(worth / this)."""
+    epochs: int = Field(default=1, ge=1, le=1000)
+    """PPO's passes over each fragment."""
+    minibatch_size: int = Field(default=8192, ge=2, le=65_536)
+    """Search steps in one gradient step."""
+    lr: float = Field(default=0.015, gt=0)
+    """The peak learning rate. After a short warm-up it falls linearly with the budget."""
+    weight_decay: float = Field(default=0.01, ge=0)
+    """Decoupled weight decay, on weight matrices only."""
+    models_kept: int = Field(default=0, ge=0, le=0)
+    """The base does not change, so no earlier models are kept."""
+
+    def title(self) -> str:
+        return f"the {self.selector.kind} selector for {self.base}"
+
+    def playing_sims(self) -> int:
+        return self.search.sims
+
+    def columns(self) -> tuple[str, ...]:
+        return COLUMNS
+
+    def first_weights(self) -> Arrays:
+        """None yet: a run that resumes has its base in the checkpoint, and needs no file."""
+        return {}
+
+    def selector_architecture(self) -> SelectorArchitecture:
+        return self.selector
+
+    def imitation_share(self) -> float:
+        if self.imitation.share is not None:
+            return self.imitation.share
+        return 0 if KINDS[self.selector.kind].inputs.per_move else 0.25
+
+    def load_base(self) -> Network:
+        network = _load_base(self.base)
+        if (ours := self.model_dump(include=set(FROM_BASE))) != _described(network):
+            theirs = first_difference(_described(network), ours)
+            raise InputError(f"the base {self.base} has {theirs}")
+        return network
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_from_base(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        if values.get("base") in (None, ""):
+            raise ValueError("a selector needs a trained model to steer: add --set base=DIR")
+        base = str(values["base"])
+        is_portable = base in (JOINT, SHIPPED) or is_uri(base)
+        values = {**values, "base": base if is_portable else str(model_path(base).resolve())}
+        given = {name: values[name] for name in FROM_BASE if values.get(name)}
+        if "network" in given and "game" in given:
+            return values
+        described = _described(_load_base(base))
+        if difference := first_difference(described, merge(described, given)):
+            raise ValueError(f"the base {base} has {difference}")
+        return values | described
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.search.rule != "puct":
+            raise ValueError("search.rule: a selector builds on puct, and is compared with it")
+        if self.num_learners > 1 or self.num_evaluators:
+            raise ValueError("a selector trains with at most one learner, and no evaluators")
+        if self.search.learned == "choice" and (self.reward == "outcome" or self.imitation_share()):
+            raise ValueError("search.learned=choice: only the teacher's reward trains the choice")
+        if 0 < self.tuning_games < LEAST_TUNING_GAMES:
+            raise ValueError(f"tuning_games: give 0, or at least {LEAST_TUNING_GAMES}")
+        if not all(2 <= sims <= MAX_SIMULATIONS for sims in self.mixed_sims):
+            raise ValueError(f"mixed_sims must be from 2 to {MAX_SIMULATIONS:,}")
+        game, teacher = self.make_game(), self.teacher
+        if game.conceal or not game.policy_size:
+            raise ValueError(
+                f"a selector cannot be trained on {game.name}; one from elsewhere plays it"
+            )
+        floats = self.kept_steps * KINDS[self.selector.kind].inputs.row_size(game)
+        if self.reward == "teacher":
+            simulations = max([teacher.roots * self.search.sims, *self.mixed_sims])
+            floats += teacher.searches * simulations * Inputs().row_size(game)
+        if 4 * floats > MAX_LOG_BYTES:
+            raise ValueError(
+                f"a fragment would take {4 * floats / 2**30:.1f} GiB, and the limit is 1 GiB: "
+                "lower kept_steps or teacher.roots"
+            )
+        return self
+
+
+def _load_base(base: str) -> Network:
+    if not model_path(base).exists():
+        raise InputError(f"there is no base at {base}: give a run folder or a model file")
+    return load_model(model_path(base))
+
+
+def _described(network: Network) -> dict[str, Any]:
+    game, architecture = network.game, network.settings.model_dump()
+    return dict(zip(FROM_BASE, (game.name, dict(game.options), architecture), strict=True))

@@ -1,0 +1,177 @@
+"""`rl-c4 arena`"""
+
+import contextlib
+import json
+import math
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rl_c4.cli.progress import progress_bar
+from rl_c4.cli.terminal import describe_elo, noise_to, say, suggest
+from rl_c4.errors import InputError, printable, quote
+from rl_c4.evaluation.arena import HERE, Arena, MatchPlayer
+from rl_c4.evaluation.equal_time import fit_to_time, warm_up
+from rl_c4.evaluation.openings import choose_openings
+from rl_c4.evaluation.ratings import Sprt
+from rl_c4.evaluation.saved_games import write_games
+from rl_c4.games.registry import parse_game
+from rl_c4.players.names import load_players, settings_in, with_checkpoints
+
+DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
+MAX_PLAYERS = 200
+MAX_MATCHES_SHOWN = 15
+
+
+def run(
+    players: tuple[str, ...],
+    games: int | None,
+    game_name: str | None,
+    sims: int | None,
+    ms: float | None,
+    sprt: str | None,
+    checkpoints: bool,
+    seed: int,
+    out: Path | None,
+    use_ray: bool,
+    address: str | None,
+    as_json: bool,
+    **start: Any,
+) -> None:
+    if checkpoints or len(players) == 1:
+        players = tuple(text for player in players for text in with_checkpoints(player))
+    if ms is not None and (sims is not None or not math.isfinite(ms)):
+        raise InputError("give either --sims or a finite --ms")
+    test = _parse_sprt(sprt) if sprt else None
+    loaded = load_players(
+        players[: MAX_PLAYERS + 1], parse_game(game_name) if game_name else None, sims
+    )
+    if not 2 <= len(players) <= MAX_PLAYERS:
+        raise InputError(f"give 2 to {MAX_PLAYERS} players, or a run that has kept several models")
+    default_games = DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES
+    openings = choose_openings(loaded[0].game, games, default_games, seed, **start)
+    out = _claim(out)
+    for player in loaded:
+        warm_up(player, openings[0])
+    if ms is not None:
+        loaded = [
+            player if "sims" in settings_in(text) else fit_to_time(player, ms, openings)
+            for text, player in zip(players, loaded, strict=True)
+        ]
+
+    arena, names = Arena(loaded, openings, sprt=test), _distinguished(players)
+    try:
+        with progress_bar("Playing") as progress, _match_player(use_ray, address) as match_player:
+            arena.play(match_player=match_player, progress=progress)
+    except KeyboardInterrupt:
+        if arena.games:
+            say(f"The finished games are in {out}", to_stderr=True)
+        raise
+    finally:
+        if arena.games:
+            write_games(out, arena, names)
+    _show(_summary(arena, names) | {"games_file": str(out)}, as_json)
+
+
+def _parse_sprt(text: str) -> Sprt:
+    with contextlib.suppress(ValueError):
+        low, high = map(float, text.split(","))
+        if -2000 <= low < high <= 2000:
+            return Sprt(low, high)
+    raise InputError(f"--sprt {quote(text)}: give two rising Elo leads, such as 0,20")
+
+
+def _claim(out: Path | None) -> Path:
+    """A new file that can be written, found out before the games and not after."""
+    if out is None:
+        out = Path("runs", "arena", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.jsonl")
+    if out.exists():
+        raise InputError(f"{out} exists: choose another --out")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.touch()
+    out.unlink()
+    return out
+
+
+def _distinguished(texts: Sequence[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for text in texts:
+        seen[text] += 1
+        names.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
+    return names
+
+
+@contextlib.contextmanager
+def _match_player(use_ray: bool, address: str | None) -> Iterator[MatchPlayer]:
+    if not (use_ray or address):
+        yield HERE
+        return
+    with tempfile.TemporaryDirectory() as folder, noise_to(Path(folder, "log"), sys.stderr):
+        from rl_c4.cluster.remote_matches import ray_match_player  # slow, and already noisy
+
+        with ray_match_player(address) as match_player:
+            yield match_player
+
+
+def _summary(arena: Arena, names: list[str]) -> dict[str, Any]:
+    columns = zip(names, arena.players, arena.ratings(), arena.milliseconds_per_move(), strict=True)
+    ratings = [
+        {"player": name, **rating._asdict()}
+        | {"sims": getattr(player.settings, "sims", None), "ms_per_move": milliseconds}
+        for name, player, rating, milliseconds in columns
+    ]
+    return {
+        "ratings": sorted(ratings, key=lambda row: -row["elo"]),
+        "matches": [{"a": names[a], "b": names[b], **arena.match((a, b))} for a, b in arena.pairs],
+    }
+
+
+def _games(match: dict[str, Any]) -> int:
+    return int(match["wins"] + match["draws"] + match["losses"])
+
+
+def _show(summary: dict[str, Any], as_json: bool) -> None:
+    matches = summary["matches"]
+    if collapsed := [match for match in matches if match["collapsed"]]:
+        first, others = collapsed[0], len(collapsed) - 1
+        say(
+            f"Warning: only {first['distinct_games']:,} of the {_games(first):,} games of "
+            f"{first['a']} against {first['b']} are distinct"
+            + f", and {others} more matches are alike" * bool(others)
+            + ". Repeated games add no evidence.",
+            to_stderr=True,
+        )
+    if as_json:
+        click.echo(json.dumps(summary))
+        return
+    width = max(len("player"), *(len(printable(row["player"])) for row in summary["ratings"]))
+    say(f"{'player':{width}}   sims  ms/move  Elo, with 95% interval")
+    for row in summary["ratings"]:
+        sims = "-" if row["sims"] is None else row["sims"]
+        name = printable(row["player"])
+        say(f"{name:{width}}  {sims:>5}  {row['ms_per_move']:7.3f}  {describe_elo(row)}")
+    say("")
+    for match in matches if len(matches) <= MAX_MATCHES_SHOWN else ():
+        say(
+            "{a} against {b}: {wins:,} wins, {draws:,} draws, {losses:,} losses; "
+            "{distinct_games:,} distinct games".format(**match)
+        )
+        side = "stronger" if match["low"] > 0 else "weaker" if match["high"] < 0 else None
+        reading = f"the first is {side}" if side else "no clear difference"
+        if "sprt" in match:
+            verdict = match["sprt"]["verdict"]
+            reading = (
+                "the test is undecided"
+                if verdict == "undecided"
+                else f"the test accepts {verdict.upper()}"
+            )
+        say(f"  {describe_elo(match)} Elo: {reading}")
+    suggest("replay", summary["games_file"])

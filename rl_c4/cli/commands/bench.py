@@ -1,0 +1,38 @@
+"""`rl-c4 bench`"""
+
+import json
+
+import click
+
+from rl_c4.errors import InputError
+from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import untrained
+from rl_c4.players.names import load_player
+from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.runs.presets import default_settings
+from rl_c4.search.settings import SearchSettings
+
+
+def run(player: str | None, seconds: float, games: int, as_json: bool) -> None:
+    recipe = default_settings()
+    fresh = SearchPlayer(untrained(recipe.make_game(), recipe.network), PlayerSettings())
+    loaded = load_player(player) if player else fresh
+    if not isinstance(loaded, SearchPlayer) or loaded.network is None:
+        raise InputError(f"{player} has no network to play itself with")
+    given = loaded.settings.model_dump(include=set(SearchSettings.model_fields), exclude_unset=True)
+    search = SearchSettings.parse(recipe.search.model_dump() | given)
+    inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
+    speed = self_play_speed(inference, search, recipe.self_play, games, seconds)
+    if as_json:
+        click.echo(json.dumps(speed))
+        return
+    click.echo(
+        "Self-play on one core: {games_at_once} games at once, {sims} simulations a move, "
+        "{precision} on {device}\n"
+        "{simulations_per_second:12,.0f} simulations/s\n"
+        "{evaluations_per_second:12,.0f} evaluations/s, {network_time_share:.0%} of the time\n"
+        "{simulations_per_evaluation:12.2f} simulations per evaluation; "
+        "{cache_hit_rate:.0%} of look-ups hit the cache\n"
+        "{games_per_second:12,.1f} games/s".format(**speed)
+    )

@@ -1,0 +1,136 @@
+"""`rl-c4 train`"""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rl_c4.cli.dry_run import find_cluster, is_dry_run, peek, show_plan
+from rl_c4.cli.progress import clock, showing
+from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
+from rl_c4.cli.terminal import STARTED, say
+from rl_c4.cli.verdicts import closing_test_for
+from rl_c4.cluster.nodes import cluster_address
+from rl_c4.cluster.plan import plan_run
+from rl_c4.errors import TrainingError
+from rl_c4.files.uris import inside, last_name
+from rl_c4.networks.formats.model_file import MODEL_NAME
+from rl_c4.networks.hardware import pick_device
+from rl_c4.runs.folder import RunFolder
+from rl_c4.runs.presets import DEFAULT_PRESET, default_out, resolve
+from rl_c4.runs.storage import Storage, open_storage
+from rl_c4.training.budget import Budget
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.settings import TrainingSettings
+
+CLOSING_SECONDS = 6.0  # the last iteration, the checkpoint and Ray's shutdown
+MAX_RESERVED_SHARE = 0.15
+
+
+def run(
+    source: str | None,
+    out: str | None,
+    assignments: tuple[str, ...],
+    address: str | None,
+    dry_run: bool,
+    cluster: Path | None,
+    wandb: bool,
+    as_json: bool,
+    **flags: float | None,
+) -> None:
+    changes = read_changes(assignments, flags)
+    location = out or default_out(source, changes)
+    if not (source or out or RunFolder(Storage(Path(location))).checkpoint.exists()):
+        source = DEFAULT_PRESET  # or the flags of an attempt that failed at once would linger
+    if is_dry_run(dry_run, cluster, address):
+        settings = resolve(source, changes, RunFolder(peek(location, cluster)))
+        settings.load_rule()
+        plan = plan_run(settings, find_cluster(cluster, address))
+        show_plan(plan, f"Would train {settings.title()} in {location}.", {}, as_json)
+        return
+    with open_storage(location) as storage:
+        folder = RunFolder(storage)
+        settings = resolve(source, changes, folder)
+        settings.load_rule()
+        closing_test = closing_test_for(settings)
+        if not cluster_address(address):
+            pick_device(settings.device)
+        budget = Budget(settings.minutes, settings.iterations)
+        wanted = closing_test.seconds + CLOSING_SECONDS
+        budget.reserved = min(wanted, MAX_RESERVED_SHARE * (budget.seconds or math.inf))
+        with storage.claimed("run", ours=folder.stored_settings() is not None):
+            _train(settings, budget, folder, address, wandb, as_json)
+        verdict = closing_test.run(
+            settings, folder, budget.reserved * closing_test.seconds / wanted
+        )
+
+    if as_json:
+        click.echo(json.dumps({"model": inside(folder.name, MODEL_NAME), **verdict}))
+    else:
+        closing_test.tell(settings, folder, verdict)
+
+
+def _announcement(
+    settings: TrainingSettings, budget: Budget, folder: RunFolder, checkpoint: Checkpoint | None
+) -> str:
+    limits = [clock(budget.seconds)] if budget.seconds else []
+    limits += [f"{budget.iterations} iterations"] if budget.iterations else []
+    verb = f"Resuming after iteration {checkpoint.iteration}:" if checkpoint else "Training"
+    return (
+        f"{verb} {settings.title()} for {' or '.join(limits)} in {folder.name}. "
+        "Ctrl-C saves and stops."
+    )
+
+
+def _train(
+    settings: TrainingSettings,
+    budget: Budget,
+    folder: RunFolder,
+    address: str | None,
+    use_wandb: bool,
+    as_json: bool,
+) -> None:
+    checkpoint = folder.open(settings)
+    budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
+    if checkpoint and budget.used(checkpoint.iteration) >= 1:
+        counted = budget.iterations and checkpoint.iteration >= budget.iterations
+        limit = "--set iterations=N" if counted else "--minutes"
+        say(f"The run in {folder.name} is complete. To go on, give a larger {limit}.", as_json)
+        return
+    say(_announcement(settings, budget, folder, checkpoint), as_json)
+    if remark := settings.make_game().remark:
+        say(remark, as_json)
+    name = last_name(folder.name)
+    with (
+        supervised(folder.storage, use_wandb, as_json) as (screen, wandb),
+        showing(screen, budget.seconds) as show,
+    ):
+        from rl_c4.runs.train import train  # importing Ray is slow, and already noisy
+
+        def report(row: dict[str, Any]) -> None:
+            show(row)
+            if wandb:
+                wandb.log(name, row)
+
+        if wandb:
+            wandb.start(name, settings.model_dump(mode="json"))
+        try:
+            finished = train(
+                settings,
+                folder,
+                checkpoint,
+                address=address,
+                started=STARTED,
+                reserved_seconds=budget.reserved,
+                report=report,
+                tell=screen.tell,
+            )
+        except TrainingError as error:
+            kept = "; the last good checkpoint is kept" if folder.checkpoint.exists() else ""
+            raise TrainingError(f"{error}{kept}") from None
+        if wandb:
+            wandb.add_model(name, folder.player_files)
+    if not finished:
+        leave_unfinished(as_json)

@@ -1,0 +1,130 @@
+"""How `rl-c4 train` ends: it measures what was learned, in the time that is left for that."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_c4.algorithms.selector.judging import against_puct, held_out_openings
+from rl_c4.algorithms.selector.settings import SelectorSettings
+from rl_c4.cli.terminal import describe_elo, describe_rate, say, suggest
+from rl_c4.evaluation.matches import scores_within, win_rate
+from rl_c4.evaluation.openings import balanced_openings, games_per_opening
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.ratings import lead
+from rl_c4.evaluation.solver_error import error_rate, find_errors
+from rl_c4.files.uris import inside
+from rl_c4.networks.formats.model_file import MODEL_NAME, SELECTOR_NAME, load_model
+from rl_c4.networks.formats.selector_file import load_selector
+from rl_c4.players.names import load_player
+from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.rows import take_rows
+from rl_c4.runs.folder import RunFolder
+from rl_c4.training.settings import TrainingSettings
+
+SELECTOR_GAMES = 4000
+BASELINES, BASELINE_GAMES = ("random", "greedy"), 1000
+
+Verdict = dict[str, Any]  # what `--json` prints
+
+
+class ClosingTest(NamedTuple):
+    seconds: float  # that it would like
+    run: Callable[[Any, RunFolder, float], Verdict]
+    tell: Callable[[Any, RunFolder, Verdict], None]
+
+
+def closing_test_for(settings: TrainingSettings) -> ClosingTest:
+    if isinstance(settings, SelectorSettings):
+        return ClosingTest(30, _play_puct, _tell_lead)
+    if shipped_positions(settings.make_game()) is None:
+        return ClosingTest(3, _play_baselines, _tell_wins)
+    return ClosingTest(10, _count_errors, _tell_errors)
+
+
+def _count_errors(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """The solver error without and with search. A slow network is judged on a random sample."""
+    network = load_model(folder.model)
+    positions = shipped_positions(network.game)
+    assert positions is not None
+    deadline = time.monotonic() + seconds
+    hardware = settings.model_dump(include={"device", "precision"})
+    alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
+    rule = (
+        load_selector(folder.path).rule(network.game) if settings.selector_architecture() else None
+    )
+    searching = SearchPlayer(network, PlayerSettings(**hardware), rule)
+    rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
+
+    waiting = np.random.default_rng(0).permutation(len(positions.states))
+    errors, size = np.zeros(0, np.bool_), 64
+    while len(waiting) and size >= 64:
+        start, rows, waiting = time.monotonic(), waiting[:size], waiting[size:]
+        errors = np.append(errors, find_errors(searching, take_rows(positions, rows)))
+        size = int(len(rows) * (deadline - time.monotonic()) / (time.monotonic() - start))
+    return {"solver_error": [*rates, {"sims": searching.settings.sims, **error_rate(errors)}]}
+
+
+def _tell_errors(settings: TrainingSettings, folder: RunFolder, verdict: Verdict) -> None:
+    say(f"The model is in {inside(folder.name, MODEL_NAME)}")
+    say("Moves that throw away a win or a draw, with 95% intervals:")
+    for rate in verdict["solver_error"]:
+        search = f"{rate['sims']} simulations" if rate["sims"] else "no search"
+        say(f"  {search:16}{describe_rate(rate)} of {rate['positions']:,} hard solved positions")
+    suggest("analyse", folder.name, "4453")
+
+
+def _play_baselines(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """From the start of the game. A slow network plays fewer games.
+
+    AlphaZero searches as it did in training: its network leaves the last moves to the proofs.
+    """
+    sims = settings.playing_sims()
+    hardware = settings.model_dump(include={"device", "precision"})
+    player = SearchPlayer(load_model(folder.model), PlayerSettings(sims=sims, **hardware))
+    game, matches = player.game, []
+    openings = balanced_openings(game, BASELINE_GAMES // games_per_opening(game), most_moves=0)
+    for name in BASELINES:
+        opponent = load_player(name, game)
+        scores = scores_within(player, opponent, openings, seconds / len(BASELINES))
+        matches.append({"opponent": name, "sims": sims, **win_rate(scores)})
+    return {"solver_error": [], "baselines": matches}
+
+
+def _tell_wins(settings: TrainingSettings, folder: RunFolder, verdict: Verdict) -> None:
+    say(f"The model is in {inside(folder.name, MODEL_NAME)}")
+    sims = verdict["baselines"][0]["sims"]
+    search = f"at {sims} simulations" if sims else "without search"
+    say(f"Games that it wins {search}, with 95% intervals:")
+    for match in verdict["baselines"]:
+        say(
+            "  against {opponent:8}{win_rate:.1%}  [{low:.1%}, {high:.1%}] of {games:,}; "
+            "it loses {losses:,}".format(**match)
+        )
+    suggest("analyse", folder.name)
+
+
+def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) -> Verdict:
+    """A slow selector plays fewer games."""
+    network, selector = load_model(folder.model), load_selector(folder.path)
+    game, (c, fpu, _) = network.game, selector.constants.tolist()
+    search = settings.search.model_dump() | settings.model_dump(include={"device", "precision"})
+    player = SearchPlayer(network, PlayerSettings.parse(search | {"noise": 0}), selector.rule(game))
+    scores = against_puct(player, held_out_openings(game, SELECTOR_GAMES), seconds)
+    match = {"sims": settings.search.sims, "c": c, "fpu": fpu}
+    match |= {"games": len(scores) * games_per_opening(game), **lead(scores)._asdict()}
+    return {"selector": inside(folder.name, SELECTOR_NAME), "against_puct": match}
+
+
+def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) -> None:
+    match = verdict["against_puct"]
+    puct = "{} PUCT (rule=puct,c={c:g},fpu={fpu:g})".format(
+        "tuned" if settings.tuning_games else "its", **match
+    )
+    say(f"The selector is in {verdict['selector']}. Use it as rule={folder.name}")
+    say(f"Against {puct} at {match['sims']} simulations, with the 95% interval:")
+    say(
+        f"  {describe_elo(match)} Elo in {match['games']:,} games from openings it never trained on"
+    )
+    suggest("report", folder.name)

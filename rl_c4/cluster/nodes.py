@@ -1,0 +1,99 @@
+"""The machines that a run may use: this one, or those that a cluster file describes."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+import torch
+
+from rl_c4.cluster import ray_internals
+from rl_c4.errors import InputError
+from rl_c4.files.text import read_lines
+from rl_c4.settings import MAX_YAML_BYTES, load_yaml
+
+MAX_NODES = 10_000
+DEFAULT_MAX_WORKERS = 2  # Ray's, where a cluster file gives none
+
+
+class Node(NamedTuple):
+    kind: str  # the name of its node type
+    cpus: float
+    gpus: float = 0
+
+
+class Cluster(NamedTuple):
+    nodes: list[Node]
+    """All that are up or that an autoscaler may start."""
+    driver_has_gpu: bool = False
+    """Whether the process that runs the command can compute on a GPU."""
+    unusable_gpus: bool = False
+    """Whether Ray counts GPUs that torch cannot use. `nodes` leaves them out."""
+    remark: str = ""
+    """What had to be assumed."""
+
+    @property
+    def resources(self) -> dict[str, float]:
+        """The totals, by Ray's names."""
+        cpus, gpus = sum(n.cpus for n in self.nodes), sum(n.gpus for n in self.nodes)
+        return {"CPU": cpus, "GPU": gpus}
+
+
+def cluster_address(address: str | None) -> str | None:
+    """`address`, or "auto" inside a submitted job. None means that Ray must be started."""
+    return address or ("auto" if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else None)
+
+
+def local_cores() -> int:
+    cores = ray_internals.cpu_count()
+    if hasattr(psutil.Process, "cpu_affinity"):  # macOS has none
+        cores = min(cores, len(psutil.Process().cpu_affinity()))
+    return max(1, cores)
+
+
+def local_gpus() -> int:
+    """Those that torch can use through CUDA. Ray would also count Apple's."""
+    return torch.cuda.device_count() if torch.cuda.is_available() else 0
+
+
+def this_machine() -> Cluster:
+    return Cluster([Node("this machine", local_cores(), local_gpus())], local_gpus() > 0)
+
+
+def read_cluster_file(path: Path) -> Cluster:
+    """What a file for `ray up` may grow to, as a job on its head would see it."""
+    config = load_yaml("\n".join(read_lines(path, MAX_YAML_BYTES)), str(path))
+    try:
+        if config["provider"]["type"] == "local":
+            here = this_machine().nodes[0]
+            workers = [here._replace(kind="worker")] * len(config["provider"].get("worker_ips", []))
+            remark = f"{path} gives no sizes, so each machine is taken to be like this one."
+            return Cluster([here._replace(kind="head"), *workers], here.gpus > 0, remark=remark)
+        nodes = launchable_nodes(config)
+    except (KeyError, TypeError, AttributeError, ValueError):
+        raise InputError(
+            f"{path} is not a Ray cluster file with a provider, a head_node_type and "
+            "available_node_types"
+        ) from None
+    for node in nodes:
+        if not node.cpus and node.kind != config["head_node_type"]:
+            raise InputError(f"{path}: give {node.kind} its size, as in resources: {{CPU: 32}}")
+    return Cluster(nodes, nodes[0].gpus > 0)
+
+
+def launchable_nodes(config: Mapping[str, Any]) -> list[Node]:
+    """The head, then as many workers as an autoscaler with this configuration may start."""
+    head, most = config["head_node_type"], int(config.get("max_workers", DEFAULT_MAX_WORKERS))
+    types = config["available_node_types"]
+
+    def node(name: str) -> Node:
+        resources = types[name].get("resources") or {}
+        return Node(str(name), float(resources.get("CPU", 0)), float(resources.get("GPU", 0)))
+
+    workers = []
+    for name, entry in types.items():
+        count = int(entry.get("max_workers", 0 if name == head else most))
+        workers += [node(name)] * min(count, MAX_NODES)
+    workers.sort(key=lambda worker: (worker.gpus, worker.cpus), reverse=True)
+    return [node(head), *workers[:most]]

@@ -1,0 +1,149 @@
+"""Where a run's actors would go on a cluster, and how many runs fit at once. It starts nothing."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import torch
+
+from rl_c4.cluster.nodes import Cluster, Node
+from rl_c4.cluster.placement import Placement, Resources
+from rl_c4.errors import InputError
+
+TRIAL = "the trial itself"
+TOLERANCE = 1e-9
+
+Actors = Mapping[str, list[Resources]]  # what each actor needs, by kind
+
+
+class Seat(NamedTuple):
+    """One actor's place."""
+
+    kind: str
+    need: Resources
+    node: Node
+
+
+class Plan(NamedTuple):
+    cluster: Cluster
+    settings: Placement
+    """With every choice of placement made."""
+    at_once: int
+    """Runs, or trials."""
+    seats: list[Seat]
+    """Of all those runs. Ray makes the real choice, which may differ among nodes that suit."""
+    blocked: str | None
+    """Why not even one run fits."""
+
+    @property
+    def cpus_used(self) -> float:
+        return sum(seat.need["CPU"] for seat in self.seats)
+
+    def require(self) -> "Plan":
+        if self.blocked:
+            raise InputError(self.blocked)
+        return self
+
+    def as_json(self) -> dict[str, Any]:
+        """`count`, `cpus` and `gpus` of an actor's entry are for one run, and for one actor."""
+        actors = []
+        for kind in dict.fromkeys(seat.kind for seat in self.seats):
+            seats = [seat for seat in self.seats if seat.kind == kind]
+            need = {"cpus": seats[0].need["CPU"], "gpus": seats[0].need["GPU"]}
+            places = list(dict.fromkeys(seat.node.kind for seat in seats))
+            actors.append({"kind": kind, "count": len(seats) // self.at_once, **need, "on": places})
+        nodes = Counter(self.cluster.nodes)
+        return {
+            "nodes": [node._asdict() | {"count": count} for node, count in nodes.items()],
+            "actors": actors,
+            "inference": self.settings.inference,
+            "at_once": self.at_once,
+            "cpus_used": self.cpus_used,
+            "blocked": self.blocked,
+        }
+
+
+def plan_run(settings: Placement, cluster: Cluster) -> Plan:
+    """For `rl-c4 train`, whose main process is the driver and reserves nothing."""
+    if refused := _without_gpus(settings, cluster):
+        return refused
+    placed = settings.placed(cluster.resources)
+    if placed.learns_on_own_gpu() and not cluster.driver_has_gpu:
+        placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.resources)
+    return _seated(placed, placed.actors(), cluster, most=1)
+
+
+def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
+    """For `rl-c4 tune`. What the settings leave open is sized for `wanted` trials at once."""
+    if refused := _without_gpus(settings, cluster):
+        return refused
+    share = {name: amount / wanted for name, amount in cluster.resources.items()}
+    if settings.num_env_runners is None and share["CPU"] < 3:
+        settings = settings.model_copy(update={"num_env_runners": 0})
+    elif settings.num_env_runners is None:
+        share["CPU"] -= 1  # for the trial's own process
+    placed = settings.placed(share)
+    return _seated(placed, {TRIAL: [placed.main_process()]} | placed.actors(), cluster, wanted)
+
+
+def unusable_gpus() -> str:
+    return f"Ray counts a GPU that torch {torch.__version__} cannot use through CUDA"
+
+
+def _without_gpus(settings: Placement, cluster: Cluster) -> Plan | None:
+    """A blocked plan, if the settings insist on a GPU that is not to be had."""
+    if cluster.resources["GPU"]:
+        return None
+    shares = {
+        "device": settings.device == "cuda" and "cuda",
+        "num_gpus_per_learner": settings.num_gpus_per_learner,
+        "num_gpus_per_env_runner": settings.num_env_runners != 0
+        and settings.num_gpus_per_env_runner,
+        "remote_inference.gpus": settings.inference == "remote" and settings.remote_inference.gpus,
+    }
+    lack = unusable_gpus() if cluster.unusable_gpus else "Ray finds no GPU"
+    for key, value in shares.items():
+        if value:
+            return Plan(cluster, settings, 0, [], f"{key}={value}, but {lack}")
+    return None
+
+
+def _seated(settings: Placement, actors: Actors, cluster: Cluster, most: int) -> Plan:
+    """Seats up to `most` runs: GPU actors first, and the others away from GPUs if they can be."""
+    nodes = sorted(cluster.nodes, key=lambda node: node.gpus)
+    cpus = [node.cpus for node in nodes]
+    # Ray never makes one share out of what is left of two GPUs. The zero suits those who need none.
+    gpus = [[0.0] + [1.0] * math.floor(node.gpus) for node in nodes]
+
+    def take(need: Resources) -> Node | None:
+        for index, node in enumerate(nodes):
+            suiting = [free for free in gpus[index] if free >= need["GPU"] - TOLERANCE]
+            if suiting and cpus[index] >= need["CPU"] - TOLERANCE:
+                cpus[index] -= need["CPU"]
+                gpus[index][gpus[index].index(min(suiting))] -= need["GPU"]
+                return node
+        return None
+
+    needs = [(kind, need) for kind, group in actors.items() for need in group]
+    needs.sort(key=lambda entry: (-entry[1]["GPU"], -entry[1]["CPU"]))
+    seats: list[Seat] = []
+    for runs in range(most):
+        more = []
+        for kind, need in needs:
+            if (node := take(need)) is None:
+                blocked = None if runs else _shortage(actors, cluster, kind, need)
+                return Plan(cluster, settings, runs, seats, blocked)
+            more.append(Seat(kind, need, node))
+        seats += more
+    return Plan(cluster, settings, most, seats, None)
+
+
+def _shortage(actors: Actors, cluster: Cluster, kind: str, need: Resources) -> str:
+    for name in ("GPU", "CPU"):
+        by_kind = Counter({k: sum(n[name] for n in group) for k, group in actors.items()})
+        wanted, present = by_kind.total(), cluster.resources[name]
+        if wanted > present + TOLERANCE:
+            parts = ", ".join(f"{amount:g} for {k}" for k, amount in by_kind.items() if amount)
+            return f"one run needs {wanted:g} {name} ({parts}), but Ray has {present:g}"
+    return f"no single node has {need['CPU']:g} CPU and {need['GPU']:g} GPU left for {kind}"

@@ -1,0 +1,75 @@
+"""Starts Ray on this machine so that nothing reaches in or out."""
+
+import contextlib
+import os
+import secrets
+import subprocess
+import sys
+from typing import Any
+
+import psutil
+import ray
+
+from rl_c4.cluster import ray_internals
+from rl_c4.cluster.nodes import local_gpus
+from rl_c4.errors import TrainingError
+
+START_ATTEMPTS = 2  # Ray gives its own processes 30 s to start, which a busy machine can miss
+OBJECT_STORE_BYTES = 2 * 2**30  # a ceiling: pages are only taken as they are used
+
+_ENVIRONMENT = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite the name: use 127.0.0.1, on any system
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_AUTH_MODE": "token",
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+    # Without the dashboard there is nobody to read these.
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+}
+
+# After `kill -9`, Ray's two agents would linger, trying to report it. This waits for its input to
+# close, which it does however we end. psutil makes sure that a number still means that process.
+_REAPER = """
+import contextlib, sys, psutil
+doomed = [psutil.Process(int(pid)) for pid in sys.argv[1:] if psutil.pid_exists(int(pid))]
+sys.stdin.read()
+for process in doomed:
+    with contextlib.suppress(psutil.Error):
+        process.kill()
+"""
+_reapers: list[subprocess.Popen[bytes]] = []
+
+
+def start_private_ray(cpus: int | None = None) -> None:
+    """Like `ray.init()`, but on loopback only and with no contact to any other host."""
+    os.environ.update(_ENVIRONMENT)
+    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    for name in ("no_proxy", "NO_PROXY"):  # or gRPC would reach Ray through the user's proxy
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1,localhost"]))
+    memory = min(OBJECT_STORE_BYTES, ray_internals.memory_bytes() // 8)
+    with ray_internals.starting_privately():
+        _init({"num_cpus": cpus, "num_gpus": local_gpus(), "object_store_memory": memory})
+    agents = [str(child.pid) for child in psutil.Process(ray_internals.raylet_pid()).children()]
+    command = [sys.executable, "-c", _REAPER, *agents]
+    _reapers.append(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
+
+
+def _init(resources: dict[str, Any]) -> None:
+    for attempts_left in reversed(range(START_ATTEMPTS)):
+        before = set(psutil.Process().children(recursive=True))
+        try:
+            ray.init(address="local", include_dashboard=False, **resources)
+            return
+        except Exception as error:  # Ray raises a plain Exception when it times out
+            if ray.is_initialized():
+                raise
+            for process in set(psutil.Process().children(recursive=True)) - before:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+            ray.shutdown()
+            if not attempts_left:
+                cause = str(error).strip().partition("\n")[0].partition(". ")[0]
+                raise TrainingError(
+                    f"Ray did not start ({cause}); if the machine is very busy, try again later"
+                ) from error

@@ -1,0 +1,176 @@
+"""Every use of a name that Ray keeps private, each with its reason.
+
+The linter allows such names nowhere else. `tests/cluster/test_ray_internals.py` fails if a new Ray
+changes one. Ray is imported inside the functions, so that reading settings does not load it.
+"""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+HEAD_RESOURCE = "node:__internal_head__"  # nothing public tells which node is the head
+
+
+def cpu_count() -> int:
+    """Unlike `os.cpu_count`, Ray's count knows a container's limit."""
+    from ray._private.utils import get_num_cpus
+
+    return int(get_num_cpus())
+
+
+def memory_bytes() -> int:
+    """Unlike psutil, Ray knows a container's limit."""
+    from ray._common.utils import get_system_memory
+
+    return int(get_system_memory())
+
+
+@contextlib.contextmanager
+def starting_privately() -> Iterator[None]:
+    """Makes `ray.init` use loopback, and start neither its dashboard nor its autoscaler.
+
+    The dashboard's process probes cloud metadata addresses, and no setting prevents that. The
+    setting for loopback is read when Ray is imported, which may have happened already.
+    """
+    from ray._private import ray_constants
+    from ray._private.node import Node
+
+    ray_constants.ENABLE_RAY_CLUSTER = False
+    usual = Node.start_api_server, Node.start_monitor
+    Node.start_api_server = Node.start_monitor = lambda *arguments, **options: None
+    try:
+        yield
+    finally:
+        Node.start_api_server, Node.start_monitor = usual
+
+
+def raylet_pid() -> int:
+    """Of the Ray that this process started. Its children must be ended after a `kill -9`."""
+    from ray._private import ray_constants, worker
+
+    [raylet] = worker._global_node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+    return int(raylet.process.pid)
+
+
+def autoscaler_node_groups() -> list[Any]:
+    """The node types that an autoscaler has reported, if any. No public call lists them."""
+    from ray._private.state import state
+
+    config = state.get_cluster_config()
+    return list(config.node_group_configs) if config else []
+
+
+def job_store_put(key: str, value: bytes) -> None:
+    """Ray's key-value store is the one place that a new worker can read before it gets a task."""
+    from ray.experimental import internal_kv
+
+    if not internal_kv._internal_kv_exists(key, namespace=_job_namespace()):
+        internal_kv._internal_kv_put(key, value, namespace=_job_namespace())
+
+
+def job_store_get(key: str) -> bytes | None:
+    from ray.experimental import internal_kv
+
+    value: bytes | None = internal_kv._internal_kv_get(key, namespace=_job_namespace())
+    return value
+
+
+def _job_namespace() -> str:
+    import ray
+
+    return f"rl-c4-{ray.get_runtime_context().get_job_id()}"
+
+
+def is_worker() -> bool:
+    """Not the driver. The runtime context has no public way to ask that outside a task."""
+    import ray
+
+    return bool(ray.get_runtime_context().worker.mode == ray.WORKER_MODE)
+
+
+class AlgorithmInternals:
+    """Goes before `Algorithm` among a class's bases."""
+
+    _storage: Any
+
+    def set_iteration(self, iteration: int) -> None:
+        """`iteration` is read-only, and RLlib restores it only from its own pickles."""
+        self._iteration = iteration
+
+    @classmethod
+    def _should_create_evaluation_env_runners(cls, eval_config: Any) -> bool:
+        """`evaluate` plays in the main process, so these runners would stand idle."""
+        return False
+
+    def _setup_logdir(self) -> None:
+        """Outside Tune nothing is logged there, so leave no empty folder in the user's home."""
+        if self._storage:
+            super()._setup_logdir()  # type: ignore[misc]
+        else:
+            self._logdir = tempfile.gettempdir()
+
+
+class ConfigInternals:
+    """Goes before `AlgorithmConfig` among a class's bases."""
+
+    _train_batch_size_per_learner: int | None
+
+    def stop_syncing_runners(self) -> None:
+        """There are no connectors to keep in step, and each sync would wait for every runner."""
+        self._dont_auto_sync_env_runner_states = True
+
+    def has_batch_size_per_learner(self) -> bool:
+        """The public property makes up a value if the user gave none."""
+        return self._train_batch_size_per_learner is not None
+
+    def module_settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def _model_config_auto_includes(self) -> dict[str, Any]:
+        """The only way for a config's own settings to reach its `RLModule`."""
+        return self.module_settings()
+
+
+def is_component_wanted(owner: Any, name: str, wanted: Any, unwanted: Any) -> bool:
+    """`get_state` must filter its parts exactly as RLlib's own classes do."""
+    return bool(owner._check_component(name, wanted, unwanted))
+
+
+def mend_trial_failures(tune_controller: Any) -> None:
+    """Mends how Tune handles a reused actor that dies while it changes trials.
+
+    Tune would wait for that change for ever, count the death twice and so give the trial up, and
+    then keep the other trials waiting for it.
+    """
+    controller = tune_controller._tune_controller
+    if "_trial_task_failure" in vars(controller):
+        return
+    handle, handled = controller._trial_task_failure, list[Exception]()
+
+    def handle_once(trial: Any, exception: Exception) -> None:
+        if exception not in handled:
+            handled.append(exception)
+            controller._resetting_trials.discard(trial)
+            handle(trial, exception)
+            if trial.status == trial.ERROR:
+                controller._live_trials.discard(trial)
+
+    controller._trial_task_failure = handle_once
+
+
+def end_pbt_round(scheduler: Any) -> None:
+    """Synchronous PBT ends a round only on a result, which a failed trial never sends."""
+    scheduler._next_perturbation_sync += 1
+
+
+def add_asha_result(scheduler: Any, trial: str, time: int, score: float) -> None:
+    """ASHA can otherwise learn of an earlier attempt's results only from its own pickle."""
+    scheduler._brackets[0].on_result(SimpleNamespace(trial_id=trial), time, score)
+
+
+def latest_checkpoint(trial: Any) -> Any:
+    """With the metrics that it was saved at. The public `trial.checkpoint` lacks them."""
+    return trial.run_metadata.checkpoint_manager.latest_checkpoint_result

@@ -1,0 +1,51 @@
+"""Resources that the driver holds for an experiment's trials.
+
+Each is a placement group of the driver's, so it is freed however the driver ends. A call to the
+autoscaler's `request_resources` would outlive a killed job, and go on costing money.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import ray
+
+from rl_c4.cluster.connection import live_nodes
+from rl_c4.cluster.placement import Resources
+from rl_c4.cluster.plan import Plan
+
+RESERVE_SECONDS = 10
+
+
+def _hold(node: str, resources: Resources) -> Any:
+    selector = {"ray.io/node-id": node}
+    return ray.util.placement_group([dict(resources)], bundle_label_selector=[selector])
+
+
+def reserve_cpus_beside_gpus(plan: Plan) -> None:
+    """Keeps runners off the cores that the trials' GPU actors use without asking Ray for them."""
+    wanted = sum(s.need["CPU"] for s in plan.seats if s.need["GPU"] and s.kind != "self-play")
+    gpus = Counter({node: has.get("GPU", 0) for node, has in live_nodes().items()})
+    for node, count in (+gpus).items() if wanted else ():
+        # Trials fill whole GPUs in turn, so this may be on the wrong node. It is only a courtesy.
+        if cpus := int(wanted * count / plan.cluster.resources["GPU"]):
+            group = _hold(node, {"CPU": cpus})
+            if not group.wait(RESERVE_SECONDS):  # another job has them
+                ray.util.remove_placement_group(group)
+
+
+class KeptNodes:
+    """Keeps nodes from looking idle, so that the autoscaler leaves them up.
+
+    A trial that waits for the others under PBT gives its resources back, for up to a round.
+    """
+
+    def __init__(self) -> None:
+        self._groups: dict[str, Any] = {}
+
+    def add(self, nodes: Iterable[str]) -> None:
+        live = live_nodes().keys()
+        for node in self._groups.keys() - live:
+            ray.util.remove_placement_group(self._groups.pop(node))
+        for node in (live & set(nodes)) - self._groups.keys():
+            self._groups[node] = _hold(node, {"memory": 1})

@@ -1,0 +1,1 @@
+"""Reading users' text files, our own versioned files, and URIs."""

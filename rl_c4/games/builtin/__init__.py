@@ -1,0 +1,1 @@
+"""The games that come with the package. Each has a line in `games/registry.py`."""

@@ -1,0 +1,173 @@
+"""The rules and notation of Connect 4.
+
+A state is the bitboards of the mover's stones and the other side's. A move is a column from 0,
+written from 1.
+"""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from rl_c4.errors import InputError, quote
+from rl_c4.games.board import EMPTY, Board, full_lines
+from rl_c4.games.builtin.connect4 import inputs, threats
+from rl_c4.games.builtin.connect4.bitboards import (
+    BOARD,
+    CELL_BITS,
+    CELLS,
+    COLUMNS,
+    FIRST_COLUMN,
+    LINES,
+    ROWS,
+    STRIDE,
+    column_cells,
+    has_four,
+    playable_cells,
+    winning_cells,
+)
+from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Float32Array, Int64Array, count_bits, kernel
+from rl_c4.kernels.randomness import Stream, new_streams
+from rl_c4.settings import Settings
+
+_DRAWN_BITS = CELL_BITS.reshape(ROWS, COLUMNS)[::-1]  # with the top row first
+_DRAWN_LINES = [np.flatnonzero(_DRAWN_BITS & line).tolist() for line in LINES]
+
+
+@kernel
+def start(constants: Int64Array, state: Int64Array, stream: Stream) -> None:
+    pass
+
+
+@kernel
+def player(constants: Int64Array, state: Int64Array) -> int:
+    return count_bits(state[0] | state[1]) & 1
+
+
+@kernel
+def moves(constants: Int64Array, state: Int64Array, legal: Int64Array) -> int:
+    playable = playable_cells(state[0] | state[1])
+    count = 0
+    for column in range(COLUMNS):
+        if playable & column_cells(column):
+            legal[count] = column
+            count += 1
+    return count
+
+
+@kernel
+def play(constants: Int64Array, state: Int64Array, move: int, stream: Stream) -> bool:
+    stone = playable_cells(state[0] | state[1]) & column_cells(move)
+    state[0], state[1] = state[1], state[0] | stone
+    return False
+
+
+@kernel
+def result(constants: Int64Array, state: Int64Array, values: Float32Array) -> bool:
+    if has_four(state[1]):
+        loser = player(constants, state)
+        values[loser], values[1 - loser] = -1, 1
+        return True
+    values[0] = values[1] = 0
+    return state[0] | state[1] == BOARD
+
+
+@kernel
+def foresee(
+    constants: Int64Array, state: Int64Array, legal: Int64Array, winners: Int64Array
+) -> None:
+    """Marks the moves that win at once, and those that let the other side do so."""
+    taken = state[0] | state[1]
+    mover = player(constants, state)
+    wins, losses = winning_cells(state[0], taken), winning_cells(state[1], taken)
+    for index in range(len(legal)):
+        stone = playable_cells(taken) & column_cells(legal[index])
+        if stone & wins:
+            winners[index] = mover
+        elif playable_cells(taken | stone) & losses:
+            winners[index] = 1 - mover
+
+
+@kernel
+def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
+    if symmetry == 0:
+        return
+    for side in range(2):
+        mirrored = 0
+        for column in range(COLUMNS):
+            mirrored = mirrored << STRIDE | (state[side] >> STRIDE * column) & FIRST_COLUMN
+        state[side] = mirrored
+
+
+def board(state: Int64Array) -> Board:
+    first, second = state[::-1] if int(state[0] | state[1]).bit_count() & 1 else state
+    owners = np.where(_DRAWN_BITS & first, 0, np.where(_DRAWN_BITS & second, 1, EMPTY))
+    room = (owners == EMPTY).sum(axis=0).tolist()
+    return Board(
+        owners=owners,
+        aims={column: (free - 1, column) for column, free in enumerate(room) if free},
+        column_names="1234567",
+        falls=True,
+        winning=full_lines(owners, _DRAWN_LINES),
+    )
+
+
+class Options(Settings):
+    inputs: Literal["lines", "threats", "classic"] = "lines"
+    """What the network sees: the stones and how full the `lines` are; the `threats` that each side
+    has or may get, which teach far more; or the `classic` planes of stones and of who moves."""
+
+
+_INPUTS = {  # the function, its features, and the planes among them
+    "threats": (threats.encode, threats.FEATURES, inputs.PLANES),
+    "lines": (inputs.encode_lines, inputs.LINE_FEATURES, inputs.PLANES),
+    "classic": (inputs.encode_classic, 3 * CELLS, 3),
+}
+
+
+def make(options: Options) -> Game:
+    stream, (encode, features, planes) = new_streams(1, 0)[0], _INPUTS[options.inputs]
+
+    def parse(text: str) -> Int64Array:
+        if re.search(r"\d\d *[,;\t]\s*\d|\d *[,;\t]\s*\d\d", text):
+            raise InputError("it looks like several cells of a table; give the moves alone")
+        state = np.zeros(2, np.int64)
+        for number, name in enumerate(re.sub(r"[\s,;]", "", text), start=1):
+            if name not in "1234567":
+                raise InputError(f"move {number} is {quote(name)}, not a column from 1 to 7")
+            if game.final_values(state) is not None:
+                raise InputError(f"move {number} comes after the game ended at move {number - 1}")
+            if int(name) - 1 not in game.legal_moves(state):
+                raise InputError(f"move {number} is illegal: column {name} is full")
+            state = game.after(state, int(name) - 1, stream)
+        return state
+
+    game = Game(
+        name="connect4",
+        title="Connect 4",
+        options=options.model_dump(exclude_defaults=True),
+        players=2,
+        zero_sum=True,
+        state_size=2,
+        max_moves=COLUMNS,
+        max_plies=CELLS,
+        opening_moves=8,
+        policy_size=COLUMNS,
+        feature_size=features,
+        planes=(planes, ROWS, COLUMNS),
+        symmetries=np.array([range(COLUMNS), range(COLUMNS)[::-1]]),
+        start=start,
+        player=player,
+        moves=moves,
+        play=play,
+        result=result,
+        encode=encode,
+        transform=transform,
+        foresee=foresee,
+        parse=parse,
+        move_name=lambda move: str(move + 1),
+        draw=lambda state: board(state).text(),
+        board=board,
+    )
+    return game

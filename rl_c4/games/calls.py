@@ -1,0 +1,128 @@
+"""Calls into any game from compiled code. `Game` documents each function."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+from numba import boolean, float64, int64, uint8, void
+from numba.core import cgutils
+from numba.core.types.containers import StarArgTuple
+from numba.extending import intrinsic
+
+from rl_c4.kernels.compiled import (
+    FLOAT32S,
+    INT64S,
+    Float32Array,
+    Int64Array,
+    UInt8Array,
+    emit_call,
+    kernel,
+)
+from rl_c4.kernels.randomness import STREAM, Stream
+
+SIGNATURES = {  # each begins with the constants and the state
+    "start": void(INT64S, INT64S, STREAM),
+    "player": int64(INT64S, INT64S),
+    "moves": int64(INT64S, INT64S, INT64S),
+    "play": boolean(INT64S, INT64S, int64, STREAM),
+    "result": boolean(INT64S, INT64S, FLOAT32S),
+    "encode": void(INT64S, INT64S, uint8[::1]),
+    "policy_index": int64(INT64S, INT64S, int64),
+    "transform": void(INT64S, INT64S, int64),
+    "foresee": void(INT64S, INT64S, INT64S, INT64S),
+    "shaping": float64(INT64S, INT64S, INT64S),
+    "weigh": void(INT64S, INT64S, uint8[::1]),
+    "act": void(INT64S, INT64S, int64),
+    "conceal": void(INT64S, INT64S),
+    "points": float64(INT64S, INT64S, int64),
+}
+OPTIONAL = ("shaping", "weigh", "act", "conceal", "points")  # one that is lacking has address 0
+
+
+class CompiledGame(NamedTuple):
+    """A game's tables, and the address of each of its functions in this process."""
+
+    constants: Int64Array
+    symmetries: Int64Array  # [symmetry, policy index]
+    shortlist: int  # the most moves that a node keeps; 0 in a game with a policy, which keeps all
+    start: int
+    player: int
+    moves: int
+    play: int
+    result: int
+    encode: int
+    policy_index: int
+    transform: int
+    foresee: int
+    shaping: int
+    weigh: int
+    act: int
+    conceal: int
+    points: int
+
+
+def _caller(name: str) -> Callable[..., Any]:
+    """Makes `call(compiled, state, …)`, which passes the game's constants in front."""
+    signature, place = SIGNATURES[name], CompiledGame._fields.index(name)
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        address, constants = (builder.extract_value(values[0], index) for index in (place, 0))
+        arguments = [constants, *cgutils.unpack_tuple(builder, values[1])]
+        return emit_call(context, builder, signature, address, arguments, [INT64S, *types.args[1]])
+
+    @intrinsic
+    def call(typing_context: Any, compiled: Any, *arguments: Any) -> Any:
+        return signature.return_type(compiled, StarArgTuple.from_types(arguments)), generate
+
+    return cast(Callable[..., Any], call)
+
+
+start, player, moves, play, result, encode, policy_index = map(_caller, list(SIGNATURES)[:7])
+transform, foresee, shaping, weigh, act, conceal, points = map(_caller, list(SIGNATURES)[7:])
+
+
+@kernel
+def encode_all(compiled: CompiledGame, states: Int64Array, features: UInt8Array) -> None:
+    for row in range(len(states)):
+        encode(compiled, states[row], features[row])
+        if compiled.weigh:
+            weights = features[row, features.shape[1] - compiled.symmetries.shape[1] :]
+            weigh(compiled, states[row], weights)
+
+
+@kernel
+def mask_all(
+    compiled: CompiledGame, states: Int64Array, legal: Int64Array, masks: UInt8Array
+) -> None:
+    for row in range(len(states)):
+        for move in legal[: moves(compiled, states[row], legal)]:
+            index = policy_index(compiled, states[row], move)
+            masks[row, index] = 1
+
+
+@kernel
+def transform_all(compiled: CompiledGame, states: Int64Array, symmetries: Int64Array) -> None:
+    for row in range(len(states)):
+        transform(compiled, states[row], symmetries[row])
+
+
+@kernel
+def conceal_all(compiled: CompiledGame, states: Int64Array) -> None:
+    for row in range(len(states) if compiled.conceal else 0):
+        conceal(compiled, states[row])
+
+
+@kernel
+def play_rows(
+    compiled: CompiledGame,
+    rows: Int64Array,
+    chosen: Int64Array,
+    states: Int64Array,
+    streams: Stream,
+    movers: Int64Array,
+    values: Float32Array,
+) -> None:
+    """Plays a move in each of `rows`. Writes who moves next, or else -1 and the final values."""
+    for index, row in enumerate(rows):
+        play(compiled, states[row], chosen[index], streams[row])
+        over = result(compiled, states[row], values[row])
+        movers[row] = -1 if over else player(compiled, states[row])

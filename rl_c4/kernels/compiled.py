@@ -1,0 +1,164 @@
+"""How this package uses Numba: decorators, the disk cache, and calls through an address.
+
+The search reaches a game's rules and its own swappable parts through addresses. It therefore
+compiles once, and its cached machine code serves every game and rule.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from rl_c4.kernels.cache import CACHE_FOLDER
+
+Int64Array = NDArray[np.int64]
+Float32Array = NDArray[np.float32]
+UInt8Array = NDArray[np.uint8]
+
+INT64S = numba.int64[::1]
+FLOAT32S = numba.float32[::1]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+# Without Numba's runtime (_nrt) a function cannot allocate, and so need not count references:
+# atomic counts on every array passed around would cost more than the search itself.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function that Python calls, or that is called by address. Cached on disk."""
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    try:
+        return cast(
+            Function, numba.njit(function, cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS)
+        )
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def inlined(function: Function) -> Function:
+    """Compiles a helper into the kernels that use it. Python must not call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(function, **options))
+
+
+def address_of(function: Any, signature: Any) -> int:
+    """Compiles a Numba function for `signature` and returns where its code is in this process."""
+    function.compile(signature.args)  # the result's type is inferred, as in a call from Python
+    compiled = function.overloads[signature.args]
+    returned = numba.types.unliteral(compiled.signature.return_type)
+    if returned != signature.return_type:
+        raise TypeError(f"returns {returned} instead of {signature.return_type}")
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def summarise_error(complaint: str) -> str:
+    """The cause and the line number, out of the page that Numba writes."""
+    lines = re.sub(r"\x1b\[\d*m", "", complaint).strip().splitlines() or [""]
+    cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
+    if "NRT required" in complaint or "Only accept returning of array" in complaint:
+        cause = "a kernel cannot allocate arrays; use numba.njit in place of kernel"
+    if re.fullmatch(r"'\w+'", cause):  # all that Numba says of a field that a record lacks
+        cause = f"there is no field {cause}"
+    where = re.search(r'File "[^"]*", line (\d+)', complaint)
+    return re.sub(r"Record\(.*", "a record", cause) + (f" (line {where[1]})" if where else "")
+
+
+def emit_call(
+    context: Any, builder: Any, signature: Any, address: Any, arguments: Any, types: Any
+) -> Any:
+    """Generates a call to an address from `address_of`. An exception passes on to the caller."""
+    convention, returned = context.call_conv, signature.return_type
+    function_type = convention.get_function_type(returned, signature.args)
+    function = builder.inttoptr(address, function_type.as_pointer())
+    given = zip(arguments, types, signature.args, strict=True)
+    arguments = [context.cast(builder, value, have, want) for value, have, want in given]
+    status, result = convention.call_function(
+        builder, function, returned, signature.args, arguments
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
+def caller(signature: Any) -> Callable[..., Any]:
+    """Makes `call(address, (arguments…))`, for compiled code to call what `address_of` gave."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        arguments = cgutils.unpack_tuple(builder, values[1])
+        return emit_call(context, builder, signature, values[0], arguments, types.args[1])
+
+    @intrinsic
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        return signature.return_type(numba.int64, arguments), generate
+
+    return cast(Callable[..., Any], call)
+
+
+@intrinsic
+def _prefetch_line(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> None:
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep close, data
+        function_type = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [pointer, *flags])
+
+    return numba.void(numba.int64), generate
+
+
+@inlined
+def prefetch(array: NDArray[Any]) -> None:
+    """Asks the processor to start fetching a contiguous array that will be needed soon."""
+    start = np.int64(array.ctypes.data)
+    for address in range(start & -64, start + array.nbytes, 64):
+        _prefetch_line(address)
+
+
+@intrinsic
+def few_words(typing_context: Any) -> Any:
+    """Sixteen integers of working space on the caller's stack, since kernels cannot allocate."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        array, count, size = context.make_array(INT64S)(context, builder), 16, cgutils.intp_t(8)
+        data = cgutils.alloca_once(builder, ir.IntType(64), size=count)
+        shape = {"shape": [cgutils.intp_t(count)], "strides": [size], "itemsize": size}
+        context.populate_array(array, data=data, meminfo=None, **shape)
+        return array._getvalue()  # noqa: SLF001
+
+    return INT64S(), generate
+
+
+@inlined
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """`target[:] = source` over their common length; slice assignment would need to allocate."""
+    for index in range(min(len(source), len(target))):
+        target[index] = source[index]
+
+
+@inlined
+def count_bits(bits: int) -> int:
+    count = 0
+    while bits:  # LLVM turns this loop into one instruction
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@inlined
+def lowest_bit(bits: int) -> int:
+    """The number of the lowest bit that is set."""
+    return count_bits(~bits & (bits - 1))
+
+
+@inlined
+def fill(target: NDArray[Any], value: float) -> None:
+    for index in range(len(target)):
+        target[index] = value

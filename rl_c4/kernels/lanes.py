@@ -1,0 +1,106 @@
+"""Vectors of floats that stay in the processor's registers, for compiled code.
+
+Numba vectorises loops over arrays, but stores every partial sum in memory. LLVM spreads a `Lanes`
+value over whatever registers the processor has. Arrays here must be contiguous, and an offset
+counts elements from an array's start.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES, HALF_LANES = 64, 32
+
+
+class Lanes(numba.types.Type):
+    def __init__(self, count: int) -> None:
+        super().__init__(f"Lanes{count}")
+        self.count = count
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.count))
+
+
+def _pointer(context: Any, builder: Any, types: Any, values: Any, count: int) -> Any:
+    """To `count` elements at the first two arguments: an array, and an offset into it."""
+    data = context.make_array(types.args[0])(context, builder, values[0]).data
+    vector = ir.VectorType(context.get_data_type(types.args[0].dtype), count)
+    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+
+
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(typing_context: Any, array: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+            return builder.load(_pointer(context, builder, types, values, count), align=1)
+
+        return Lanes(count)(array, numba.int64), generate
+
+    return load
+
+
+load, load_half = _loader(LANES), _loader(HALF_LANES)
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> None:
+        builder.store(values[2], _pointer(context, builder, types, values, lanes.count), align=1)
+
+    return numba.void(array, numba.int64, lanes), generate
+
+
+@intrinsic
+def add_scaled(typing_context: Any, total: Any, lanes: Any, scale: Any) -> Any:
+    """total + lanes × scale"""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        first = builder.insert_element(values[0].type(None), values[2], cgutils.int32_t(0))
+        everywhere = ir.VectorType(cgutils.int32_t, lanes.count)(None)
+        scales = builder.shuffle_vector(first, first, everywhere)
+        product = builder.fmul(values[1], scales, flags=["contract"])
+        return builder.fadd(values[0], product, flags=["contract"])
+
+    return lanes(lanes, lanes, numba.float32), generate
+
+
+@intrinsic
+def dot(typing_context: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), values[0].type])
+        name = f"llvm.vector.reduce.fadd.v{first.count}f32"
+        add_up = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(
+            add_up, [ir.FloatType()(0), builder.fmul(*values)], fastmath=["reassoc"]
+        )
+
+    return numba.float32(first, first), generate
+
+
+@intrinsic
+def gated(typing_context: Any, lanes: Any, gates: Any) -> Any:
+    """`lanes`, with zero where `gates` is zero or less. A NaN stays, so that divergence shows."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        zeros = values[0].type(None)
+        return builder.select(builder.fcmp_ordered("<=", values[1], zeros), zeros, values[0])
+
+    return lanes(lanes, lanes), generate
+
+
+@intrinsic
+def nonzero_bits(typing_context: Any, array: Any, offset: Any) -> Any:
+    """A bit for each of the lanes there, floats or bytes, that is not zero."""
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        lanes = builder.load(_pointer(context, builder, types, values, LANES), align=1)
+        compare = builder.fcmp_unordered if array.dtype == numba.float32 else builder.icmp_unsigned
+        return builder.bitcast(compare("!=", lanes, lanes.type(None)), ir.IntType(LANES))
+
+    return numba.int64(array, numba.int64), generate

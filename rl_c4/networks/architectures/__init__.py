@@ -1,0 +1,1 @@
+"""The kinds of network. Each has one file, and a line in `registry.py`."""

@@ -1,0 +1,21 @@
+"""What every kind of network implements."""
+
+import torch
+from torch import nn
+
+
+class Body(nn.Module):
+    """Built as `Body(game, settings)`, which raises `InputError` if it cannot serve them.
+
+    `forward` maps [row, `game.feature_size`] to [row, `settings.logits(game)` + `game.players`]:
+    the policy logits, then each player's value before its tanh, starting with the mover.
+    """
+
+    takes_bytes = False
+    """Whether, on a CPU, `forward` is faster on the features as uint8 than as floats."""
+    density = 1.0
+    """The setting `density`, which the learner keeps up to date. A body may ignore it."""
+
+    def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
+        """A faster equivalent. It is called on a frozen copy, which it may change."""
+        return self

@@ -1,0 +1,48 @@
+"""The default network: a residual MLP, which a CPU runs by skipping zeros."""
+
+from itertools import chain
+
+import torch
+from torch import Tensor, nn
+
+from rl_c4.games.game import Game
+from rl_c4.kernels.lanes import LANES
+from rl_c4.networks.architectures.body import Body
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.fast.sparse_mlp import FrozenMlp, Trunk, crowding
+
+
+class Mlp(Body):
+    """A residual MLP. It has no normalisation layers, which leaves it all matrix products."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        width = settings.width
+        self.stem = nn.Linear(game.feature_size, width)
+        self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
+        self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
+        self.head = nn.Linear(width, settings.logits(game) + game.players)
+        self.takes_bytes = game.feature_unit == 1 and width % LANES == 0
+
+    def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
+        return FrozenMlp(self.trunk(), self.head) if input_dtype == torch.uint8 else self
+
+    def trunk(self) -> list[Tensor]:
+        """The weight and bias of each layer before the head."""
+        layers = self.stem, *chain(*zip(self.first, self.second, strict=True))
+        return [parameter for layer in layers for parameter in layer.parameters()]
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Features that are still bytes go through layers that skip zeros."""
+        if features.dtype == torch.uint8:
+            return self.head(Trunk.apply(features, self.density, *self.trunk()))
+        hidden = self._relu(self.stem(features))
+        for first, second in zip(self.first, self.second, strict=True):
+            hidden = self._relu(second(self._relu(first(hidden))).add_(hidden))
+        return self.head(hidden)
+
+    def _relu(self, sums: Tensor) -> Tensor:
+        activations = sums.relu_()
+        if self.density < 1 and activations.requires_grad:
+            activations.register_hook(crowding(activations, self.density).to(sums.dtype).add)
+        return activations

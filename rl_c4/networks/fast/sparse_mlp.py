@@ -1,0 +1,77 @@
+"""The MLP's hidden layers, forwards and backwards, on layers that skip zeros."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from rl_c4.kernels.compiled import Float32Array
+from rl_c4.networks.fast.sparse import NO_ROWS, layer, outer, tiled
+
+PRESSURE = 0.03
+SAMPLED_ROWS = 256
+
+
+def pack(parameters: Sequence[Tensor]) -> list[Float32Array]:
+    """From each layer's weight and bias in turn."""
+    arrays = [parameter.detach().numpy() for parameter in parameters]
+    return [tiled(weight.T, bias) for weight, bias in zip(arrays[::2], arrays[1::2], strict=True)]
+
+
+def activations(features: NDArray[Any], tiles: Sequence[Float32Array]) -> list[Float32Array]:
+    """Of every layer: the stem, and then two for each block."""
+    found = [layer(features, tiles[0])]
+    for first, second in zip(tiles[1::2], tiles[2::2], strict=True):
+        found.append(layer(found[-1], first))
+        found.append(layer(found[-1], second, skip=found[-2]))
+    return found
+
+
+class FrozenMlp(nn.Module):
+    """For inference: its weights are laid out once."""
+
+    def __init__(self, trunk: Sequence[Tensor], head: nn.Module) -> None:
+        super().__init__()
+        self.tiles, self.head = pack(trunk), head
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.head(torch.from_numpy(activations(features.numpy(), self.tiles)[-1]))
+
+
+def crowding(activations: Tensor, density: float) -> Tensor:
+    """[unit]: what to add to the loss's slope by each of its activations, so that it is seldom
+    active in more than that share of the rows. Rarer units are left alone, or they would die."""
+    rates = (activations[:SAMPLED_ROWS] > 0).float().mean(dim=0)
+    return (rates - density).clamp_(min=0) * (PRESSURE / len(activations))
+
+
+class Trunk(torch.autograd.Function):
+    """(features, density, *parameters) → the last layer's activations."""
+
+    @staticmethod
+    def forward(context: Any, features: Tensor, density: float, *parameters: Tensor) -> Tensor:
+        inputs = features.numpy()
+        context.layers, context.density = [inputs, *activations(inputs, pack(parameters))], density
+        context.save_for_backward(*parameters[::2])
+        return torch.from_numpy(context.layers[-1])
+
+    @staticmethod
+    def backward(context: Any, *outputs: Tensor) -> tuple[Tensor | None, ...]:
+        layers, weights = context.layers, [one.detach().numpy() for one in context.saved_tensors]
+        last = torch.from_numpy(layers[-1])
+        given = outputs[0] + crowding(last, context.density)
+        # [layer]: of the loss, by what goes into the layer's ReLU
+        gradients = [torch.ops.aten.threshold_backward(given, last, 0).numpy()]
+        for index in range(len(weights) - 1, 0, -1):
+            penalty = crowding(torch.from_numpy(layers[index]), context.density).numpy()
+            skip = gradients[1] if index % 2 else NO_ROWS
+            gradients.insert(
+                0, layer(gradients[0], tiled(weights[index], penalty), skip, layers[index])
+            )
+        results = []
+        for inputs, gradient in zip(layers, gradients, strict=False):
+            by_weight = torch.from_numpy(outer(inputs, gradient)).T.contiguous()
+            results += [by_weight, torch.from_numpy(gradient).sum(dim=0)]
+        return None, None, *results

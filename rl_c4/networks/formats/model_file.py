@@ -1,0 +1,94 @@
+"""The model file: a network's weights with its game and architecture."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from torch import nn
+
+from rl_c4.errors import InputError
+from rl_c4.files.tensors import Arrays, TensorFormat
+from rl_c4.files.uris import local_copy
+from rl_c4.games.game import Game
+from rl_c4.games.registry import describe_game, stored_game
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.network import Network, check_size, from_arrays, to_arrays
+from rl_c4.settings import Settings
+
+MODEL_NAME = "model.safetensors"
+SELECTOR_NAME = "selector.safetensors"
+EARLIER_MODELS = "checkpoints/model-*.safetensors"
+MODEL_FORMAT = TensorFormat("model", version=1, max_bytes=2**30)
+
+SHIPPED = "default"  # the name of the model and selector that come with the package
+
+Built = TypeVar("Built")
+
+
+def model_path(name: str, *also: str) -> Path:
+    """Where a user's name for a run, a model or a selector points.
+
+    From a URI it downloads the model and the selector, and the files that match `also`.
+    """
+    if name == SHIPPED:
+        return Path(__file__).parents[1] / SHIPPED
+    return local_copy(name, MODEL_NAME, SELECTOR_NAME, *also)
+
+
+def write_module(
+    form: TensorFormat, module: nn.Module, game: Game, architecture: Settings, path: Path
+) -> None:
+    arrays = to_arrays(module.state_dict())
+    form.write(path, arrays, describe_game(game) | {"architecture": architecture.model_dump()})
+
+
+def read_module(
+    form: TensorFormat, path: Path, build: Callable[[Game, Any, Arrays], Built]
+) -> Built:
+    """`build` gets the game, the architecture's values and the weights."""
+    weights, header = form.read(path)
+    try:
+        game = stored_game(header)
+        module = build(game, header["architecture"], weights)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, RuntimeError):
+        raise InputError(f"{path} is damaged: its weights do not fit its description") from None
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise InputError(f"{path} is damaged: some weights are not finite")
+    return module
+
+
+def save_model(network: Network, path: Path) -> None:
+    write_module(MODEL_FORMAT, network, network.game, network.settings, path)
+
+
+def load_model(path: Path) -> Network:
+    """Loads a model file, or the model of a run folder."""
+
+    def build(game: Game, architecture: Any, weights: Arrays) -> Network:
+        settings = NetworkSettings.parse(architecture, prefix="architecture.")
+        check_size(game, settings)
+        return from_arrays(game, settings, weights)
+
+    return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, build)
+
+
+def has_kept_newest(run: Path) -> bool:
+    """Whether the last model that a run has kept is its current one."""
+    if not (kept := list(earlier_models(run).values())):
+        return False
+    ours, theirs = (MODEL_FORMAT.read(path)[0] for path in (kept[-1], run / MODEL_NAME))
+    return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+
+
+def earlier_model_path(run: Path, iteration: int) -> Path:
+    return run / "checkpoints" / f"model-{iteration:06}.safetensors"
+
+
+def earlier_models(run: Path) -> dict[int, Path]:
+    """The models that a run has kept along the way, by iteration and oldest first."""
+    paths = run.glob(EARLIER_MODELS)
+    numbered = ((path.stem.removeprefix("model-"), path) for path in paths)
+    return dict(sorted((int(number), path) for number, path in numbered if number.isdecimal()))

@@ -1,0 +1,24 @@
+"""The selector file: a selector's weights with its architecture and the game that it learned on."""
+
+from pathlib import Path
+from typing import Any
+
+from rl_c4.files.tensors import Arrays, TensorFormat
+from rl_c4.games.game import Game
+from rl_c4.networks.formats.model_file import SELECTOR_NAME, read_module, write_module
+from rl_c4.networks.selector.network import Selector, SelectorArchitecture, make_selector
+
+SELECTOR_FORMAT = TensorFormat("selector", version=1, max_bytes=2**30)
+
+
+def save_selector(selector: Selector, path: Path) -> None:
+    write_module(SELECTOR_FORMAT, selector, selector.game, selector.architecture, path)
+
+
+def load_selector(path: Path) -> Selector:
+    """Loads a selector file, or the selector of a run folder."""
+
+    def build(game: Game, values: Any, weights: Arrays) -> Selector:
+        return make_selector(game, SelectorArchitecture.parse(values, "architecture."), weights)
+
+    return read_module(SELECTOR_FORMAT, path / SELECTOR_NAME if path.is_dir() else path, build)

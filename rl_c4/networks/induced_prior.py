@@ -1,0 +1,150 @@
+"""An evaluator made of a network that only gives values.
+
+It values the state after each move, before chance. The prior is a softmax of those values, mixed
+with a uniform share as in EXP3, and the position is worth what its best move is.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_c4.errors import InputError
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
+from rl_c4.games.game import NOBODY, Game
+from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, copy, fill, inlined, kernel
+from rl_c4.kernels.randomness import Stream, new_streams
+from rl_c4.search.long_lists import keep_best, write_entry
+from rl_c4.search.proofs import LOSS, WIN, foresee
+from rl_c4.search.tree import NONE, Scratch, new_scratch
+
+BATCH = 2048  # children at once; more would fall out of the processor's cache
+NEEDS_ACT = "network.policy=false: moves with chance need the game's `act`, for the state before it"
+
+
+class Children(NamedTuple):
+    """Those of a run of states. The rules may know a child's values, and else the network must."""
+
+    ends: Int64Array  # [state]: where its children end
+    moves: Int64Array  # [child]
+    movers: Int64Array  # [child]: from whose side the network sees it, or `NONE` if it need not
+    values: Float32Array  # [child, seat]
+    features: UInt8Array  # [asked child, feature]
+
+
+@kernel
+def _list_children(
+    compiled: CompiledGame, scratch: Scratch, states: Int64Array, stream: Stream, children: Children
+) -> tuple[int, int]:
+    """Takes states until a batch is full. Returns how many, and how many children are asked."""
+    done = total = asked = 0
+    while done < len(states) and total < BATCH:
+        state, child, moves = states[done], scratch.state, children.moves[total:]
+        count = calls.moves(compiled, state, moves)
+        foresee(compiled, state, moves[:count], scratch.winners[:count])
+        for index in range(count):
+            values, children.movers[total] = children.values[total], NONE
+            copy(state, child)
+            if compiled.act:
+                calls.act(compiled, child, moves[index])
+            elif calls.play(compiled, child, moves[index], stream):
+                raise InputError(NEEDS_ACT)
+            if scratch.winners[index] != NOBODY:
+                fill(values, LOSS)
+                values[scratch.winners[index]] = WIN
+            elif not calls.result(compiled, child, values):
+                children.movers[total] = calls.player(compiled, child)
+                fill(children.features[asked], 0)
+                calls.encode(compiled, child, children.features[asked])
+                asked += 1
+            total += 1
+        children.ends[done] = total
+        done += 1
+    return done, asked
+
+
+@inlined
+def _write_prior(
+    compiled: CompiledGame,
+    scratch: Scratch,
+    state: Int64Array,
+    moves: Int64Array,
+    mix: tuple[float, float],
+    output: Float32Array,
+) -> None:
+    """From the mover's value of each move, in `scratch.weights`."""
+    (temperature, uniform_share), weights, count = mix, scratch.weights, len(moves)
+    if compiled.shortlist:
+        count = keep_best(moves, weights, count, compiled.shortlist)
+    best, total = -math.inf, 0.0
+    for value in weights[:count]:
+        best = max(best, value)
+    for index in range(count):
+        weights[index] = math.exp((weights[index] - best) / temperature)
+        total += weights[index]
+    for index in range(count):
+        prior = (1 - uniform_share) * weights[index] / total + uniform_share / count
+        logit = math.log(prior + 1e-30)
+        if compiled.shortlist:
+            write_entry(output, index, moves[index], logit)
+        else:
+            output[calls.policy_index(compiled, state, moves[index])] = logit
+
+
+@kernel
+def _write_outputs(
+    compiled: CompiledGame,
+    scratch: Scratch,
+    states: Int64Array,
+    children: Children,
+    answers: Float32Array,
+    mix: tuple[float, float],
+    outputs: Float32Array,
+) -> None:
+    players, first, answered = len(scratch.values), 0, 0
+    for row in range(len(states)):
+        mover, best = calls.player(compiled, states[row]), first
+        for child in range(first, children.ends[row]):
+            values = children.values[child]
+            if children.movers[child] != NONE:
+                for offset in range(players):
+                    values[(children.movers[child] + offset) % players] = answers[answered, offset]
+                answered += 1
+            scratch.weights[child - first] = values[mover]
+            best = child if values[mover] > children.values[best, mover] else best
+        for offset in range(players):
+            outputs[row, offset - players] = children.values[best, (mover + offset) % players]
+        moves, first = children.moves[first : children.ends[row]], children.ends[row]
+        _write_prior(compiled, scratch, states[row], moves, mix, outputs[row])
+
+
+class InducedPrior:
+    """It keeps its working space, so only one thread may call it at a time."""
+
+    def __init__(self, game: Game, temperature: float, uniform_share: float) -> None:
+        self._game, self._mix = game, (float(temperature), float(uniform_share))
+        self._scratch, self._stream = new_scratch(game), new_streams(1, 0)[0]
+        rows = BATCH + game.max_moves
+        self._children = Children(
+            ends=np.zeros(BATCH, np.int64),
+            moves=np.zeros(rows, np.int64),
+            movers=np.zeros(rows, np.int64),
+            values=np.zeros((rows, game.players), np.float32),
+            features=np.zeros((rows, game.feature_size), np.uint8),
+        )
+
+    def outputs(
+        self, states: Int64Array, values_of: Callable[[UInt8Array], Float32Array]
+    ) -> Float32Array:
+        """What an `Predictor` gives. `values_of` takes features, and starts with their mover."""
+        game, children, states = self._game, self._children, np.array(states, order="C")
+        outputs, done = np.zeros((len(states), game.output_size), np.float32), 0
+        while done < len(states):
+            shared = (game.compiled, self._scratch)
+            count, asked = _list_children(*shared, states[done:], self._stream, children)
+            answers = values_of(children.features[:asked]) if asked else children.values[:0]
+            rows = slice(done, done := done + count)
+            _write_outputs(*shared, states[rows], children, answers, self._mix, outputs[rows])
+        return outputs

@@ -1,0 +1,159 @@
+"""The networks that score the moves at a node of the search.
+
+Each takes [step, row] and gives [step, slot], as `search.learned.steering` lays them out.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Float32Array
+from rl_c4.kernels.lanes import HALF_LANES
+from rl_c4.search.rules.selector.dense import MASKED
+from rl_c4.search.rules.selector.state import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS, Inputs
+
+HEAD_FILTERS = 8
+ATTENTION_HEADS = 2
+
+
+def split_rows(rows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Per-move rows as offsets [step, slot], node [step, input] and moves [step, slot, input]."""
+    slots = (rows.shape[1] - NODE_INPUTS) // (1 + MOVE_INPUTS)
+    offsets, node, moves = rows.split([slots, NODE_INPUTS, slots * MOVE_INPUTS], dim=1)
+    return offsets, node, moves.reshape(len(rows), slots, MOVE_INPUTS)
+
+
+def _output_layer(inputs: int, outputs: int) -> nn.Linear:
+    """It starts at zero, so the offsets alone decide."""
+    layer = nn.Linear(inputs, outputs, bias=False)
+    nn.init.zeros_(layer.weight)
+    return layer
+
+
+def _further_layers(width: int, layers: int) -> nn.ModuleList:
+    return nn.ModuleList(nn.Linear(width, width) for _ in range(layers - 1))
+
+
+def _pack(first: list[Tensor], further: nn.ModuleList, outputs: Tensor) -> Float32Array:
+    """As `search.learned.dense` reads it. The units that fill the last lanes stay at zero."""
+    spare = -outputs.shape[1] % HALF_LANES
+    rows = list(first)
+    for layer in further:
+        assert isinstance(layer, nn.Linear)
+        rows += [layer.bias[None], functional.pad(layer.weight.T, (0, 0, 0, spare))]
+    return functional.pad(torch.cat([*rows, outputs]), (0, spare)).detach().cpu().numpy()
+
+
+class PerMove(nn.Module):
+    """One MLP for every move, so it serves any game. `gain` lets it learn large scores sooner."""
+
+    def __init__(self, width: int, layers: int, gain: float, extra_inputs: int = 0) -> None:
+        super().__init__()
+        self.gain = gain
+        self.node = nn.Linear(NODE_INPUTS, width)
+        self.move = nn.Linear(MOVE_INPUTS + extra_inputs, width, bias=False)
+        self.further = _further_layers(width, layers)
+        self.output = _output_layer(width, 1)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        offsets, node, moves = split_rows(rows)
+        return offsets + self.score(node, moves)
+
+    def score(self, node: Tensor, moves: Tensor) -> Tensor:
+        hidden = self.move(moves).add_(self.node(node)[:, None]).relu_()
+        for layer in self.further:
+            hidden = layer(hidden).relu_()
+        return hidden @ (self.gain * self.output.weight[0])
+
+    def packed(self) -> Float32Array:
+        first = [self.node.bias[None], self.node.weight.T, self.move.weight.T]
+        return _pack(first, self.further, self.gain * self.output.weight)
+
+
+class Attention(nn.Module):
+    """Like `PerMove`, but in each layer the moves of a node attend to each other."""
+
+    def __init__(self, width: int, layers: int) -> None:
+        super().__init__()
+        width += -width % ATTENTION_HEADS
+        self.node = nn.Linear(NODE_INPUTS, width)
+        self.move = nn.Linear(MOVE_INPUTS, width, bias=False)
+        self.projections = nn.ModuleList(nn.Linear(width, 3 * width) for _ in range(layers))
+        self.mixers = nn.ModuleList(nn.Linear(width, width) for _ in range(layers))
+        self.output = _output_layer(width, 1)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        offsets, node, moves = split_rows(rows)
+        hidden = (self.move(moves) + self.node(node)[:, None]).relu()
+        is_open = (offsets > MASKED)[:, None, None]
+        for project, mix in zip(self.projections, self.mixers, strict=True):
+            parts = project(hidden).unflatten(2, (3, ATTENTION_HEADS, -1)).permute(2, 0, 3, 1, 4)
+            queries, keys, values = parts
+            seen = functional.scaled_dot_product_attention(queries, keys, values, is_open)
+            hidden = mix(hidden + seen.transpose(1, 2).flatten(2)).relu()
+        return offsets + self.output(hidden)[..., 0]
+
+
+class SlotMlp(nn.Module):
+    """The reference MLP: all moves' statistics in, a score for each index of the policy out."""
+
+    def __init__(self, game: Game, inputs: Inputs, width: int, layers: int) -> None:
+        super().__init__()
+        self.slots = inputs.slots(game)
+        self.first = nn.Linear(inputs.numbers(game), width)
+        self.further = _further_layers(width, layers)
+        self.output = _output_layer(width, self.slots)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        hidden = self.first(rows[:, self.slots :]).relu_()
+        for layer in self.further:
+            hidden = layer(hidden).relu_()
+        return rows[:, : self.slots] + self.output(hidden)
+
+    def packed(self) -> Float32Array:
+        return _pack([self.first.bias[None], self.first.weight.T], self.further, self.output.weight)
+
+
+class Crn(nn.Module):
+    """The reference convolutional residual network. Each number fills a plane of its own.
+
+    It has no batch norm, under which PPO would learn another policy than the one that sampled.
+    """
+
+    def __init__(self, game: Game, inputs: Inputs, width: int, blocks: int) -> None:
+        super().__init__()
+        self.slots, self.numbers, self.board = (
+            inputs.slots(game),
+            inputs.numbers(game),
+            game.planes[1:],
+        )
+        self.stem = nn.Conv2d(self.numbers + BOARD_PLANES * inputs.boards, width, 3, padding=1)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(
+                nn.Conv2d(width, width, 3, padding=1),
+                nn.ReLU(inplace=True),
+                nn.Conv2d(width, width, 3, padding=1),
+            )
+            for _ in range(blocks)
+        )
+        self.head = nn.Sequential(
+            nn.Conv2d(width, HEAD_FILTERS, 1),
+            nn.ReLU(inplace=True),
+            nn.Flatten(),
+            nn.Linear(HEAD_FILTERS * math.prod(self.board), 4 * width),
+            nn.ReLU(inplace=True),
+            _output_layer(4 * width, self.slots),
+        )
+
+    def forward(self, rows: Tensor) -> Tensor:
+        end, cells = self.slots + self.numbers, math.prod(self.board)
+        numbers = rows[:, None, self.slots : end].expand(-1, cells, -1)
+        boards = rows[:, end:].reshape(len(rows), (rows.shape[1] - end) // cells, cells)
+        by_cell = torch.cat([numbers, boards.transpose(1, 2)], dim=2)
+        hidden = self.stem(by_cell.unflatten(1, self.board).permute(0, 3, 1, 2)).relu_()
+        for block in self.blocks:
+            hidden = block(hidden).add_(hidden).relu_()
+        return rows[:, : self.slots] + self.head(hidden)

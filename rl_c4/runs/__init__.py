@@ -1,0 +1,1 @@
+"""One run as the user sees it: its preset, folder, storage, main loop and logged metrics."""

@@ -1,0 +1,116 @@
+"""The folder of one run: its settings, progress, checkpoint and model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rl_c4.algorithms.registry import read_checkpoint
+from rl_c4.errors import InputError, quote
+from rl_c4.files.text import csv_line, read_table, write_text
+from rl_c4.networks.formats.model_file import (
+    MODEL_NAME,
+    SELECTOR_NAME,
+    earlier_model_path,
+    has_kept_newest,
+    save_model,
+)
+from rl_c4.runs.storage import Storage
+from rl_c4.settings import first_difference, read_yaml, to_yaml
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.settings import ADJUSTABLE, TrainingSettings
+
+FORMAT_VERSION = 1  # of the folder's layout, config.yaml and progress.csv
+
+
+def progress_row(settings: TrainingSettings, result: Mapping[str, Any]) -> dict[str, Any]:
+    """Our own metrics out of an algorithm's result."""
+    return {name: result[name] for name in settings.columns() if name in result}
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """The settings in a preset, a user's file or a run's `config.yaml`."""
+    values = read_yaml(path)
+    version = values.pop("format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format {quote(version)}, and this rl-c4 reads format {FORMAT_VERSION}: "
+            "upgrade rl-c4"
+        )
+    return values
+
+
+class RunFolder:
+    def __init__(self, storage: Storage) -> None:
+        self.storage, self.name = storage, storage.name
+        self.path = path = storage.local
+        self.config = path / "config.yaml"
+        self.progress = path / "progress.csv"
+        self.model = path / MODEL_NAME
+        self.checkpoint = path / "checkpoints" / "latest.safetensors"
+        self.tensorboard = path / "tensorboard"
+        self.preset: str | None = None
+        """The one that the run began with, which `config.yaml` records."""
+
+    @property
+    def player_files(self) -> list[Path]:
+        """The model, and the selector if there is one."""
+        return [path for path in (self.model, self.path / SELECTOR_NAME) if path.exists()]
+
+    def stored_settings(self) -> dict[str, Any] | None:
+        """None unless this is a run's folder: a `config.yaml` without a version is not ours."""
+        if self.config.is_file() and "format_version" in read_yaml(self.config):
+            return read_config(self.config)
+        return None
+
+    def open(self, settings: TrainingSettings) -> Checkpoint | None:
+        """Returns the checkpoint to go on from, if any. Refuses before it changes anything."""
+        checkpoint = read_checkpoint(self.checkpoint) if self.checkpoint.exists() else None
+        if checkpoint:
+            dumps = [s.model_dump(exclude=ADJUSTABLE) for s in (checkpoint.settings, settings)]
+            if difference := first_difference(*dumps):
+                raise InputError(f"the run in {self.name} has {difference}: choose another --out")
+        elif self.model.exists():
+            raise InputError(f"{self.name} has a model but no checkpoint: choose another --out")
+        self._columns = settings.columns()
+        rows = self._rows_up_to(checkpoint.iteration if checkpoint else 0)
+
+        origin = {"format_version": FORMAT_VERSION} | (
+            {"preset": self.preset} if self.preset else {}
+        )
+        self._config_text = to_yaml(origin | settings.model_dump(mode="json"))
+        if not checkpoint:  # a resumed run takes a new budget or placement only once it works
+            write_text(self.config, self._config_text)
+        write_text(self.progress, "".join(map(csv_line, [self._columns, *rows])))
+        if checkpoint:  # the run may have stopped between writing the two
+            checkpoint.write_players(self.path)
+        return checkpoint
+
+    def record(self, result: Mapping[str, Any]) -> None:
+        line = csv_line([result.get(name, "") for name in self._columns])
+        try:
+            with self.progress.open("a", encoding="utf-8", newline="") as file:
+                file.write(line)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.progress)) from error
+
+    def save(self, checkpoint: Checkpoint, keep: bool = False) -> None:
+        """With `keep`, its model also stays for good, unless it is the last one kept."""
+        self.checkpoint.parent.mkdir(exist_ok=True)
+        checkpoint.write(self.checkpoint)
+        checkpoint.write_players(self.path)
+        write_text(self.config, self._config_text)
+        if keep and not has_kept_newest(self.path):
+            save_model(checkpoint.network(), earlier_model_path(self.path, checkpoint.iteration))
+        self.storage.push()
+
+    def _rows_up_to(self, iteration: int) -> list[list[str]]:
+        """Later rows tell of work that was lost, and the very last one may be torn."""
+        if not self.progress.exists():
+            return []
+        header, rows = read_table(self.progress)
+        if header[:1] != [self._columns[0]] or not set(header) <= set(self._columns):
+            raise InputError(f"the columns of {self.progress} were changed: move it away to resume")
+        whole = (row for row in rows if len(row) == len(header) and row[0].isdecimal())
+        kept = (dict(zip(header, row, strict=True)) for row in whole if int(row[0]) <= iteration)
+        # A metric that is newer than the run stays blank in its old rows.
+        return [[row.get(name, "").replace(",", ".") for name in self._columns] for row in kept]

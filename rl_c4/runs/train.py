@@ -1,0 +1,129 @@
+"""One training run from start to end: Ray, the algorithm, its folder and its clock."""
+
+import contextlib
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rl_c4.algorithms.registry import new_config
+from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage
+from rl_c4.cluster.nodes import local_cores
+from rl_c4.cluster.plan import Plan, plan_run, unusable_gpus
+from rl_c4.errors import DivergedError, TrainingError
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import untrained
+from rl_c4.networks.selector.network import make_selector
+from rl_c4.runs.folder import RunFolder, progress_row
+from rl_c4.runs.tracking import TensorBoard
+from rl_c4.search.settings import SearchSettings
+from rl_c4.self_play.loop import LocalService, SelfPlay
+from rl_c4.self_play.settings import SelfPlaySettings
+from rl_c4.training.algorithm import TrainingAlgorithm
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.config import TrainingConfig
+from rl_c4.training.settings import TrainingSettings
+
+
+def train(
+    settings: TrainingSettings,
+    folder: RunFolder,
+    checkpoint: Checkpoint | None,
+    *,
+    address: str | None,
+    started: float,
+    reserved_seconds: float,
+    report: Callable[[dict[str, Any]], None],
+    tell: Callable[[str], None],
+) -> bool:
+    """Trains until the budget is used up (True) or a signal asks to stop (False).
+
+    The budget counts from the monotonic time `started`, and `reserved_seconds` of it are left over.
+    """
+    with connected(address) as cluster, contextlib.ExitStack() as stack:
+        plan = plan_run(settings, cluster).require()
+        if cluster.unusable_gpus:
+            tell(f"{unusable_gpus()}, so it is left out.")
+        warm_cache(settings)
+        stack.enter_context(telling_of_shortage(plan.cpus_used, tell))
+        must_grow, asked_at = cpus_up() < plan.cpus_used, time.monotonic()
+        algorithm: TrainingAlgorithm = _config(plan).build_algo()
+        if must_grow:  # the minutes in which workers boot are not the run's
+            started += time.monotonic() - asked_at
+        stack.callback(algorithm.stop)
+        if checkpoint:
+            algorithm.resume(checkpoint)
+        start_up = time.monotonic() - started
+        algorithm.budget.set_elapsed((checkpoint.elapsed if checkpoint else 0) + start_up)
+        algorithm.budget.reserved = reserved_seconds
+        board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
+
+        algorithm.interrupted = stack.enter_context(_deferred_signals())
+        saved_at, kept = -math.inf, -1
+        if checkpoint:
+            kept = int(settings.models_kept * algorithm.budget.used(algorithm.iteration))
+        while True:
+            try:
+                result = algorithm.train()
+            except TrainingError as error:
+                if algorithm.iteration and not isinstance(error, DivergedError):
+                    folder.save(algorithm.to_checkpoint())  # self-play failed, not the learner
+                raise
+            row = progress_row(settings, result)
+            folder.record(row)
+            ending = result["done"] or algorithm.interrupted()
+            stage = int(settings.models_kept * result["budget_used"])
+            keep = settings.models_kept > 0 and (stage > kept or result["done"])
+            if ending or keep or time.monotonic() - saved_at >= settings.checkpoint_seconds:
+                folder.save(algorithm.to_checkpoint(), keep)
+                saved_at, kept = time.monotonic(), stage
+            board.log(algorithm.iteration, row)
+            report(row)
+            if ending:
+                return bool(result["done"])
+
+
+def _config(plan: Plan) -> TrainingConfig:
+    """The learner gets the cores that the runners leave."""
+    threads = min(max(1, local_cores() - (plan.settings.num_env_runners or 0)), 8)
+    config: TrainingConfig = new_config(plan.settings.model_dump())
+    config.resources(num_cpus_for_main_process=threads)
+    return config
+
+
+def warm_cache(settings: TrainingSettings) -> None:
+    """Fills the disk cache once, so that the runners do not each compile the same code."""
+    game = settings.make_game()
+
+    def no_opinion(states: Any) -> Any:
+        return np.zeros((len(states), game.output_size), np.float32)
+
+    rule = settings.load_rule()
+    if architecture := settings.selector_architecture():
+        rule = make_selector(game, architecture).rule(game)
+    recipe = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
+    SelfPlay(game, LocalService(no_opinion), *recipe).play(1)
+    network = untrained(game, settings.network)
+    Inference(network, "cpu", settings.precision)(game.first_state()[None])
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[Callable[[], bool]]:
+    """Notes the first Ctrl-C or SIGTERM, so the iteration can end. A second one interrupts."""
+    received = []
+
+    def note(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

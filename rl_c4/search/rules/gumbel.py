@@ -1,0 +1,134 @@
+"""Gumbel AlphaZero: sequential halving at the root, and an improved policy everywhere.
+
+A root edge's note is its Gumbel noise. Proven losses are treated as illegal.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.games.calls import CompiledGame
+from rl_c4.kernels.compiled import Int64Array, UInt8Array, inlined, kernel
+from rl_c4.kernels.randomness import Stream, uniform
+from rl_c4.search.parts import TINY, Parts, is_playable
+from rl_c4.search.tree import NONE, Record, Records
+
+Sigma = tuple[float, float, float]  # the Q of unvisited moves, the largest Q, and σ's slope
+
+
+@kernel
+def prepare(
+    constants: Record,
+    compiled: CompiledGame,
+    features: UInt8Array,
+    counters: NDArray[np.int32],
+    state: Int64Array,
+    node: Record,
+    edges: Records,
+    stream: Stream,
+) -> None:
+    if node.depth == 0 and constants.gumbel_noise > 0:
+        for edge in edges:
+            edge.note = -constants.gumbel_noise * math.log(-math.log(uniform(stream) + TINY))
+
+
+@inlined
+def _completed_q(node: Record, edge: Record, unvisited: float) -> float:
+    return edge.value[node.player] if edge.visits or edge.proven else unvisited
+
+
+@inlined
+def _sigma(constants: Record, node: Record, edges: Records) -> Sigma:
+    """Unvisited moves get a mix of the node's own estimate and the prior's mean of the others."""
+    visits, most, prior, prior_q = 0, 0, 0.0, 0.0
+    for edge in edges:
+        if edge.visits and is_playable(node, edge):
+            visits, most = visits + edge.visits, max(most, edge.visits)
+            prior += edge.prior + TINY
+            prior_q += (edge.prior + TINY) * edge.value[node.player]
+    unvisited = (node.estimate + (visits * prior_q / prior if visits else 0.0)) / (1 + visits)
+    low, high = math.inf, -math.inf
+    for edge in edges:
+        if is_playable(node, edge):
+            low = min(low, _completed_q(node, edge, unvisited))
+            high = max(high, _completed_q(node, edge, unvisited))
+    slope = constants.gumbel_scale * (constants.gumbel_visits + most) / max(high - low, 1e-8)
+    return unvisited, high, slope
+
+
+@inlined
+def _improved_odds(node: Record, edge: Record, sigma: Sigma) -> float:
+    """exp(logit + σ(completed Q)), up to a factor that keeps it at most 1."""
+    unvisited, high, slope = sigma
+    if not is_playable(node, edge):
+        return 0.0
+    return (edge.prior + TINY) * math.exp(slope * (_completed_q(node, edge, unvisited) - high))
+
+
+@inlined
+def _best_with_visits(root: Record, edges: Records, sigma: Sigma, visits: int) -> int:
+    """Of the moves with just so many visits, the largest noise + logit + σ(Q); or `NONE`."""
+    unvisited, high, slope = sigma
+    best, best_score = NONE, -math.inf
+    for index in range(len(edges)):
+        edge = edges[index]
+        if edge.visits == visits and is_playable(root, edge):
+            score = edge.note + math.log(edge.prior + TINY)
+            score += slope * (_completed_q(root, edge, unvisited) - high)
+            if score > best_score:
+                best, best_score = index, score
+    return best
+
+
+@inlined
+def _visits_due(moves: int, sims: int, done: int) -> int:
+    """How many visits the move has that sequential halving tries after `done` simulations.
+
+    Every phase has an equal share of the budget, and passes half its moves on to the next.
+    """
+    if moves == 1:
+        return done
+    phases, visits = math.ceil(math.log2(moves)), 0
+    while True:
+        turns = max(1, sims // (phases * moves))
+        if done < turns * moves:
+            return visits + done // moves
+        done, visits, moves = done - turns * moves, visits + turns, max(2, moves // 2)
+
+
+@kernel
+def select(constants: Record, node: Record, edges: Records, stream: Stream) -> int:
+    sigma = _sigma(constants, node, edges)
+    if node.depth == 0:
+        moves = 0
+        for edge in edges:  # as they stood when the search began
+            moves += edge.visits > 0 or is_playable(node, edge)
+        due = _visits_due(min(moves, constants.gumbel_moves), constants.sims, node.visits - 1)
+        best = _best_with_visits(node, edges, sigma, due)
+        if best != NONE:  # else a proof has removed the candidate, and its turn is free
+            return best
+
+    total = 0.0
+    for edge in edges:
+        total += _improved_odds(node, edge, sigma)
+    best, best_shortfall = 0, -math.inf
+    for index in range(len(edges)):
+        edge = edges[index]
+        shortfall = _improved_odds(node, edge, sigma) / total - edge.visits / node.visits
+        if shortfall > best_shortfall and is_playable(node, edge):
+            best, best_shortfall = index, shortfall
+    return best
+
+
+@kernel
+def choose(constants: Record, root: Record, edges: Records, weights: NDArray[np.float64]) -> int:
+    """Plays the winner of the halving, and teaches the improved policy."""
+    sigma, most = _sigma(constants, root, edges), 0
+    for index in range(len(edges)):
+        weights[index] = _improved_odds(root, edges[index], sigma)
+        most = max(most, edges[index].visits * is_playable(root, edges[index]))
+    return _best_with_visits(root, edges, sigma, most)
+
+
+PARTS = Parts(select, prepare, choose=choose)

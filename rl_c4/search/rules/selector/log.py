@@ -1,0 +1,66 @@
+"""A record of search steps that never outgrows its arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rl_c4.kernels.compiled import Float32Array, Int64Array, inlined
+from rl_c4.kernels.randomness import Stream, below, new_streams, uniform
+from rl_c4.search.tree import NONE, Records
+
+SEEN, FIRST_SEARCH = range(2)
+STATISTICS = ("prior", "visits", "q", "spread")
+LEAST_KEPT = 0.05
+
+STEP = np.dtype(
+    [
+        ("search", np.int32),  # which position's
+        ("simulation", np.int32),
+        ("player", np.int32),  # who moves at the node
+        ("depth", np.int32),
+        ("choice", np.int32),  # a slot
+        ("puct", np.int32),  # the slot that PUCT would have taken
+        ("log_probability", np.float32),  # of the choice
+        ("weight", np.float32),  # how many steps this one stands for
+        ("moves", np.float32, (2, len(STATISTICS))),  # the choice and PUCT's
+    ],
+    align=True,
+)
+
+
+class Log(NamedTuple):
+    counts: Int64Array  # [SEEN, FIRST_SEARCH]; the latter is added to every search's number
+    stream: Stream  # its own, so that recording changes no search
+    steps: Records  # [step]
+    rows: Float32Array  # [step, row]
+    roots: Float32Array  # [search, simulation, row]: the root before each, and after the last
+
+    def taken(self) -> tuple[Records, Float32Array]:
+        """The steps and rows that have been filled."""
+        return self.steps[: self.counts[SEEN]], self.rows[: self.counts[SEEN]]
+
+
+def new_log(
+    steps: int = 0, row_size: int = 0, roots: tuple[int, int, int] = (0, 0, 0), seed: int = 0
+) -> Log:
+    rows = np.zeros((steps, row_size), np.float32)
+    stream, counts = new_streams(1, seed)[0], np.zeros(2, np.int64)
+    return Log(counts, stream, np.zeros(steps, STEP), rows, np.zeros(roots, np.float32))
+
+
+@inlined
+def share_kept(probability: float) -> float:
+    """A step that could hardly have gone otherwise teaches little, so few of those are kept."""
+    return min(max(2 * (1 - probability), LEAST_KEPT), 1.0)
+
+
+@inlined
+def claim(log: Log, share: float) -> int:
+    """Where to write a step, or `NONE`. A full log stays an even sample of all (a reservoir)."""
+    if len(log.steps) == 0 or uniform(log.stream) >= share:
+        return NONE
+    index = log.counts[SEEN]
+    log.counts[SEEN] += 1
+    if index >= len(log.steps):
+        index = below(log.stream, index + 1)
+    return index if index < len(log.steps) else NONE

@@ -1,0 +1,129 @@
+"""What the search holds of a learned selector.
+
+A selector sees a node as one row of floats: an offset for each slot, then its inputs. A move's
+score is its slot's offset plus the network's output, and an offset of `MASKED` rules it out.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Float32Array
+from rl_c4.search.rules.selector.log import Log, new_log
+from rl_c4.search.tree import Records
+
+NODE_INPUTS, MOVE_INPUTS = 12, 13  # of a per-move selector
+BOARD_PLANES = 3
+
+PLAY, SAMPLE, IMITATE = range(3)  # follow the best score, a draw from their softmax, or PUCT
+
+BatchedPolicy = Callable[[Float32Array], Float32Array]
+"""[step, row] → [step, slot] of scores."""
+
+
+class Inputs(NamedTuple):
+    """Per move, a slot is an edge of the node. Else it is an index of the game's policy."""
+
+    per_move: bool = True
+    variance: bool = False
+    boards: int = 0
+
+    def slots(self, game: Game) -> int:
+        return game.max_edges if self.per_move else game.policy_size
+
+    def numbers(self, game: Game) -> int:
+        """The inputs before the boards."""
+        if self.per_move:
+            return NODE_INPUTS + MOVE_INPUTS * game.max_edges
+        return 1 + (4 + self.variance) * game.policy_size
+
+    def row_size(self, game: Game) -> int:
+        boards = self.boards * BOARD_PLANES * math.prod(game.planes[1:])
+        return self.slots(game) + self.numbers(game) + boards
+
+
+class FrozenSelector(NamedTuple):
+    """A selector's weights, and how it is being used."""
+
+    inputs: Inputs
+    c: float  # of the PUCT that it builds on or imitates
+    fpu: float
+    budget: float  # the simulations by which the reference inputs scale counts
+    policy: Float32Array | BatchedPolicy  # packed, or else asked in batches
+    chooser: Float32Array  # packed
+    shortcuts: bool = False  # in play, the scorer is spared moves that it would not choose
+    mode: int = PLAY
+    log: Log | None = None
+
+
+SELECTOR_OPTIONS = np.dtype(
+    [
+        *[(name, np.int64) for name in ("mode", "slots", "boards", "cells")],
+        *[(name, np.float64) for name in ("c", "fpu", "budget")],
+        *[(name, np.bool_) for name in ("per_move", "variance", "selects", "chooses", "shortcuts")],
+    ],
+    align=True,
+)
+
+
+class SelectorState(NamedTuple):
+    """`FrozenSelector` for compiled code, with working space."""
+
+    select: int  # addresses; 0 without a selector
+    choose: int
+    options: Records  # [1]
+    policy: Float32Array  # [row, unit]; no rows if an adviser scores
+    chooser: Float32Array  # [row, unit]
+    rows: Float32Array  # [tree, row]: only an adviser needs more than the first
+    scores: Float32Array  # [tree, slot]
+    root: Float32Array  # [row]: the root as the chooser sees it
+    slots: Records  # [edge]: its slot
+    hidden: Float32Array  # [3, unit]
+    log: Log
+
+
+def new_selector_state(
+    game: Game, frozen: FrozenSelector | None, role: str, trees: int
+) -> SelectorState:
+    """It lacks its addresses. `role` is the setting `frozen`."""
+    nothing = np.zeros((0, 0), np.float32)
+    frozen = frozen or FrozenSelector(Inputs(), 0, 0, 0, nothing, nothing)
+    inputs, chooser = frozen.inputs, frozen.chooser
+    policy, trees = (nothing, trees) if callable(frozen.policy) else (frozen.policy, 1)
+    options = frozen._asdict() | inputs._asdict()
+    options |= {"slots": inputs.slots(game), "cells": math.prod(game.planes[1:])}
+    options |= {"selects": role != "choice", "chooses": role != "selection"}
+    return SelectorState(
+        select=0,
+        choose=0,
+        options=np.array(
+            [tuple(options[name] for name in SELECTOR_OPTIONS.names or ())], SELECTOR_OPTIONS
+        ),
+        policy=np.array(policy),  # Ray hands out read-only arrays, which Numba types apart
+        chooser=np.array(chooser),
+        rows=np.zeros((trees, inputs.row_size(game)), np.float32),
+        scores=np.zeros((trees, inputs.slots(game)), np.float32),
+        root=np.zeros(Inputs().row_size(game), np.float32),
+        slots=np.zeros(game.max_edges, np.int64),
+        hidden=np.zeros((3, max(policy.shape[1], chooser.shape[1])), np.float32),
+        log=frozen.log or new_log(),
+    )
+
+
+_MATRIX = numba.float32[:, ::1]
+SELECTOR_STATE = numba.types.NamedTuple(
+    [
+        *[numba.int64] * 2,
+        numba.from_dtype(SELECTOR_OPTIONS)[::1],
+        *[_MATRIX] * 4,
+        numba.float32[::1],
+        numba.int64[::1],
+        _MATRIX,
+        numba.typeof(new_log()),
+    ],
+    SelectorState,
+)

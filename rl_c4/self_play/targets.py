@@ -1,0 +1,79 @@
+"""AlphaZero's policy target and value target."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.games import calls
+from rl_c4.games.calls import CompiledGame
+from rl_c4.kernels.compiled import Float32Array, fill, inlined
+from rl_c4.search.tree import ROOT, Record, Tree
+from rl_c4.self_play.examples import History, Played
+from rl_c4.self_play.settings import MoveSettings
+
+MAX_REGRET = 2.0
+
+
+@inlined
+def write_policy_target(
+    compiled: CompiledGame,
+    settings: MoveSettings,
+    tree: Tree,
+    weights: NDArray[np.float64],
+    best_values: Float32Array,
+    policy: Float32Array,
+) -> None:
+    """In proportion to weight^(1 / softness) × exp(−q_weight × how far the move trails)."""
+    root, state, total = tree.nodes[ROOT], tree.states[ROOT], 0.0
+    fill(policy, 0)
+    for index in range(root.edge_count if len(policy) else 0):
+        edge = tree.edges[index]
+        lag = max(0.0, best_values[root.player] - edge.value[root.player]) if edge.visits else 0.0
+        weight = weights[index] ** (1 / settings.softness) * math.exp(-settings.q_weight * lag)
+        policy[calls.policy_index(compiled, state, edge.move)] = weight
+        total += weight
+    for index in range(len(policy)):
+        policy[index] /= total
+
+
+@inlined
+def td_lambda_for(settings: MoveSettings, root: Record, best: Record, played: Record) -> float:
+    """λ for one move. It is 0 after a blunder, since what follows says little of the position."""
+    regret = best.value[root.player] - played.value[root.player]
+    if played.move != best.move and not (played.visits or played.proven):
+        regret = MAX_REGRET  # the search never looked at it
+    return settings.td_lambda if regret <= settings.blunder else 0.0
+
+
+@inlined
+def write_value_targets(
+    compiled: CompiledGame,
+    history: History,
+    game: int,
+    final: Float32Array,
+    played: Played,
+    first_row: int,
+) -> None:
+    """The value targets of a finished game: TD(λ) over the search's values.
+
+    From the last position back, target = (1 − λ) × the best move's value + λ × the next target,
+    starting from the `final` result. With λ = 1 throughout, every target is the game's outcome.
+
+    In a game with `act`, the stored state comes after the move, so it takes the next position's
+    target. With hidden information, only the same player's later positions count.
+    """
+    players, examples, length = len(final), played.examples, history.lengths[game]
+    for viewer in range(players if compiled.conceal else 1):
+        for seat in range(players):
+            target = final[seat]
+            for ply in range(length - 1, -1, -1):
+                mover, lambdas, later = (
+                    history.movers[game, ply],
+                    history.lambdas[game, ply],
+                    target,
+                )
+                if mover == viewer or not compiled.conceal:
+                    target = (1 - lambdas) * history.values[game, ply, seat] + lambdas * later
+                    place = (seat - mover) % players
+                    examples.values[first_row + ply, place] = later if compiled.act else target

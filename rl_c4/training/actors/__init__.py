@@ -1,0 +1,1 @@
+"""The actors that make training data: runners, inference actors, and their pool."""

@@ -1,0 +1,106 @@
+"""Keeps the self-play runners and inference actors of one algorithm at work."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from operator import methodcaller
+from typing import Any
+
+import ray
+
+from rl_c4.errors import TrainingError
+from rl_c4.files.tensors import Arrays
+from rl_c4.training.actors.remote_inference import Weights
+from rl_c4.training.actors.runner import FRAGMENT_SECONDS, SampleRequest
+from rl_c4.training.settings import TrainingSettings
+
+Fragment = tuple[Any, Counter[str]]  # what a runner sampled, and its counts
+
+TAG = "serve"
+POLL_SECONDS = 0.02
+PATIENCE_SECONDS = 900  # with no answer; an autoscaler needs minutes to replace a host
+RESTARTS_PER_RUNNER = 3  # without a single answer in between
+
+
+class Actors:
+    """Every runner has one order running and one waiting, so none waits for the learner."""
+
+    def __init__(self, group: Any, servers: list[Any]) -> None:
+        self.servers = servers
+        self.logged: list[dict[str, Any]] = []
+        """What the runners' callbacks have logged. The algorithm empties it."""
+        self.restarted: list[int] = []
+        """The runners that Ray has restarted. The algorithm empties it."""
+        self.requests_sent = 0
+        """How many have been given. The next one's games are seeded with this."""
+        self._group = group
+        self._arrived: list[Fragment] = []
+        self._task_version = 0
+
+    def restart(self, settings: TrainingSettings, requests_sent: int) -> None:
+        """Later orders follow `settings`, and what earlier ones brought is forgotten."""
+        self._group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=None)
+        self._settings, self.requests_sent, self._arrived = settings, requests_sent, []
+
+    def assign(self, task: Any) -> None:
+        """Later orders carry `task`."""
+        self.task, self._task_version = task, self._task_version + 1
+
+    def publish(self, version: int, arrays: Arrays) -> None:
+        self._weights = Weights(version, ray.put(arrays))
+        for server in self.servers:
+            server.load.remote(self._weights)
+
+    def prepare(self) -> None:
+        """Gives the runners their settings and weights now, rather than with their next order."""
+        ray.get([server.load.remote(self._weights) for server in self.servers])
+        alone = self._group.num_remote_env_runners() == 0
+        self._group.foreach_env_runner(
+            methodcaller("prepare", self._request()), local_env_runner=alone
+        )
+
+    def keep_busy(self, seconds: float = 0) -> None:
+        """Takes in what has arrived within `seconds`, and fills every runner's queue."""
+        group = self._group
+        answers = group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=seconds)
+        for _, answer in answers:
+            self._receive(*answer)
+        while group.foreach_env_runner_async("serve", tag=TAG, kwargs={"request": self._request()}):
+            self.requests_sent += 1
+
+    def collect(self, give_up: Callable[[], bool]) -> list[Fragment]:
+        """All that has arrived. Waits until there is something, or a while after `give_up`."""
+        group = self._group
+        if group.num_remote_env_runners() == 0:
+            self._receive(*group.local_env_runner.serve(self._request()))
+            self.requests_sent += 1
+        self.keep_busy()
+        start, restarts = time.monotonic(), group.num_remote_worker_restarts()
+        while not self._arrived:
+            if give_up() and time.monotonic() - start > 2 * FRAGMENT_SECONDS:
+                break
+            self.keep_busy(POLL_SECONDS)
+            self.restarted += group.probe_unhealthy_env_runners()
+            if not group.num_healthy_remote_workers():
+                time.sleep(1)
+            failures = group.num_remote_worker_restarts() - restarts
+            if failures > RESTARTS_PER_RUNNER * group.num_remote_env_runners():
+                raise TrainingError("the self-play actors keep failing; ray.log tells why")
+            if time.monotonic() - start > PATIENCE_SECONDS and not self._arrived:
+                raise TrainingError(f"no self-play actor has answered for {PATIENCE_SECONDS} s")
+        arrived, self._arrived = self._arrived, []
+        return arrived
+
+    def stop(self) -> None:
+        """Kills the actors now, without waiting for their queued orders."""
+        self._group.reset([])
+        for server in self.servers:
+            ray.kill(server)
+
+    def _receive(self, samples: Any, counts: Counter[str], logged: dict[str, Any]) -> None:
+        self._arrived.append((samples, counts))
+        self.logged += [logged] if logged else []
+
+    def _request(self) -> SampleRequest:
+        task = self.task, self._task_version
+        return SampleRequest(self._settings, *task, self._weights, self.servers, self.requests_sent)

@@ -1,0 +1,86 @@
+"""What all learners share: the optimiser, its hyperparameters, and their state as arrays."""
+
+from typing import Any
+
+import torch
+from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+from torch import Tensor
+
+from rl_c4.files.tensors import Arrays, nest, unnest
+from rl_c4.networks.hardware import keep_freed_memory, pick_dtype
+from rl_c4.networks.network import to_arrays, to_tensors
+from rl_c4.training.learning.soap import Soap
+from rl_c4.training.settings import TrainingSettings
+
+
+class NetworkLearner(TorchLearner):
+    """Hyperparameters come from `set_hyperparameters`, never from a saved optimiser."""
+
+    def build(self) -> None:
+        remote = self.config.num_learners > 0
+        cpus = self.config.num_cpus_per_learner if remote else self.config.num_cpus_for_main_process
+        # More threads than its own cores would only wait for those that self-play is using.
+        torch.set_num_threads(1 if cpus == "auto" else max(1, int(cpus)))
+        keep_freed_memory()
+        super().build()
+
+    def configure_optimizers_for_module(self, module_id: str, config: Any) -> None:
+        settings = config.to_settings()
+        parameters = list(self.get_parameters(self.module[module_id]))
+        groups: list[dict[str, Any]] = [
+            {"params": [p for p in parameters if p.ndim > 1]},
+            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
+        ]
+        optimizer: torch.optim.Optimizer
+        if settings.optimizer_kind == "soap":
+            dtype = pick_dtype(self.device, settings.precision)
+            optimizer = Soap(groups, settings.lr, settings.weight_decay, dtype)
+        else:
+            optimizer = torch.optim.AdamW(
+                groups, settings.lr, weight_decay=settings.weight_decay, fused=True
+            )
+        self.register_optimizer(module_id=module_id, optimizer=optimizer, params=parameters)
+        self.settings = settings
+
+    def set_hyperparameters(self, lr: float, settings: TrainingSettings) -> None:
+        matrices, vectors = self.get_optimizer().param_groups
+        matrices.update(lr=lr, weight_decay=settings.weight_decay)
+        vectors.update(lr=lr)
+        self.settings = settings
+
+    def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
+        super().before_gradient_based_update(timesteps=timesteps)
+        self._noted: dict[str, list[Tensor]] = {}
+
+    def note(self, **metrics: Tensor) -> None:
+        """Their means over an update's minibatches are among its results."""
+        for name, metric in metrics.items():
+            self._noted.setdefault(name, []).append(metric.detach())
+
+    def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
+        super().after_gradient_based_update(timesteps=timesteps)
+        for name, metrics in self._noted.items():
+            mean = torch.stack(metrics).mean().item()
+            self.metrics.log_value((DEFAULT_MODULE_ID, name), mean, window=1)
+
+    def export_weights(self) -> Arrays:
+        return to_arrays(self._network().state_dict())
+
+    def export_arrays(self) -> tuple[Arrays, Arrays]:
+        """Copies of the weights and of the optimiser's state, by the network's own names."""
+        network, state = self._network(), self.get_optimizer().state
+        slots: Arrays = {}
+        for name, parameter in network.named_parameters():
+            slots |= nest(name, to_arrays(state.get(parameter, {})))
+        return self.export_weights(), slots
+
+    def import_arrays(self, weights: Arrays, slots: Arrays) -> None:
+        """Undoes `export_arrays`."""
+        network, optimizer = self._network(), self.get_optimizer()
+        network.load_state_dict(to_tensors(weights, self.device))
+        for name, parameter in network.named_parameters():
+            optimizer.state[parameter] = to_tensors(unnest(name, slots), self.device)
+
+    def _network(self) -> Any:
+        return self.module[DEFAULT_MODULE_ID].unwrapped().network

@@ -1,0 +1,52 @@
+"""The network as an `RLModule`."""
+
+from typing import Any
+
+import torch
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.apis import ValueFunctionAPI
+from ray.rllib.core.rl_module.torch import TorchRLModule
+from torch import Tensor
+
+from rl_c4.games.registry import make_game
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.network import Network, untrained
+
+MASKS, VALUE_LOGITS = "action_mask", "value_logits"
+NEVER = -1e9  # unlike -inf, it leaves 0 × log 0 a number
+
+
+def masked(ratings: Tensor, masks: Tensor) -> Tensor:
+    return ratings.masked_fill(~masks, NEVER)
+
+
+class NetworkModule(TorchRLModule, ValueFunctionAPI):
+    """Gives policy logits, masked if the batch has masks, and values starting with the mover's."""
+
+    def setup(self) -> None:
+        self.network = self._new_network()
+
+    def _new_network(self) -> Network:
+        config = self.model_config
+        game = make_game(config["game"], config["game_options"])
+        return untrained(game, NetworkSettings.parse(config["network"]), config["seed"])
+
+    def _run(self, network: Network, features: Tensor) -> tuple[Tensor, Tensor]:
+        dtype = network.input_dtype(features.device, self.model_config["precision"])
+        with torch.autocast(features.device.type, torch.bfloat16, enabled=dtype == torch.bfloat16):
+            logits, values = network(features.to(dtype))
+        return logits, values
+
+    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
+        logits, values = self._run(self.network, batch[Columns.OBS])
+        if MASKS in batch:
+            logits = masked(logits, batch[MASKS])
+        return {
+            Columns.ACTION_DIST_INPUTS: logits,
+            Columns.VF_PREDS: values.detach().tanh(),
+            VALUE_LOGITS: values,
+        }
+
+    def compute_values(self, batch: dict[str, Any], embeddings: Any = None) -> Tensor:
+        """The mover's."""
+        return self._run(self.network, batch[Columns.OBS])[1][:, 0].tanh()

@@ -1,1 +1,0 @@
-"""PPO, REINFORCE and DQN: learning from play alone, with no search."""

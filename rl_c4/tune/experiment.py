@@ -1,0 +1,257 @@
+"""The file that describes an experiment, and the population that it stands for."""
+
+import itertools
+import math
+import random
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from rl_c4.algorithms.registry import parse_settings, settings_class
+from rl_c4.cluster.nodes import Cluster
+from rl_c4.cluster.plan import Plan, plan_trials
+from rl_c4.errors import InputError
+from rl_c4.files.text import user_path
+from rl_c4.files.uris import is_uri
+from rl_c4.runs.folder import read_config
+from rl_c4.runs.presets import DEFAULT_PRESET, PRESETS, read_source
+from rl_c4.search.settings import MAX_SIMULATIONS
+from rl_c4.settings import Settings, flatten, merge, unknown
+from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, TrainingSettings
+
+MAX_TRIALS = 10_000
+START_UP_SECONDS = 25
+TURN_SECONDS = 3  # to load, judge and save a trial
+MIN_TRAINING_SHARE = 0.25
+
+Values = dict[str, Any]  # by dotted key
+
+
+class Dimension(Settings):
+    """One of `{low, high}`, `{low, high, log: true}`, `{choice: […]}` and `{grid: […]}`."""
+
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    choice: list[Any] = Field(default_factory=list)
+    grid: list[Any] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        ends = [end for end in (self.low, self.high) if end is not None]
+        if [bool(ends), bool(self.choice), bool(self.grid)].count(True) != 1 or len(ends) == 1:
+            raise ValueError("give low and high, or a choice, or a grid")
+        if ends and (ends[0] > ends[1] or (self.log and ends[0] <= 0)):
+            raise ValueError("low must not exceed high, and must be positive with log")
+        return self
+
+    def at(self, quantile: float) -> Any:
+        if self.low is None or self.high is None:
+            return self.choice[int(quantile * len(self.choice))]
+        if self.log:
+            return self.low * (self.high / self.low) ** quantile
+        return self.low + quantile * (self.high - self.low)
+
+
+class Pbt(Settings):
+    quantile: float = Field(default=0.25, gt=0, le=0.5)
+    """After each round this share of the trials, the weakest, become copies of the strongest."""
+    resample: float = Field(default=0.25, ge=0, le=1)
+    """The chance that a copied value is drawn afresh instead of being scaled."""
+    factor: float = Field(default=1.25, gt=1, le=10)
+    """A copied value is multiplied or divided by this, and kept within its range."""
+
+
+class Experiment(Settings):
+    preset: str = Field(default=DEFAULT_PRESET, serialization_alias="base")
+    """The preset or file that every trial starts from. `base` is accepted for it too."""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """Training settings that all trials share, the resources of one trial among them."""
+    space: dict[str, Dimension] = Field(default_factory=dict)
+    """The settings that vary: each is `{low, high, log}`, `{choice: […]}` or `{grid: […]}`."""
+    variants: list[dict[str, Any]] = Field(default_factory=list)
+    """Sets of changes, such as `[{}, {lr: 0.1, reuse: 1}]`. Each gets the whole grid."""
+    samples: int = Field(default=1, ge=1, le=MAX_TRIALS)
+    """Trials for each point of the grid. Without PBT each has a seed of its own."""
+    scheduler: Literal["pbt", "asha", "none"] = "pbt"
+    """`pbt` copies and mutates the strongest, `asha` stops the weakest, `none` lets all finish."""
+    pbt: Pbt = Pbt()
+    minutes: float = Field(default=10, gt=0, le=10**6)
+    """The wall-clock budget of the whole experiment. All trials get the same share."""
+    rounds: int = Field(default=5, ge=1, le=1000)
+    """How often the trials are judged and saved."""
+    concurrent: int | None = Field(default=None, ge=1)
+    """Trials at once, under `asha` or `none`; by default, as many as fit."""
+    strength_sims: int = Field(default=32, ge=0, le=MAX_SIMULATIONS)
+    """Every trial is judged with this many simulations and the default search."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds the first values and the mutations."""
+
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def model_post_init(self, context: Any) -> None:
+        self._given = self.settings
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_name(cls, values: Any) -> Any:
+        return _with_preset(values) if isinstance(values, Mapping) else values
+
+    @property
+    def given(self) -> list[str]:
+        """The keys of the settings that its own file names."""
+        return sorted(flatten(self._given))
+
+    def spelled_out(self, defaults: Mapping[str, Any]) -> Self:
+        """With every setting that its file leaves open taken from `defaults`."""
+        shared = parse_settings(merge(defaults, self._given))
+        settings = shared.model_dump(mode="json", exclude={"minutes", "iterations"})
+        return self.model_copy(update={"settings": settings})
+
+    def trial_settings(self, values: Values) -> TrainingSettings:
+        return parse_settings(merge(self.settings, values))
+
+    def plan(self, cluster: Cluster) -> Plan:
+        trials = len(self.population())
+        return plan_trials(self.trial_settings({}), cluster, min(self.concurrent or trials, trials))
+
+    def round_seconds(self, at_once: int) -> float:
+        """How long a trial trains in each round, once all have had their turns."""
+        turns, seconds = (
+            self.rounds * math.ceil(len(self.population()) / at_once),
+            60 * self.minutes,
+        )
+        training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
+        return max(training, MIN_TRAINING_SHARE * seconds) / turns
+
+    def population(self) -> list[Values]:
+        """The trials' first values. Each range is covered evenly, as a Latin hypercube."""
+        rng = random.Random(self.seed)
+        grids = {key: dimension.grid for key, dimension in self.space.items() if dimension.grid}
+        variants = self._whole_variants()  # they take turns, so a machine's drift hits all alike
+        points: Any = itertools.product(*grids.values(), range(self.samples), variants)
+        trials = [
+            variant | dict(zip(grids, point, strict=False))
+            for *point, variant in itertools.islice(points, MAX_TRIALS + 1)
+        ]
+        if len(trials) > MAX_TRIALS:
+            raise InputError(f"the experiment has more trials than the limit of {MAX_TRIALS:,}")
+        for key, dimension in self.space.items():
+            if not dimension.grid:
+                for trial, rank in zip(
+                    trials, rng.sample(range(len(trials)), len(trials)), strict=True
+                ):
+                    trial[key] = dimension.at((rank + rng.random()) / len(trials))
+        if self.scheduler != "pbt" and self.samples > 1 and "seed" not in self.space:
+            for number, trial in enumerate(trials):  # or repeats would understate the variance
+                trial["seed"] = (
+                    self.settings.get("seed", 0) + number // len(variants) % self.samples
+                )
+        return [self.in_range(values) for values in trials]
+
+    def _whole_variants(self) -> list[Values]:
+        """Each with the shared value of every setting that only the others change."""
+        variants, shared = list(map(flatten, self.variants)), flatten(self.settings)
+        unchanged = {key: shared[key] for variant in variants for key in variant if key in shared}
+        return [unchanged | variant for variant in variants or [{}]]
+
+    def in_range(self, values: Values) -> Values:
+        """`values` within their ranges, and whole where the setting is a count."""
+        kept = dict(values)
+        for key, dimension in self.space.items():
+            if dimension.low is not None and dimension.high is not None:
+                value = min(max(float(f"{values[key]:.4g}"), dimension.low), dimension.high)
+                kept[key] = round(value) if _is_count(self.settings, key) else value
+        return kept
+
+
+def _with_preset(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored experiments, and files written for the first release, say `base` for `preset`."""
+    return {"preset" if key == "base" else key: value for key, value in values.items()}
+
+
+def _is_count(settings: Mapping[str, Any], key: str) -> bool:
+    group: Any = settings_class(settings)
+    for name in key.split("."):
+        field = getattr(group, "model_fields", {}).get(name)
+        group = field and field.annotation
+    return group is int
+
+
+def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
+    """Reads and checks the whole experiment. Its `settings` then spell out its preset's."""
+    parts = [read_config(file), dict(changes)]
+    base = str(changes.get("base", "?"))
+    if is_uri(base) or user_path(base).is_dir():  # as in `train selector --set base=DIR`
+        parts[1] = merge(changes, {"settings.base": changes["base"]})
+        del parts[1]["base"]
+    spaces = [part.pop("space", None) or {} for part in parts]
+    if not all(isinstance(space, Mapping) for space in spaces):
+        raise InputError("space must hold lines such as 'lr: {low: 1e-4, high: 1e-2}'")
+    space, changed = map(_dimensions, spaces)
+    for key, fields in changed.items():  # a new end changes a range; a new list replaces it
+        is_range = not {"choice", "grid"} & {*fields, *space.get(key, {})}
+        space[key] = space.get(key, {}) | fields if is_range else fields
+    values = merge(*map(_with_preset, parts)) | {"space": space}
+    experiment = Experiment.parse(values)
+    for key in experiment.settings.keys() & {"minutes", "iterations"}:
+        raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
+    source = experiment.preset if experiment.preset in PRESETS else file.parent / experiment.preset
+    experiment = experiment.spelled_out(read_source(str(source), experiment.settings))
+    _check_space(experiment)
+    return experiment
+
+
+def _dimensions(nested: Mapping[str, Any]) -> dict[str, Any]:
+    """Reading nests `search.c: {low: 1}` three deep; this puts the dots back."""
+    dimensions: dict[str, Any] = {}
+    for dotted, value in flatten(nested).items():
+        key, _, field = dotted.rpartition(".")
+        if field not in Dimension.model_fields:
+            raise InputError(f"space.{dotted}: give low and high, or a choice, or a grid")
+        dimensions.setdefault(key, {})[field] = value
+    return dimensions
+
+
+def _check_space(experiment: Experiment) -> None:
+    population = experiment.population()
+    varied = [
+        ("space", key, one.choice or one.grid or [one.low, one.high])
+        for key, one in experiment.space.items()
+    ]
+    for variant in experiment.variants:
+        varied += [("variants", key, []) for key in flatten(variant)]
+    kind = settings_class(experiment.settings)
+    for part, key, values in varied:
+        group = key.partition(".")[0]
+        if group not in kind.model_fields:
+            raise InputError(unknown("setting", key, [name for name, _ in kind.describe()]))
+        if group in ADJUSTABLE or group in ("game", "algorithm", "base"):
+            raise InputError(
+                f"{part}.{key}: all trials must have the same game, time and resources"
+            )
+        if part == "variants" and key in experiment.space:
+            raise InputError(f"{key} is in both space and variants")
+        if experiment.scheduler == "pbt" and group in STRUCTURAL:
+            raise InputError(
+                f"{part}.{key}: PBT copies weights, so they must fit; use asha or none"
+            )
+        for value in values:
+            _check_trial(experiment, population[0] | {key: value}, f"space.{key}")
+    if experiment.scheduler == "pbt" and experiment.variants:
+        raise InputError("variants: PBT would mix them up; use asha or none")
+    if experiment.scheduler == "pbt" and (len(population) < 2 or not experiment.space):
+        raise InputError("PBT needs a space, and samples of 2 or more")
+    if experiment.scheduler == "pbt" and experiment.concurrent:
+        raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
+    for trial in population:
+        _check_trial(experiment, trial, "variants")
+
+
+def _check_trial(experiment: Experiment, values: Values, where: str) -> None:
+    settings = experiment.trial_settings(values)
+    settings.load_rule()
+    if not settings.make_game().is_same_game(experiment.trial_settings({}).make_game()):
+        raise InputError(f"{where}: all trials must have the same game and rules")

@@ -1,0 +1,116 @@
+"""An experiment's folder: all that is needed to resume it, and its tables.
+
+Tune's own snapshots are pickles, and can lag behind the checkpoints. They are never read.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from rl_c4.errors import InputError, quote
+from rl_c4.files.text import csv_line, write_text
+from rl_c4.runs.presets import PRESETS
+from rl_c4.runs.storage import Storage
+from rl_c4.settings import first_difference
+from rl_c4.tune.experiment import Experiment, Values
+
+FORMAT_VERSION = 1  # of experiment.json, the tables and a trial's lineage.json
+NAME = "experiment.json"
+
+Row = dict[str, Any]
+
+
+@dataclass
+class TrialRecord:
+    values: Values
+    """For its next round."""
+    checkpoint: str | None = None
+    """Where that round starts, relative to the folder. After an exploit, another trial's."""
+    rounds_saved: int = 0
+    status: str = "unfinished"  # or finished, stopped, failed
+    rows: list[Row] = field(default_factory=list)
+    """One for each round."""
+
+
+class Record:
+    def __init__(self, storage: Storage, experiment: Experiment) -> None:
+        """Goes on from what the folder holds. Refuses another experiment, and changes nothing."""
+        self.storage, self.experiment = storage, experiment
+        self.round_seconds: float | None = None
+        self.exported: str | None = None
+        """The trial in `best/`."""
+        population = experiment.population()
+        self.trials = {f"trial-{n:03}": TrialRecord(values) for n, values in enumerate(population)}
+        self._metrics = max((experiment.trial_settings(v).columns() for v in population), key=len)
+        if (storage.local / NAME).exists():
+            self._load()
+
+    def _load(self) -> None:
+        path = f"{self.storage.name}/{NAME}"
+        try:
+            stored = json.loads((self.storage.local / NAME).read_bytes())
+            if stored["format_version"] != FORMAT_VERSION:
+                version = quote(stored["format_version"])
+                raise InputError(f"{path} has format {version}: upgrade rl-c4")
+            trials = {name: TrialRecord(**trial) for name, trial in stored["trials"].items()}
+            theirs, seconds = Experiment.parse(stored["experiment"]), stored["round_seconds"]
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{path} is damaged") from None
+        if not any(trial.checkpoint for trial in trials.values()):
+            return  # nothing was done, so there is nothing to protect
+        is_alike = stored.get("given", self.experiment.given) == self.experiment.given
+        if is_alike and theirs.preset == self.experiment.preset and theirs.preset in PRESETS:
+            self.experiment = self.experiment.spelled_out(theirs.settings)  # presets improve
+        if difference := first_difference(_identity(theirs), _identity(self.experiment)):
+            name = self.storage.name
+            raise InputError(f"the experiment in {name} has {difference}: choose another --out")
+        self.trials, self.round_seconds = trials, seconds
+        self.exported = stored.get("exported")
+        for trial in trials.values():
+            del trial.rows[trial.rounds_saved :]
+            trial.status = "unfinished" if trial.status == "failed" else trial.status
+
+    def unfinished(self) -> dict[str, TrialRecord]:
+        return {name: t for name, t in self.trials.items() if t.status == "unfinished"}
+
+    def winner(self) -> str | None:
+        finished = [name for name, trial in self.trials.items() if trial.status == "finished"]
+        return max(finished, key=lambda name: self.trials[name].rows[-1]["strength"], default=None)
+
+    def save(self) -> None:
+        state = {
+            "format_version": FORMAT_VERSION,
+            "experiment": self.experiment.model_dump(mode="json", by_alias=True),
+            "given": self.experiment.given,
+            "round_seconds": self.round_seconds,
+            "exported": self.exported,
+            "trials": {name: asdict(trial) for name, trial in self.trials.items()},
+        }
+        write_text(self.storage.local / NAME, json.dumps(state, indent=1))
+        rounds = [row for trial in self.trials.values() for row in trial.rows]
+        write_text(self.storage.local / "rounds.csv", self.table(rounds))
+        write_text(self.storage.local / "trials.csv", self.table(self.summary(), "status"))
+        self.storage.push()
+
+    def summary(self) -> list[Row]:
+        """Each trial's last round, the furthest and strongest first."""
+        rows = [
+            {"trial": name, "status": trial.status, **trial.values, **(trial.rows or [{}])[-1]}
+            for name, trial in self.trials.items()
+        ]
+        return sorted(rows, key=lambda row: (-row.get("round", 0), -row.get("strength", 0)))
+
+    def table(self, rows: list[Row], *extra: str) -> str:
+        varied = dict.fromkeys(key for trial in self.trials.values() for key in trial.values)
+        metrics = [name for name in self._metrics if name not in varied]
+        columns = ["trial", *extra, "round", "parent", "strength", *varied, *metrics]
+        lines = [columns, *([row.get(name, "") for name in columns] for row in rows)]
+        return "".join(map(csv_line, lines))
+
+
+def _identity(experiment: Experiment) -> dict[str, Any]:
+    """What may not change between attempts. Defaults fill in settings that a release added."""
+    settings = experiment.trial_settings({}).model_dump(mode="json")
+    return experiment.model_dump(mode="json", exclude={"concurrent"}) | {"settings": settings}

@@ -1,0 +1,83 @@
+"""Tune's schedulers, set up to rank trials by strength round by round."""
+
+import random
+from typing import Any
+
+from ray.tune.experiment import Trial
+from ray.tune.schedulers import (
+    ASHAScheduler,
+    FIFOScheduler,
+    PopulationBasedTraining,
+    TrialScheduler,
+)
+
+from rl_c4.cluster import ray_internals
+from rl_c4.tune.experiment import Dimension, Experiment
+from rl_c4.tune.record import Record
+
+RANKING = {"time_attr": "round", "metric": "strength", "mode": "max"}
+
+
+class _Recovering(TrialScheduler):
+    """A scheduler is the only object of ours that Tune hands its controller to."""
+
+    def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
+        super().on_trial_add(tune_controller, trial)
+        ray_internals.mend_trial_failures(tune_controller)
+
+
+class _Fifo(_Recovering, FIFOScheduler):
+    pass
+
+
+class _Asha(_Recovering, ASHAScheduler):
+    pass
+
+
+class LockstepPbt(_Recovering, PopulationBasedTraining):
+    """Compares trials only after equal training, which also lets them take turns on few CPUs."""
+
+    def __init__(self, experiment: Experiment, first_round: int) -> None:
+        def in_range(config: dict[str, Any]) -> dict[str, Any]:
+            config["trial"]["values"] = experiment.in_range(config["trial"]["values"])
+            return config
+
+        mutations = {key: _mutation(dimension) for key, dimension in experiment.space.items()}
+        super().__init__(
+            **RANKING,
+            synch=True,
+            perturbation_interval=1,
+            burn_in_period=first_round,
+            hyperparam_mutations={"trial": {"values": mutations}},
+            custom_explore_fn=in_range,
+            quantile_fraction=experiment.pbt.quantile,
+            resample_probability=experiment.pbt.resample,
+            perturbation_factors=(experiment.pbt.factor, 1 / experiment.pbt.factor),
+            log_config=False,
+        )
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Trial | None:
+        """If the trial that the others waited for has failed, they go on without it."""
+        trial = super().choose_trial_to_run(tune_controller)
+        live = tune_controller.get_live_trials()
+        if trial is None and live and all(one.status == Trial.PAUSED for one in live):
+            ray_internals.end_pbt_round(self)
+        return trial
+
+
+def _mutation(dimension: Dimension) -> Any:
+    return dimension.choice or dimension.grid or (lambda: dimension.at(random.random()))
+
+
+def make_scheduler(record: Record, first_round: int) -> Any:
+    experiment = record.experiment
+    if experiment.scheduler == "pbt":
+        random.seed(f"{experiment.seed}/{first_round}")  # Tune's PBT draws from this
+        return LockstepPbt(experiment, first_round)
+    if experiment.scheduler == "none":
+        return _Fifo()
+    scheduler = _Asha(**RANKING, max_t=experiment.rounds, reduction_factor=2)
+    for name, trial in record.trials.items():  # earlier attempts' results still set the bar
+        for row in trial.rows:
+            ray_internals.add_asha_result(scheduler, name, row["round"], row["strength"])
+    return scheduler

@@ -1,0 +1,128 @@
+"""Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
+
+Both sides play the same number of Connect 4 games at once, with the default recipe's simulations a
+move and an MLP of its shape. mctx is run in float32 and bfloat16, and the faster one counts. It is
+also run on its own 84 inputs, which spares it most of the first layer. The contenders take turns,
+so a drift in the machine's speed affects all alike. Training makes a network sparse, which only
+rl-c4 gains from, so mctx keeps untrained weights.
+"""
+
+import os
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.networks.formats.model_file import load_model
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import Network, to_arrays, untrained
+from rl_c4.runs.presets import default_settings
+
+RECIPE = default_settings()
+PLANES = 84
+
+Contender = Callable[[float], float]  # seconds to play → simulations per second
+
+
+def theirs(network: Network, games: int, sims: int, dtype: str, size: int) -> Contender:
+    import jax  # only now, so that it sees the one core that it may use
+    import jax.numpy as jnp
+    import mctx
+    import pgx
+
+    env = pgx.make("connect_four")
+    weights = {k: jnp.asarray(w.T, dtype) for k, w in to_arrays(network.body.state_dict()).items()}
+    weights["stem.weight"] = weights["stem.weight"][:size]
+
+    def evaluate(weights: Any, state: Any) -> Any:
+        def layer(name: str, inputs: Any) -> Any:
+            return inputs @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
+
+        # pgx's planes are repeated to `size` inputs; it is spared computing our features.
+        planes = state.observation.reshape(games, -1).astype(dtype)
+        hidden = jax.nn.relu(layer("stem", jnp.tile(planes, -(-size // planes.shape[1]))[:, :size]))
+        for block in range(network.settings.blocks):
+            inner = jax.nn.relu(layer(f"first.{block}", hidden))
+            hidden = jax.nn.relu(hidden + layer(f"second.{block}", inner))
+        outputs = layer("head", hidden).astype(jnp.float32)
+        return jnp.where(state.legal_action_mask, outputs[:, :7], -1e9), jnp.tanh(outputs[:, 7])
+
+    def expand(weights: Any, key: Any, action: Any, state: Any) -> Any:
+        after = jax.vmap(env.step)(state, action)
+        logits, value = evaluate(weights, after)
+        return mctx.RecurrentFnOutput(
+            reward=after.rewards[jnp.arange(games), state.current_player],
+            discount=jnp.where(after.terminated, 0.0, -1.0),
+            prior_logits=logits,
+            value=jnp.where(after.terminated, 0.0, value),
+        ), after
+
+    def new_games(key: Any) -> Any:
+        return jax.vmap(env.init)(jax.random.split(key, games))
+
+    @jax.jit
+    def move(weights: Any, key: Any, state: Any) -> Any:
+        logits, value = evaluate(weights, state)
+        root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=state)
+        illegal = ~state.legal_action_mask
+        found = mctx.muzero_policy(weights, key, root, expand, sims, invalid_actions=illegal)
+        state = jax.vmap(env.step)(state, found.action)
+        restart = jax.vmap(
+            lambda over, new, old: jax.tree.map(lambda a, b: jnp.where(over, a, b), new, old)
+        )
+        return jax.random.split(key)[0], restart(state.terminated, new_games(key), state)
+
+    def play(seconds: float) -> float:
+        key = jax.random.key(0)
+        key, state = jax.block_until_ready(move(weights, key, new_games(key)))  # compiles
+        start, moves = time.perf_counter(), 0
+        while time.perf_counter() - start < seconds:
+            key, state = jax.block_until_ready(move(weights, key, state))
+            moves += 1
+        return moves * games * sims / (time.perf_counter() - start)
+
+    return play
+
+
+def ours(network: Network, games: int, **changes: Any) -> Contender:
+    inference, search = Inference(network, "cpu"), RECIPE.search.model_copy(update=changes)
+    return lambda seconds: self_play_speed(inference, search, RECIPE.self_play, games, seconds)[
+        "simulations_per_second"
+    ]
+
+
+@click.command(help=__doc__)
+@click.option("--model", type=click.Path(path_type=Path), help="A run of the default recipe.")
+@click.option("--games", default=512, show_default=True)
+@click.option("--sims", default=RECIPE.search.sims, show_default=True)
+@click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
+@click.option("--turns", default=5, show_default=True)
+def main(model: Path | None, games: int, sims: int, seconds: float, turns: int) -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    network = untrained(RECIPE.make_game(), RECIPE.network)
+    inputs, given = network.game.feature_size, load_model(model) if model else network
+    contenders = {
+        "rl-c4": ours(given, games, sims=sims),
+        "rl-c4, no cache": ours(given, games, sims=sims, cache=0),
+        "rl-c4, no proofs": ours(given, games, sims=sims, proofs=False),
+        **({"rl-c4, untrained": ours(network, games, sims=sims)} if model else {}),
+        "mctx + pgx, float32": theirs(network, games, sims, "float32", inputs),
+        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16", inputs),
+        "on 84 inputs, float32": theirs(network, games, sims, "float32", PLANES),
+    }
+    table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
+    baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]
+    print(f"{'':22} simulations/s  × mctx (median, and range over {turns} turns)")
+    for name in contenders:
+        speeds = [turn[name] for turn in table]
+        ratios = [speed / baseline for speed, baseline in zip(speeds, baselines, strict=True)]
+        spread = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        print(f"{name:22} {statistics.median(speeds):13,.0f}  {spread}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""What a release stored must open in every later one. Add fixtures here; never remake them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from rl_c4.algorithms.registry import new_config, parse_settings, read_checkpoint
+from rl_c4.evaluation.positions import read_solved
+from rl_c4.networks.formats.model_file import load_model
+from rl_c4.networks.formats.selector_file import load_selector
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import to_arrays
+from rl_c4.players.names import load_player
+from rl_c4.runs.folder import read_config
+from tests.support.command import run, table
+from tests.support.tiny import same
+
+V1 = Path(__file__).parents[1] / "fixtures" / "v1"
+OUTPUTS = json.loads((V1 / "outputs.json").read_text())
+
+
+@pytest.mark.usefixtures("scrabble")  # which tells where that model's word list is now
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_model_gives_the_outputs_that_it_gave(name):
+    network, stored = load_model(V1 / name), OUTPUTS[name]
+    outputs = Inference(network, "cpu", "float32")(network.game.parse(stored["position"])[None])
+    assert outputs[0, -len(stored["outputs"]) :] == pytest.approx(stored["outputs"], abs=1e-5)
+
+
+def test_a_selector_searches_as_it_did():
+    player = load_player(
+        f"{V1}/connect4-mlp.safetensors,rule={V1}/selector.safetensors,sims=32,precision=float32"
+    )
+    found = player.analyse([player.game.parse("44")])
+    assert found.edges["visits"][0].tolist() == [4, 10, 4, 4, 2, 4, 4]
+    shares = [0.1397, 0.2461, 0.1376, 0.1394, 0.0596, 0.139, 0.1387]
+    assert found.weights[0] / found.weights.sum() == pytest.approx(shares, abs=2e-4)
+
+
+@pytest.mark.usefixtures("private_ray")
+@pytest.mark.parametrize("name", ["selector-run", "joint-run"])
+def test_a_run_with_a_selector_goes_on(name):
+    saved = read_checkpoint(V1 / name / "checkpoints/latest.safetensors")
+    assert same(saved.selector, to_arrays(load_selector(V1 / name).state_dict()))
+    assert parse_settings(read_config(V1 / name / "config.yaml")).selector.width == 4
+    algorithm = new_config(saved.settings.model_dump() | {"iterations": 9}).build_algo()
+    try:
+        algorithm.resume(saved)
+        assert same(algorithm.to_checkpoint().selector_optimizer, saved.selector_optimizer)
+        assert algorithm.train()["training_iteration"] == 3
+        assert not same(algorithm.to_checkpoint().selector, saved.selector)
+    finally:
+        algorithm.stop()
+
+
+@pytest.mark.usefixtures("private_ray")
+def test_a_dqn_run_keeps_its_replay_and_its_pool():
+    saved = read_checkpoint(V1 / "dqn-run/checkpoints/latest.safetensors")
+    assert len(saved.opponents) == 3 * len(saved.weights)
+    assert len(saved.transitions["actions"]) == saved.counters["positions"]
+    algorithm = new_config(saved.settings.model_dump() | {"iterations": 9}).build_algo()
+    try:
+        algorithm.resume(saved)
+        assert same(algorithm.to_checkpoint().transitions, saved.transitions)
+        assert same(algorithm.to_checkpoint().opponents, saved.opponents)
+        assert algorithm.train()["training_iteration"] == 3
+    finally:
+        algorithm.stop()
+
+
+def test_solved_positions_read_as_they_did():
+    assert read_solved(V1 / "positions.tsv").wrong[0].tolist() == [1, 0, 1, 0, 0, 0, 1]
+
+
+def test_a_run_resumes(tmp_path):
+    out = shutil.copytree(V1 / "run", tmp_path / "run")
+    assert run("train", "--out", out, "--set", "iterations=4").returncode == 0
+    *old, new = table(out / "progress.csv")
+    assert old == table(V1 / "run/progress.csv")
+    assert int(new["games"]) > int(old[-1]["games"])
+    optimizer = read_checkpoint(out / "checkpoints/latest.safetensors").optimizer
+    assert optimizer["body.stem.weight/step"] == int(new["gradient_steps"])
+
+
+def test_an_experiment_opens_and_gives_its_winner(tmp_path):
+    out = shutil.copytree(V1 / "experiment", tmp_path / "experiment")
+    finished = run("tune", V1 / "experiment.yaml", "--out", out, "--json")
+    assert json.loads(finished.stdout)["winner"] == table(V1 / "experiment/trials.csv")[0]["trial"]
+    assert table(out / "rounds.csv") == table(V1 / "experiment/rounds.csv")
+    assert [row["round"] for row in table(out / "best/schedule.csv")] == ["1", "2"]
+    assert load_model(out / "best").game.name == "tictactoe"
