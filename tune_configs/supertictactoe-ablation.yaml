@@ -1,5 +1,5 @@
 # The published ablation of PPO on Super Tic-Tac-Toe as a full grid, on a network that suits a CPU:
-#   python scripts/studies/grid_effects.py tune_configs/supertictactoe-ablation.yaml runs/ablation
+#   rl-c4 tune tune_configs/supertictactoe-ablation.yaml
 preset: supertictactoe-ppo
 minutes: 9
 rounds: 1

@@ -58,6 +58,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
     """A subclass adds `training_step`, `to_checkpoint`, `_restore`, `player` and `strength`."""
 
     settings: TrainingSettings
+    config_class: ClassVar[Any]
     work: ClassVar[str] = "simulations"
     """The counter in which its speed is told."""
 
@@ -65,6 +66,10 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         if not ray.is_initialized() and not os.environ.get("RAY_ADDRESS"):
             start_private_ray()
         super().__init__(*args, **kwargs)
+
+    @classmethod
+    def get_default_config(cls) -> Any:
+        return cls.config_class()
 
     def setup(self, config: TrainingConfig) -> None:
         self.settings = settings = placed(config)

@@ -28,11 +28,14 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
 
     settings_class: ClassVar[type[TrainingSettings]]
     module_class: ClassVar[type] = NetworkModule
+    runner_class: ClassVar[type]
+    default_learner_class: ClassVar[type]
 
     def __init__(self, algo_class: type) -> None:
         AlgorithmConfig.__init__(self, algo_class=algo_class)
         for name, value in self.settings_class.defaults().items():
             setattr(self, name, value)
+        self.env_runner_cls = self.runner_class
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
         self.num_gpus_per_learner = 0
         self.create_local_env_runner = True
@@ -87,6 +90,9 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         observations = gymnasium.spaces.Box(0, 255, (game.observation_size,), np.uint8)
         actions: Any = gymnasium.spaces.Discrete(game.policy_size or game.max_edges)
         return RLModuleSpec(self.module_class, observations, actions)
+
+    def get_default_learner_class(self) -> type:
+        return self.default_learner_class
 
     def module_settings(self) -> dict[str, Any]:
         return dict(self.to_settings().model_dump(include=STRUCTURAL | {"seed", "precision"}))

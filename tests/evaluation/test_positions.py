@@ -77,3 +77,20 @@ def test_pons_positions_give_their_published_baselines(connect4, pons):
     assert list(Counter(positions.sets).values()) == [1000] * 6
     assert (~positions.wrong.any(axis=1)).mean() == pytest.approx(0.45, abs=0.005)
     assert (positions.wrong.sum(axis=1) / choices).mean() == pytest.approx(0.349, abs=0.0005)
+
+
+def test_no_shipped_position_is_one_of_ponss(connect4, pons):
+    ours, his = (set(map(connect4.least_image, read_solved(f).states)) for f in (SHIPPED, pons))
+    assert (len(ours), ours & his) == (4800, set())
+
+
+@pytest.mark.usefixtures("solver")
+def test_ponss_files_become_our_table(pons, tmp_path):
+    from scripts.studies.solved_positions import PONS_SETS, main, read_rows
+
+    rows = [row for number, row in enumerate(read_rows(pons)) if number % 1000 < 2]
+    for file, name in PONS_SETS.items():
+        lines = [f"{moves} {score}\r\n" for kind, moves, score, *_ in rows if kind == name]
+        (tmp_path / file).write_text("".join(lines))
+    main(["pons", str(tmp_path), str(tmp_path / "out.tsv")], standalone_mode=False)
+    assert sorted(read_rows(tmp_path / "out.tsv")) == sorted(rows)

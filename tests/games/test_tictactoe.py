@@ -7,7 +7,7 @@ import pytest
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
 from rl_c4.kernels.randomness import new_streams
-from scripts.studies.expectimax import landings
+from tests.support.expectimax import landings
 
 
 def test_without_slips_the_rules_agree_with_openspiel():

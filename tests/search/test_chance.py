@@ -7,7 +7,7 @@ from rl_c4.search.analysis import analyse
 from rl_c4.search.batch import Search
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.tree import FINISHED
-from scripts.studies.expectimax import move_values
+from tests.support.expectimax import move_values
 from tests.support.predictors import flat, random_states
 
 

@@ -60,7 +60,8 @@ def test_tune_goes_on_through_an_outage_and_loses_nothing(aws, bucket, tmp_path)
     finished = finish(process)
     assert finished.returncode == 0, finished.stderr
     assert "failed" not in finished.stdout
-    assert finished.stdout.index("round 8/8") < finished.stdout.index("can be written again")
+    meanwhile = finished.stdout.partition("Warning: cannot write")[2].partition("written again")[0]
+    assert meanwhile.count("strength") >= 4
     assert len(stored_table(aws, bucket, "pbt/rounds.csv")) == 16
     files = aws.files(bucket)
     for trial in json.loads(files["pbt/experiment.json"])["trials"].values():

@@ -53,7 +53,7 @@ with connected(sys.argv[1]) as cluster:
     )
     print(json.dumps([[table["state"] for table in tables], on_head]))
 """
-# Prints, five times a second, the trials that hold their resources and the nodes that look idle.
+# Prints, five times a second, the trials that hold their resources, idle times, and kept nodes.
 WATCH = """
 import json, sys, time, ray
 from ray.autoscaler.v2.sdk import get_cluster_resource_state
@@ -62,7 +62,8 @@ while True:
     groups = [g for g in ray.util.placement_group_table().values() if g["state"] == "CREATED"]
     nodes = get_cluster_resource_state(ray._raylet.GcsClient(sys.argv[1])).node_states
     idle = [node.idle_duration_ms for node in nodes]
-    print(json.dumps([sum(len(g["bundles"]) > 1 for g in groups), idle]), flush=True)
+    kept = {g["bundles_to_node_id"][0] for g in groups if "memory" in g["bundles"][0]}
+    print(json.dumps([sum(len(g["bundles"]) > 1 for g in groups), idle, len(kept)]), flush=True)
     time.sleep(0.2)
 """
 
@@ -114,8 +115,8 @@ def test_pbt_runs_all_trials_at_once_on_one_gpu_and_keeps_its_workers_between_ro
         watch.kill()
     assert finished.returncode == 0, finished.stderr
     assert "failed" not in finished.stdout
-    assert max(trials for trials, _ in during) == 3
-    assert not any(any(idle) for _, idle in during)
+    assert max(trials for trials, _, _ in during) == 3
+    assert during[-1][1:] == [[0, 0, 0], 3]  # the next test shows what keeping a node does
     assert sum(map(bool, json.loads(seen.read_text().splitlines()[-2])[1])) >= 2  # free at the end
     assert any(row["parent"] not in ("", row["trial"]) for row in table(out / "rounds.csv"))
     users = [path.read_text() for path in (tmp_path / "users").iterdir()]

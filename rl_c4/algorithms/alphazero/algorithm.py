@@ -36,24 +36,19 @@ class AlphaZeroConfig(TrainingConfig):
     """
 
     settings_class: ClassVar[type[AlphaZeroSettings]] = AlphaZeroSettings
+    runner_class = SelfPlayRunner
+    default_learner_class = AlphaZeroLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
 
         super().__init__(algo_class or AlphaZero)
-        self.env_runner_cls = SelfPlayRunner
-
-    def get_default_learner_class(self) -> type:
-        return AlphaZeroLearner
 
 
 class AlphaZero(NetworkAlgorithm):
     """The runners never wait for the learner. The learner waits only to respect `reuse`."""
 
     settings: AlphaZeroSettings
-
-    @classmethod
-    def get_default_config(cls) -> AlphaZeroConfig:
-        return AlphaZeroConfig()
+    config_class = AlphaZeroConfig
 
     def setup(self, config: TrainingConfig) -> None:
         self._version = 0  # of the weights that play; it counts gradient steps, but never goes back

@@ -17,6 +17,7 @@ class DqnConfig(ModelFreeConfig):
     """As in `DqnConfig().training(double=False, replay_capacity=100_000)`."""
 
     settings_class, module_class = DqnSettings, QModule
+    default_learner_class = DqnLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class or Dqn)
@@ -24,16 +25,10 @@ class DqnConfig(ModelFreeConfig):
         self.num_atoms, self.td_error_loss_fn = 1, "huber"
         self.target_network_update_freq = math.inf  # RLlib counts moves, and we gradient steps
 
-    def get_default_learner_class(self) -> type:
-        return DqnLearner
-
 
 class Dqn(ModelFree):
     settings: DqnSettings
-
-    @classmethod
-    def get_default_config(cls) -> DqnConfig:
-        return DqnConfig()
+    config_class = DqnConfig
 
     def _learn(self, steps: Steps) -> None:
         self.replay.add(steps.transitions)

@@ -25,11 +25,8 @@ class Joint(AlphaZero):
     """An iteration of AlphaZero, then one of the selector if it is short of its share of time."""
 
     settings: JointSettings
+    config_class = JointConfig
     _selector_ppo: SelectorPpo | None = None
-
-    @classmethod
-    def get_default_config(cls) -> JointConfig:
-        return JointConfig()
 
     def training_step(self) -> None:
         start = time.monotonic()

@@ -25,9 +25,10 @@ STEPS_PER_UPDATE = 32  # between looks at the clock
 
 
 class ModelFreeConfig(TrainingConfig):
+    runner_class = EpisodeRunner
+
     def __init__(self, algo_class: type) -> None:
         super().__init__(algo_class)
-        self.env_runner_cls = EpisodeRunner
         self.grad_clip_by = "global_norm"
 
 

@@ -11,6 +11,7 @@ class PpoConfig(ModelFreeConfig):
     """As in `PpoConfig().environment("supertictactoe").training(opponent="pool", clip=0.1)`."""
 
     settings_class = PpoSettings
+    default_learner_class = PpoLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class or Ppo)
@@ -22,16 +23,10 @@ class PpoConfig(ModelFreeConfig):
     def clip_param(self) -> float:
         return float(self.clip)
 
-    def get_default_learner_class(self) -> type:
-        return PpoLearner
-
 
 class Ppo(PolicyGradient):
     settings: PpoSettings
-
-    @classmethod
-    def get_default_config(cls) -> PpoConfig:
-        return PpoConfig()
+    config_class = PpoConfig
 
     def _learn(self, steps: Steps) -> None:
         self._make_passes(steps, self.settings.epochs)

@@ -11,20 +11,15 @@ class ReinforceConfig(ModelFreeConfig):
     """As in `ReinforceConfig().training(entropy_coeff=0.05)`."""
 
     settings_class = ReinforceSettings
+    default_learner_class = ReinforceLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class or Reinforce)
 
-    def get_default_learner_class(self) -> type:
-        return ReinforceLearner
-
 
 class Reinforce(PolicyGradient):
     settings: ReinforceSettings
-
-    @classmethod
-    def get_default_config(cls) -> ReinforceConfig:
-        return ReinforceConfig()
+    config_class = ReinforceConfig
 
     def _learn(self, steps: Steps) -> None:
         self._make_passes(steps, 1)

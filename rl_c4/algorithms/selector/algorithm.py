@@ -32,11 +32,12 @@ class SelectorConfig(TrainingConfig):
     """As in `SelectorConfig().training(base="runs/a", selector={"kind": "attention"})`."""
 
     settings_class = SelectorSettings
+    runner_class = StepRunner
+    default_learner_class = SelectorLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
 
         super().__init__(algo_class or SelectorPpo)
-        self.env_runner_cls = StepRunner
         self.game = self.network = None  # they are the base's
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
@@ -45,19 +46,13 @@ class SelectorConfig(TrainingConfig):
         rows = gymnasium.spaces.Box(-np.inf, np.inf, (inputs.row_size(game),), np.float32)
         return RLModuleSpec(SelectorModule, rows, gymnasium.spaces.Discrete(inputs.slots(game)))
 
-    def get_default_learner_class(self) -> type:
-        return SelectorLearner
-
 
 class SelectorPpo(TrainingAlgorithm):
     """Learns which edges a search with a frozen network should follow, and what it should play."""
 
     settings: SelectorSettings
+    config_class = SelectorConfig
     _judged: int  # the roots behind the mean regrets
-
-    @classmethod
-    def get_default_config(cls) -> SelectorConfig:
-        return SelectorConfig()
 
     def setup(self, config: TrainingConfig) -> None:
         self._base_version = self._attempt = 0
