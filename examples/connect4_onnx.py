@@ -3,7 +3,7 @@
     rl-c4 export default
     python examples/connect4_onnx.py default.onnx 4453
 
-The two encoders spell out the inputs that docs/onnx.md lists. A cell is (column, row), counted
+The two encoders spell out the inputs that docs/reference.md lists. A cell is (column, row), counted
 from the bottom left.
 """
 

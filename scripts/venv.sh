@@ -34,11 +34,13 @@ install_into_venv() {
     "$python" -m venv --clear "$venv" >&2 || return 1
     echo "$root" >"$venv/.made-for"
   fi
+  local lock=()
+  if [ -f "$root/requirements.lock" ]; then lock=(--constraint "$root/requirements.lock"); fi
   echo "rl-c4: installing into $venv, which takes a few minutes the first time" >&2
   # The tested torch goes in first; a torch that the user put there, say for CUDA, is kept.
   {
     { "$venv/bin/python" -m pip show --quiet torch || "${pip[@]}" torch==2.13.0; } &&
-      "${pip[@]}" --editable "$root${extras:+[$extras]}"
+      "${pip[@]}" ${lock[@]+"${lock[@]}"} --editable "$root${extras:+[$extras]}"
   } >"$venv/install.log" 2>&1 || {
     tail -n 5 "$venv/install.log" >&2
     echo "rl-c4: the installation failed; see $venv/install.log" >&2
@@ -48,7 +50,7 @@ install_into_venv() {
 
 refresh_venv() {
   local extras="${1:-}" stamp="$venv/.installed-${1:-base}" wanted
-  wanted="$root $(cksum <"$root/pyproject.toml")"
+  wanted="$root $({ cat "$root/pyproject.toml" "$root/requirements.lock" 2>/dev/null || true; } | cksum)"
   is_fresh() { [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; }
   is_fresh && return
   check_platform || return 1

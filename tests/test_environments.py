@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import gymnasium
 import numpy as np
 import pytest
@@ -10,6 +7,7 @@ from pettingzoo.test import api_test, seed_test
 from rl_c4.environments.turns import TurnsEnv
 from rl_c4.environments.versus import VersusEnv
 from rl_c4.errors import InputError
+from tests.support.docs import examples
 from tests.support.race import make_race
 
 GAMES = ["connect4", "tictactoe,success=0.8", "supertictactoe,weighting=true", "race"]
@@ -63,7 +61,6 @@ def test_bad_arguments_are_named():
 @pytest.mark.usefixtures("private_ray")
 def test_rllibs_stock_ppo_learns_in_the_documented_example(monkeypatch, tmp_path):
     monkeypatch.setattr("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(tmp_path))
-    monkeypatch.setattr("rl_c4.training.private_ray.start_private_ray", lambda: None)  # it runs
-    page = (Path(__file__).parents[1] / "docs/environments.md").read_text()
-    exec(re.findall(r"```python\n(.*?)```", page, re.S)[-1], names := {})
+    monkeypatch.setattr("rl_c4.cluster.private_ray.start_private_ray", lambda: None)  # it runs
+    exec(examples("python", "Gymnasium")[0], names := {})
     assert names["returns"][-1] > names["returns"][0] + 0.3

@@ -12,7 +12,7 @@ from rl_c4.settings import Settings
 Resources = Mapping[str, float]  # by Ray's names: "CPU", "GPU"
 
 PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
-# More would only wait: docs/cluster.md has the measurements.
+# More would only wait: see "How far it scales" in docs/cluster.md.
 RUNNERS_PER_CPU_LEARNER = 8
 RUNNERS_PER_INFERENCE_ACTOR = 8
 SHARED_LEARNER_GPUS = 0.75  # where several learners leave no whole GPU for inference

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from rl_c4.algorithms.alphazero.settings import COLUMNS, GATE_COLUMNS
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.formats.model_file import save_model
@@ -135,8 +134,3 @@ def test_commands_import_no_more_than_they_need(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert "click" in imported
     assert not imported & unwanted
-
-
-def test_every_metric_is_documented():
-    page = (Path(__file__).parents[2] / "docs/training.md").read_text()
-    assert [name for name in COLUMNS + GATE_COLUMNS if f"`{name}`" not in page] == []

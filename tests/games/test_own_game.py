@@ -80,7 +80,7 @@ def test_a_game_that_repeats_ends_at_its_move_cap():
 
 
 def test_the_example_of_the_guide_conforms_and_learns(tmp_path):
-    guide = (ROOT / "docs" / "own-game.md").read_text()
+    guide = (ROOT / "docs/extending.md").read_text().split("## Your own rule")[0]
     for excerpt in re.findall(r"```python\n(.*?)```", guide, re.S):
         assert excerpt in EXAMPLE.read_text()
     assert "kept every promise" in run("check-game", f"{EXAMPLE},players=3", "--games=5").stdout

@@ -1,7 +1,5 @@
 import json
 import pickle
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.loop import LocalService, SelfPlay
 from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from tests.support import mctx_gumbel
+from tests.support.docs import examples
 from tests.support.predictors import arbitrary, flat, random_states
 
 
@@ -65,10 +64,7 @@ def test_random_rollouts_average_to_the_known_value_of_random_play():
 
 
 def test_the_rule_in_the_docs_is_puct_without_its_square_root(connect4, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/search.md").read_text()
-    (file := tmp_path / "mine.py").write_text(
-        re.findall(r"```python\n(.*?)```", page, re.S)[0], "utf-16"
-    )
+    (file := tmp_path / "mine.py").write_text(examples("extending", "Your own rule")[0], "utf-16")
     rule = find_rule(str(file))
     file.unlink()
     states, settings = random_states(connect4, 20, range(20)), SearchSettings(sims=60, tau=0, c=4)

@@ -44,7 +44,9 @@ def prepare_head(home, tools):
     venv = home / "rl-c4/.venv"
     for name in ("python", "ray", "rl-c4"):
         program(venv / "bin" / name, BIN / name)
-    checksum = subprocess.check_output("cksum <pyproject.toml", shell=True, cwd=ROOT, text=True)
+    checksum = subprocess.check_output(
+        "cat pyproject.toml *.lock | cksum", shell=True, cwd=ROOT, text=True
+    )
     (venv / ".installed-aws").write_text(f"{venv.parent} {checksum}")
     (home / ".bashrc").write_text(f"export PATH={tools}:{venv}/bin:$PATH\n")
     program(tools / "ssh", f"{sys.executable} -I {Path(__file__).with_name('pretend_ssh.py')}")

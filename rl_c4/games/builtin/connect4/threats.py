@@ -1,4 +1,4 @@
-"""The best inputs: what each side still needs for a four. docs/onnx.md lists every feature.
+"""The best inputs: what each side still needs for a four. docs/reference.md lists every feature.
 
 A threat is an empty cell that would complete four. A full board gives the odd rows to the first
 player and the even rows to the second, so the sides are told apart by seat and not by turn. Lines
