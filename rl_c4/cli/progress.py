@@ -61,7 +61,7 @@ class Progress:
         seconds = last["elapsed_seconds"] - first["elapsed_seconds"]
         work = "simulations" if "simulations" in last else "positions"
         speed = last[f"{work}_per_second"]
-        if seconds > 0:  # runners deliver in bursts, so one iteration's figure jumps about
+        if seconds > 0:  # runners deliver in bursts, so one iteration's speed jumps about
             speed = (last[work] - first[work]) / seconds
         total = min(last["elapsed_seconds"] / last["budget_used"], self._budget_seconds)
         left = total - last["elapsed_seconds"] - (time.monotonic() - self._updated)

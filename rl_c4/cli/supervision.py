@@ -30,7 +30,7 @@ def leave_unfinished(as_json: bool) -> NoReturn:
 def supervised(
     storage: Storage, use_wandb: bool, as_json: bool
 ) -> Iterator[tuple[Screen, Wandb | None]]:
-    """Yields the only way to the screen, and W&B if it is wanted."""
+    """Sends all output to `ray.log`. Yields the screen, and W&B if it is wanted."""
     with noise_to(storage.local / LOG_NAME, sys.stderr if as_json else sys.stdout) as stream:
         screen, wandb, usual = Screen(stream), None, storage.tell
         storage.tell = screen.tell

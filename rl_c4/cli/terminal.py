@@ -1,4 +1,4 @@
-"""Words for the user, and keeping Ray's words off the screen."""
+"""Prints for the user, and keeps Ray's output off the screen."""
 
 import contextlib
 import os
@@ -30,7 +30,7 @@ def suggest(command: str, location: str, *arguments: str) -> None:
 
 @contextlib.contextmanager
 def noise_to(log: Path, keep: TextIO) -> Iterator[TextIO]:
-    """Sends all that this process and its children print to `log`. Yields the way to `keep`."""
+    """Sends this process's and its children's output to `log`. Yields a stream to `keep`."""
     streams = (sys.stdout, sys.stderr)
     with contextlib.ExitStack() as stack:
         screen = stack.enter_context(

@@ -20,7 +20,7 @@ HELP = "Type a move, or: hint, undo, level 1 to 6, swap (sides), new, quit"
 
 
 def painted(position: Position, seat: int = 0) -> str:
-    """In colour. Where there are no coordinates, an empty cell shows the move that takes it."""
+    """Draws the board in colour. Without coordinates, an empty cell shows the move to take it."""
     board = position.board()
     if not board:
         return position.game.draw(position.state)
@@ -47,7 +47,7 @@ class TerminalGame:
         self.seat, self.position = seat, start
 
     def run(self) -> None:
-        """Until `quit` or the end of the input."""
+        """Plays until `quit` or the end of the input."""
         if sys.stdin and sys.stdin.isatty():
             with contextlib.suppress(ImportError):
                 import readline  # noqa: F401  (it gives `input` its line editing)
@@ -78,8 +78,8 @@ class TerminalGame:
             case ["?" | "help"]:
                 say(f"{HELP}. {self.position.game.help}".strip())
             case ["h" | "hint"]:
-                thought = think(batched_policy := self._adviser(), self.position)
-                click.echo(thought if batched_policy.knows_values else f"play {thought.move}")
+                thought = think(player := self._hint_player(), self.position)
+                click.echo(thought if player.knows_values else f"play {thought.move}")
             case ["u" | "undo"]:
                 position = self.position.undo()
                 while position.mover != self.seat:
@@ -99,8 +99,8 @@ class TerminalGame:
     def _new_game(self) -> Position:
         return Position(game=self.position.game, seed=self.position.seed + 1)
 
-    def _adviser(self) -> Player:
-        """The opponent at full strength, if it has any."""
+    def _hint_player(self) -> Player:
+        """Returns the opponent at full strength, or the usual one if it cannot value positions."""
         if isinstance(self.player, SearchPlayer):
             return self.player.changed(sims=max(600, self.player.settings.sims), temperature=0)
         if self.player.knows_values:

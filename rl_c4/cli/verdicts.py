@@ -1,4 +1,4 @@
-"""How `rl-c4 train` ends: it measures what was learned, in the time that is left for that."""
+"""The closing test of `rl-c4 train`: it measures what was learned, in the time reserved."""
 
 import time
 from collections.abc import Callable
@@ -30,7 +30,7 @@ Verdict = dict[str, Any]  # what `--json` prints
 
 
 class ClosingTest(NamedTuple):
-    seconds: float  # that it would like
+    seconds: float  # the time that it asks for
     run: Callable[[Any, RunFolder, float], Verdict]
     tell: Callable[[Any, RunFolder, Verdict], None]
 
@@ -44,7 +44,7 @@ def closing_test_for(settings: TrainingSettings) -> ClosingTest:
 
 
 def _count_errors(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
-    """The solver error without and with search. A slow network is judged on a random sample."""
+    """The solver error without and with search. A slow network is tested on a random sample."""
     network = load_model(folder.model)
     positions = shipped_positions(network.game)
     assert positions is not None
@@ -76,7 +76,7 @@ def _tell_errors(settings: TrainingSettings, folder: RunFolder, verdict: Verdict
 
 
 def _play_baselines(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
-    """From the start of the game. A slow network plays fewer games.
+    """Plays the baselines from the start of the game. A slow network plays fewer games.
 
     AlphaZero searches as it did in training: its network leaves the last moves to the proofs.
     """
@@ -106,7 +106,7 @@ def _tell_wins(settings: TrainingSettings, folder: RunFolder, verdict: Verdict) 
 
 
 def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) -> Verdict:
-    """A slow selector plays fewer games."""
+    """Plays the selector against PUCT on held-out openings. A slow one plays fewer games."""
     network, selector = load_model(folder.model), load_selector(folder.path)
     game, (c, fpu, _) = network.game, selector.constants.tolist()
     search = settings.search.model_dump() | settings.model_dump(include={"device", "precision"})

@@ -12,7 +12,7 @@ def _is_connected() -> bool:
 
 
 def share() -> None:
-    """Offers all that this process has read. Call it before any actor needs the game."""
+    """Puts the game files read so far in Ray's store. Call it before an actor needs the game."""
     for key, text in user_files.TEXTS.items() if _is_connected() else ():
         ray_internals.job_store_put(key, text.encode())
 
@@ -24,6 +24,6 @@ def _fetch(key: str) -> str | None:
 
 
 def listen() -> None:
-    """From now on, a worker takes the offered files in place of its own host's."""
+    """From now on, a worker reads the shared files in place of its own host's."""
     if _fetch not in user_files.RELAYS:
         user_files.RELAYS.append(_fetch)

@@ -25,13 +25,13 @@ class Node(NamedTuple):
 
 class Cluster(NamedTuple):
     nodes: list[Node]
-    """All that are up or that an autoscaler may start."""
+    """The nodes that are up, or that an autoscaler may start."""
     driver_has_gpu: bool = False
     """Whether the process that runs the command can compute on a GPU."""
     unusable_gpus: bool = False
     """Whether Ray counts GPUs that torch cannot use. `nodes` leaves them out."""
     remark: str = ""
-    """What had to be assumed."""
+    """A note for the user on what had to be assumed about the nodes."""
 
     @property
     def resources(self) -> dict[str, float]:
@@ -53,7 +53,7 @@ def local_cores() -> int:
 
 
 def local_gpus() -> int:
-    """Those that torch can use through CUDA. Ray would also count Apple's."""
+    """Counts the GPUs that torch can use through CUDA. Ray would also count Apple's."""
     return torch.cuda.device_count() if torch.cuda.is_available() else 0
 
 

@@ -22,7 +22,7 @@ class RemoteInference(Settings):
     actors: int = Field(default=1, ge=1, le=1000)
     """Inference actors. The runners are dealt out among them."""
     cpus: float = Field(default=1, ge=0, le=1000)
-    """CPUs for each."""
+    """CPUs for each inference actor."""
     gpus: float | None = Field(default=None, ge=0, le=1)
     """The share of a GPU for each. By default they share half of one, if there is one."""
     max_batch: int = Field(default=8192, ge=1, le=2**20)
@@ -35,11 +35,11 @@ class Placement(Settings):
     num_env_runners: int | None = Field(default=None, ge=0, le=10_000)
     """Self-play actors; by default it depends on the cores. With 0 the main process plays."""
     num_envs_per_env_runner: int = Field(default=512, ge=1, le=65_536)
-    """Games that each of them plays at once."""
+    """Games that each runner plays at once."""
     num_cpus_per_env_runner: float = Field(default=1, ge=0, le=1000)
-    """CPUs reserved for each."""
+    """CPUs reserved for each runner."""
     num_gpus_per_env_runner: float = Field(default=0, ge=0, le=1)
-    """The share of a GPU for each, for local inference."""
+    """The share of a GPU for each runner, for local inference."""
     num_learners: int = Field(default=0, ge=0, le=1000)
     """Learner actors, which average their gradients. With 0 the main process learns."""
     num_cpus_per_learner: float = Field(default=1, ge=0, le=1000)
@@ -95,7 +95,7 @@ class Placement(Settings):
         )
 
     def _playing_cpus(self, cpus: float) -> int:
-        """Of those that the runners share with the learner."""
+        """Returns how many of the `cpus` that runners share with the learner go to the runners."""
         return math.ceil(PLAYING_SHARE * cpus)
 
     def actors(self) -> dict[str, list[Resources]]:

@@ -28,11 +28,11 @@ class Seat(NamedTuple):
 class Plan(NamedTuple):
     cluster: Cluster
     settings: Placement
-    """With every choice of placement made."""
+    """The settings, with every automatic choice of placement resolved."""
     at_once: int
-    """Runs, or trials."""
+    """The number of runs or trials that fit at once."""
     seats: list[Seat]
-    """Of all those runs. Ray makes the real choice, which may differ among nodes that suit."""
+    """A seat for every actor of those runs. Ray may choose other nodes that suit as well."""
     blocked: str | None
     """Why not even one run fits."""
 
@@ -65,7 +65,7 @@ class Plan(NamedTuple):
 
 
 def plan_run(settings: Placement, cluster: Cluster) -> Plan:
-    """For `rl-c4 train`, whose main process is the driver and reserves nothing."""
+    """Plans `rl-c4 train`, whose main process is the driver and reserves nothing."""
     if refused := _without_gpus(settings, cluster):
         return refused
     placed = settings.placed(cluster.resources)
@@ -75,7 +75,7 @@ def plan_run(settings: Placement, cluster: Cluster) -> Plan:
 
 
 def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
-    """For `rl-c4 tune`. What the settings leave open is sized for `wanted` trials at once."""
+    """Plans `rl-c4 tune`. What the settings leave open is sized for `wanted` trials at once."""
     if refused := _without_gpus(settings, cluster):
         return refused
     share = {name: amount / wanted for name, amount in cluster.resources.items()}
@@ -113,7 +113,7 @@ def _seated(settings: Placement, actors: Actors, cluster: Cluster, most: int) ->
     """Seats up to `most` runs: GPU actors first, and the others away from GPUs if they can be."""
     nodes = sorted(cluster.nodes, key=lambda node: node.gpus)
     cpus = [node.cpus for node in nodes]
-    # Ray never makes one share out of what is left of two GPUs. The zero suits those who need none.
+    # A fractional GPU must fit on one device. The 0.0 entry serves actors that need no GPU.
     gpus = [[0.0] + [1.0] * math.floor(node.gpus) for node in nodes]
 
     def take(need: Resources) -> Node | None:

@@ -47,7 +47,7 @@ def starting_privately() -> Iterator[None]:
 
 
 def raylet_pid() -> int:
-    """Of the Ray that this process started. Its children must be ended after a `kill -9`."""
+    """Returns the pid of our own raylet, whose children must be ended after a `kill -9`."""
     from ray._private import ray_constants, worker
 
     [raylet] = worker._global_node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
@@ -84,7 +84,7 @@ def _job_namespace() -> str:
 
 
 def is_worker() -> bool:
-    """Not the driver. The runtime context has no public way to ask that outside a task."""
+    """Tells a worker from the driver. Outside a task, Ray has no public way to ask that."""
     import ray
 
     return bool(ray.get_runtime_context().worker.mode == ray.WORKER_MODE)
@@ -172,5 +172,5 @@ def add_asha_result(scheduler: Any, trial: str, time: int, score: float) -> None
 
 
 def latest_checkpoint(trial: Any) -> Any:
-    """With the metrics that it was saved at. The public `trial.checkpoint` lacks them."""
+    """Returns a trial's newest checkpoint with its metrics, which `trial.checkpoint` lacks."""
     return trial.run_metadata.checkpoint_manager.latest_checkpoint_result

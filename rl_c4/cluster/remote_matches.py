@@ -16,13 +16,13 @@ game_files.listen()
 
 
 def _play_games(*match: Any) -> Games:
-    """A worker imports this module, and so listens, before it unpickles the players' game."""
+    """Defined here so that a worker runs `game_files.listen` before it unpickles the game."""
     return play_games(*match)
 
 
 @contextlib.contextmanager
 def ray_match_player(address: str | None) -> Iterator[MatchPlayer]:
-    """One for each CPU of the cluster at `address`, or of this machine."""
+    """Yields a match player with a task for each CPU of the cluster, or of this machine."""
     with connected(address) as cluster:
         task = ray.remote(num_cpus=1)(_play_games)
         game_files.share()

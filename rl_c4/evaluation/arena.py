@@ -26,7 +26,7 @@ class Job(NamedTuple):
 
 
 class MatchPlayer(NamedTuple):
-    """Where games are played."""
+    """Plays the jobs of a match, in this process or on Ray, `at_once` at a time."""
 
     at_once: int
     play: Callable[[Sequence[Player], list[Job]], Iterator[Games]]  # in the order of the jobs
@@ -71,7 +71,7 @@ class Arena:
                 starts = range(first, last, size)
                 jobs += [Job(pair, self.openings[n : min(n + size, last)]) for n in starts]
             for (pair, _), games in zip(jobs, match_player.play(self.players, jobs), strict=True):
-                if not self._decided(pair):  # so the verdict does not depend on the referees
+                if not self._decided(pair):  # so every match player gives the same verdict
                     known = [self.games[pair]] if pair in self.games else []
                     self.games[pair] = join_rows([*known, games])
                 done = [goal if self._decided(p) else self._used(p) for p in self.pairs]
@@ -86,7 +86,7 @@ class Arena:
         return self.sprt.verdict(self.scores(pair)) != "undecided"
 
     def scores(self, pair: Pair) -> Scores:
-        """[opening]. Where the same games keep coming up, each counts once."""
+        """Returns the scores as [opening]. If many games are repeats, each counts only once."""
         scores, firsts = self.games[pair].scores.mean(axis=1), self.games[pair].first_occurrences()
         return scores[firsts] if len(firsts) < COLLAPSED_SHARE * len(scores) else scores
 

@@ -24,7 +24,7 @@ def warm_up(player: Player, opening: Opening) -> None:
 
 def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[float, float]:
     """Milliseconds a move in games against itself, and their seconds in all."""
-    a, b = (player.changed(cache=player.settings.cache) for _ in range(2))  # each an empty one
+    a, b = (player.changed(cache=player.settings.cache) for _ in range(2))  # with empty caches
     games = play_games(a, b, openings[:TRIAL_OPENINGS])
     return 1000 * games.seconds.sum() / games.turns.sum(), games.seconds.sum()
 

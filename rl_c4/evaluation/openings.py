@@ -14,7 +14,7 @@ from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player
 from rl_c4.players.player import Player, Streams
 
-# It needs no network, so a seed gives the same openings whoever plays.
+# This player picks even openings. It has no network, so they do not depend on who plays them.
 DEFAULT_JUDGE = "rollout,sims=256,proofs=true"
 CANDIDATES = 2  # for each opening that is kept
 PATIENCE = 2000  # random openings in a row that were all seen before
@@ -50,7 +50,7 @@ def balanced_openings(
     judge: Player | None = None,
     allowed: Callable[[Int64Array], bool] = lambda state: True,
 ) -> list[Opening]:
-    """Up to `count`, in random order; fewer if the game has no more.
+    """Returns up to `count` openings, in random order; fewer if the game has no more.
 
     Each has 1 to `most_moves` random moves, and none is another's mirror image. They are the half
     of all candidates that `judge` finds most even, and none that it proves won or lost.
@@ -150,7 +150,7 @@ def choose_openings(
     openings: Path | None = None,
     judge: str | None = None,
 ) -> list[Opening]:
-    """Enough for `games`. If that is left open, there may be too few for `default_games`."""
+    """Returns openings for `games` games or, if that is None, for up to `default_games`."""
     each = games_per_opening(game)
     count = openings_needed(game, games) if games else default_games // each
     if openings:

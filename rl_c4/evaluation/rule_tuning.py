@@ -33,23 +33,23 @@ def maximise(
     tried: list[int] = []
     results: list[tuple[float, float]] = []
 
-    def believed() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def posterior() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         scores, variances = np.transpose(results)
         distances = ((grid[:, None] - grid[tried]) ** 2).sum(axis=-1)
         across = SIGNAL**2 * np.exp(-distances / (2 * LENGTH_SCALE**2))
         weights = np.linalg.solve(across[tried] + variances.mean() * np.eye(len(tried)), across.T).T
-        doubt = np.sqrt((SIGNAL**2 - (weights * across).sum(axis=1)).clip(0))
-        return weights @ (scores - scores.mean()), doubt
+        deviation = np.sqrt((SIGNAL**2 - (weights * across).sum(axis=1)).clip(0))
+        return weights @ (scores - scores.mean()), deviation
 
     for trial in range(trials):
         if trial < max(2, trials // 3):  # the grid's first points are evenly spread
             tried.append(trial)
         else:
-            mean, doubt = believed()
-            tried.append(int((mean + OPTIMISM * doubt).argmax()))
+            mean, deviation = posterior()
+            tried.append(int((mean + OPTIMISM * deviation).argmax()))
         results.append(measure(grid[tried[-1]], trial))
-    mean, doubt = believed()
-    return grid[(mean - doubt / 2).argmax()]
+    mean, deviation = posterior()
+    return grid[(mean - deviation / 2).argmax()]
 
 
 def constants_at(point: Points, spans: Mapping[str, Span], player: SearchPlayer) -> dict[str, Any]:

@@ -13,7 +13,7 @@ Z_95 = 1.959964
 
 
 def wilson_interval(errors: int, count: int) -> tuple[float, float]:
-    """The 95% interval of a rate. Unlike the normal one, it is honest near zero."""
+    """The 95% interval of a rate. Unlike the normal one, it is accurate near zero."""
     centre = errors + Z_95**2 / 2
     reach = Z_95 * math.sqrt(errors * (count - errors) / count + Z_95**2 / 4)
     return max(0.0, (centre - reach) / (count + Z_95**2)), min(

@@ -20,7 +20,7 @@ SLICE = 250
 def self_play_speed(
     inference: Inference,
     search: SearchSettings,
-    recipe: SelfPlaySettings,
+    settings: SelfPlaySettings,
     games: int,
     seconds: float,
 ) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def self_play_speed(
     service = LocalService(timed)
     game, streams = inference.game, new_streams(games, 0)
     rule = load_rule(search.rule, game)
-    self_play = SelfPlay(game, service, search, recipe, streams, rule)
+    self_play = SelfPlay(game, service, search, settings, streams, rule)
 
     def play_for(seconds: float) -> float:
         start, positions = time.perf_counter(), FRAGMENT_POSITIONS

@@ -23,7 +23,7 @@ LEVELS = {
 
 
 def at_level(player: Player, number: int | None) -> Player:
-    """Without a level it is as it was named. Only a player that searches has levels."""
+    """Returns `player` at that level; unchanged if there is none, or if it does not search."""
     if number is None or not isinstance(player, SearchPlayer):
         return player
     level = LEVELS[number]

@@ -27,7 +27,7 @@ class Position:
 
     @property
     def moves(self) -> list[str]:
-        """Those played since `start`."""
+        """The moves played since `start`."""
         return list(map(self.game.name_of, self.states(), self._line[-1].moves))
 
     @property
@@ -77,7 +77,7 @@ class Position:
         return self._line[0].seed
 
     def states(self) -> list[Int64Array]:
-        """From `start` to this one."""
+        """Returns every state from `start` to the current one."""
         return [step.state for step in self._line]
 
     def board(self) -> Board | None:
@@ -92,7 +92,7 @@ class Position:
         return list(zip(rows.tolist(), columns.tolist(), strict=True))
 
     def _public_move(self) -> str:
-        """The last. In a game with secrets, a move that leaves the board alone may name some."""
+        """Names the last move, masked if it left the board alone and so may reveal a secret."""
         name = self.game.name_of(self._line[-2].state, self._line[-1].moves[-1])
         is_secret = self.game.conceal and self.game.board and not self.newest_cells()
         return re.sub(r"[\w?]", "*", name) if is_secret else name
@@ -136,6 +136,6 @@ class Position:
         return board_picture(board, self.caption(board), self.newest_cells()) if board else None
 
     def caption(self, board: Board) -> str:
-        """Under its picture, which is from the mover's side."""
+        """Returns the text under the board's picture, which is from the mover's side."""
         parts = [self.status(), board.caption, *board.secrets[self.mover : self.mover + 1]]
         return "; ".join(filter(None, parts))

@@ -107,7 +107,7 @@ def summaries(game: Game, states: Sequence[Int64Array], analysis: Analysis) -> I
 
 
 def think(player: Player, position: Position) -> Thought:
-    """Its random choices follow the position's seed."""
+    """Analyses a position. The player's random choices follow the position's seed."""
     game, trees = position.game, list[tuple[Records, Records, Int64Array]]()
     if not game.is_same_game(player.game):
         raise InputError(f"the player plays {player.game}, not {game}")

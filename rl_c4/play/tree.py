@@ -37,7 +37,7 @@ def _child(nodes: Records, edge: Record) -> int:
 
 
 def principal_line(nodes: Records, edges: Records, first: int) -> list[int]:
-    """Edges: the most visited, or those of a proof. It ends where chance has a say."""
+    """Returns the edges of the most visited or proven line, up to the first chance move."""
     line = [first]
     while not edges[line[-1]]["chance"] and (child := _child(nodes, edges[line[-1]])) != NONE:
         node = nodes[child]
@@ -83,8 +83,8 @@ def busiest_branches(
     while waiting and len(branches) < MOST_BRANCHES:
         _, index, parent, mover = heapq.heappop(waiting)
         edge = edges[index]
-        figures = edge["visits"], edge["prior"], edge["value"][mover], edge["proven"]
-        visits, prior, q, proven = (figure.item() for figure in figures)
+        fields = edge["visits"], edge["prior"], edge["value"][mover], edge["proven"]
+        visits, prior, q, proven = (field.item() for field in fields)
         branches.append(Branch(parent, name(index), mover, visits, prior, q, proven, index in line))
         if (child := _child(nodes, edge)) != NONE:
             offer(nodes[child], len(branches) - 1)

@@ -47,7 +47,7 @@ class Measurements:
         return (time.perf_counter() - start) / len(states)
 
     def solver_errors(self) -> pd.DataFrame | None:
-        """On as many solved positions as time allows, the same for all."""
+        """Measures each model's error on the same solved positions, as many as time allows."""
         if (solved := shipped_positions(self.game)) is None:
             return None
         count = int(ERROR_SHARE * self._seconds / len(self._players) / self._move_seconds)

@@ -77,7 +77,7 @@ def write_report(
 
 
 def _remove_old_charts(out: Path) -> None:
-    """Only those that the page there names."""
+    """Deletes the chart files that the existing report names, and no others."""
     if (out / PAGE_NAME).exists():
         old = (out / PAGE_NAME).read_text("utf-8", errors="replace")
         for name in re.findall(r'<figure [^>]*id="(\w+)"', old):

@@ -20,7 +20,7 @@ _PLACES = ["at the root", "below it"]
 
 
 def recorded_steps(network: Network, selector: Selector) -> Records:
-    """Of some games that it plays against itself, at the budget that it trained with."""
+    """Records the selector's steps in self-play, at the simulations that it trained with."""
     game, rule = network.game, selector.rule(network.game)
     assert rule.selector
     sims, size = max(2, int(rule.selector.budget)), rule.selector.inputs.row_size(game)

@@ -43,7 +43,7 @@ class RunHistory(NamedTuple):
 
     @property
     def trains_network(self) -> bool:
-        """A selector's run only holds a copy of its base."""
+        """False for a selector's run, which only holds a frozen copy of its base."""
         return self.selector is None or "policy_loss" in self.progress
 
 
@@ -54,7 +54,7 @@ class Population(NamedTuple):
 
 
 def read_folders(folders: Sequence[Path]) -> tuple[list[RunHistory], list[Population]]:
-    """An experiment's winner counts as a run."""
+    """Reads the runs and experiments in `folders`. An experiment's winner counts as a run."""
     runs, populations = [], []
     for folder, name in _named(folders).items():
         if (folder / record.NAME).is_file():
@@ -73,7 +73,7 @@ def read_folders(folders: Sequence[Path]) -> tuple[list[RunHistory], list[Popula
 
 
 def _named(folders: Sequence[Path]) -> dict[Path, str]:
-    """Each once, by its last name unless two share that."""
+    """Names each distinct folder by its last part, or by its path if two share that part."""
     distinct = list({folder.resolve(): folder for folder in folders}.items())
     names = [full.name for full, _ in distinct]
     return {f: full.name if names.count(full.name) == 1 else str(f) for full, f in distinct}

@@ -49,7 +49,7 @@ class RunFolder:
         self.checkpoint = path / "checkpoints" / "latest.safetensors"
         self.tensorboard = path / "tensorboard"
         self.preset: str | None = None
-        """The one that the run began with, which `config.yaml` records."""
+        """The preset that the run began with, which `config.yaml` records."""
 
     @property
     def player_files(self) -> list[Path]:
@@ -94,7 +94,7 @@ class RunFolder:
             raise OSError(error.errno, error.strerror, str(self.progress)) from error
 
     def save(self, checkpoint: Checkpoint, keep: bool = False) -> None:
-        """With `keep`, its model also stays for good, unless it is the last one kept."""
+        """Saves the checkpoint. `keep` also archives its model, unless that is archived already."""
         self.checkpoint.parent.mkdir(exist_ok=True)
         checkpoint.write(self.checkpoint)
         checkpoint.write_players(self.path)
@@ -104,7 +104,7 @@ class RunFolder:
         self.storage.push()
 
     def _rows_up_to(self, iteration: int) -> list[list[str]]:
-        """Later rows tell of work that was lost, and the very last one may be torn."""
+        """Reads the progress rows up to `iteration`. Later ones are lost work, or half written."""
         if not self.progress.exists():
             return []
         header, rows = read_table(self.progress)

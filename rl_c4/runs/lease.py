@@ -25,7 +25,7 @@ class Lease:
         self._renewed = -math.inf
 
     def _read(self) -> dict[str, Any] | None:
-        """None if there is none, or it is torn."""
+        """Returns the stored lease, or None if it is missing or half written."""
         if not self._remote.info(NAME).is_file:
             return None
         with self._remote.system.open_input_stream(self._remote.path(NAME)) as stream:
@@ -46,7 +46,7 @@ class Lease:
         return lease["holder"] if lease else None
 
     def acquire(self, holder: str) -> None:
-        """Also shows that the URI can be written."""
+        """Takes the lease, or raises `InputError`. This also checks that the URI is writable."""
         lease = self._read()
         if not lease or lease["holder"] == holder or time.time() - lease["time"] > EXPIRY_SECONDS:
             self._ours = holder

@@ -53,7 +53,7 @@ def default_settings() -> AlphaZeroSettings:
 
 
 def _for_game(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Options for one game say nothing of another."""
+    """Drops `game_options` if `changes` name another game, to which they would not apply."""
     is_same_game = changes.get("game", values.get("game")) == values.get("game")
     return values if is_same_game else values | {"game_options": {}}
 
@@ -62,7 +62,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
     """The settings for a run in `folder`. This also tells the folder which preset to record.
 
     With no `source`, or the preset that it began with, an existing run keeps its stored settings,
-    even if a release has changed that preset. Otherwise it only fills in its budget and placement.
+    even if a release has changed that preset. Otherwise only its budget and placement are reused.
     """
     values, stored = read_source(source, changes), folder.stored_settings()
     preset, recorded = preset_of(source, changes), stored.pop("preset", None) if stored else None

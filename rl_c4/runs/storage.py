@@ -27,7 +27,7 @@ class Storage:
         self.local = local
         self.name = str(local)
         self.tell: Callable[[str], None] = lambda text: print(printable(text), file=sys.stderr)
-        """Gets news of an outage, from another thread."""
+        """Shows the user a message about an outage. It is called from another thread."""
 
     def push(self) -> None:
         """Starts to store what has been written to `local`. It does not wait."""
@@ -74,7 +74,7 @@ class _Mirrored(Storage):
             self.download(list(self._remote.sizes(folder)))
 
     def download(self, names: list[str]) -> None:
-        """A file that the working copy has already is at least as new as the stored one."""
+        """Downloads the missing files. A local file is at least as new as the stored one."""
         for name in names:
             if not (self.local / name).exists():
                 self._remote.download(name, self.local / name)
@@ -86,7 +86,7 @@ class _Mirrored(Storage):
 
 @contextlib.contextmanager
 def open_storage(location: str) -> Iterator[Storage]:
-    """A URI is claimed by a write. On the way out, all is uploaded or the working copy is kept."""
+    """Opens a folder, or leases a URI. On exit all is uploaded, or the working copy is kept."""
     if not is_uri(location):
         yield Storage(user_path(location))
         return

@@ -60,7 +60,7 @@ class Wandb:
         self._jobs.put(lambda: self._start(name, dict(config)))
 
     def log(self, name: str, row: Mapping[str, Any]) -> None:
-        """W&B numbers the rows itself; given a step that goes back, it would drop them."""
+        """Logs a row with no step: W&B would drop the rows whose step goes back after a resume."""
         numbers = _numbers(row)
         self._jobs.put(lambda: self._runs[name].log(numbers))
 

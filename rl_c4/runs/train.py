@@ -99,14 +99,14 @@ def warm_cache(settings: TrainingSettings) -> None:
     """Fills the disk cache once, so that the runners do not each compile the same code."""
     game = settings.make_game()
 
-    def no_opinion(states: Any) -> Any:
+    def zero_predictor(states: Any) -> Any:
         return np.zeros((len(states), game.output_size), np.float32)
 
     rule = settings.load_rule()
     if architecture := settings.selector_architecture():
         rule = make_selector(game, architecture).rule(game)
-    recipe = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
-    SelfPlay(game, LocalService(no_opinion), *recipe).play(1)
+    arguments = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
+    SelfPlay(game, LocalService(zero_predictor), *arguments).play(1)
     network = untrained(game, settings.network)
     Inference(network, "cpu", settings.precision)(game.first_state()[None])
 

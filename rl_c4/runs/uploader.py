@@ -56,7 +56,7 @@ class Uploader:
             self._changes.notify_all()
 
     def note_stored(self, name: str) -> None:
-        """Of a file that has just been downloaded."""
+        """Marks a file that was just downloaded as stored, so that it is not uploaded again."""
         self._stored[name] = _stamp((self._local / name).stat())
 
     def push(self) -> None:
@@ -142,7 +142,7 @@ class Uploader:
                 del self._stored[name]
 
     def _chunks(self, file: BinaryIO, size: int) -> Iterator[bytes]:
-        """Up to `size`, since a log may have grown since the snapshot."""
+        """Yields only the first `size` bytes, since a log may have grown since the snapshot."""
         file.seek(0)
         for start in range(0, size, CHUNK_BYTES):
             yield file.read(min(CHUNK_BYTES, size - start))

@@ -60,7 +60,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
     settings: TrainingSettings
     config_class: ClassVar[Any]
     work: ClassVar[str] = "simulations"
-    """The counter in which its speed is told."""
+    """The counter whose rate is reported as the speed, as in `simulations_per_second`."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if not ray.is_initialized() and not os.environ.get("RAY_ADDRESS"):
@@ -75,7 +75,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         self.settings = settings = placed(config)
         self.game = settings.make_game()
         self.interrupted: Callable[[], bool] = lambda: False
-        """If it gives True, the iteration makes do with the data that it has."""
+        """When this returns True, the iteration stops waiting and uses the data that it has."""
         servers = start_servers(settings) if settings.inference == "remote" else []
         super().setup(config)
         self.actors = Actors(self.env_runner_group, servers)
@@ -85,15 +85,15 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         raise NotImplementedError
 
     def _restore(self, checkpoint: Checkpoint) -> None:
-        """Takes its weights and data. Its counters are already in place."""
+        """Loads the checkpoint's weights and data. `resume` has already set the counters."""
         raise NotImplementedError
 
     def player(self, **search: Any) -> SearchPlayer:
-        """What has been learned so far as a player, such as `player(sims=32)`."""
+        """Returns a player with the current weights, such as `player(sims=32)`."""
         raise NotImplementedError
 
     def strength(self, sims: int) -> float:
-        """From 0 to 1. Tune ranks trials by it."""
+        """Measures playing strength, from 0 to 1. Tune ranks trials by it."""
         raise NotImplementedError
 
     def resume(self, checkpoint: Checkpoint) -> None:
@@ -107,14 +107,14 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         self.latest: dict[str, float] = {}
         """The newest value of each metric that is not a total. To reach `progress.csv`,
         TensorBoard and W&B, a metric's name must also be in its settings' `columns`."""
-        self.actors.restart(settings, self.counters.pop("orders", 0))
+        self.actors.restart(settings, self.counters.pop("orders", 0))  # sample requests sent
         self.budget = Budget(settings.minutes, settings.iterations)
         self.budget.set_elapsed(checkpoint.elapsed)
         self._restore(checkpoint)
         self.budget.set_elapsed(checkpoint.elapsed)
 
     def _checkpoint(self, **parts: Any) -> Checkpoint:
-        counters = {**self.counters, "orders": self.actors.requests_sent}
+        counters = {**self.counters, "orders": self.actors.requests_sent}  # a file format key
         empty = Checkpoint.empty(self.settings)
         return empty._replace(
             iteration=self.iteration, elapsed=self.budget.elapsed, counters=counters, **parts
@@ -170,7 +170,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         return fragments
 
     def set_weights(self, weights: dict[str, Any]) -> None:
-        """They become the learner's, and also those that play, whatever a gate or average held."""
+        """Sets the learner's weights and those of self-play, bypassing any gate or average."""
         self.set_state(
             {COMPONENT_LEARNER_GROUP: {COMPONENT_LEARNER: {COMPONENT_RL_MODULE: weights}}}
         )
@@ -192,7 +192,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         self.set_iteration(int(state.get("training_iteration", self.iteration) or 0))
 
     def _metrics(self, new: Counter[str]) -> dict[str, Any]:
-        """Its own totals and rates. `new` is what this iteration added to the counters."""
+        """Returns the algorithm's totals and rates. `new` is this iteration's counter increase."""
         raise NotImplementedError
 
     def _count_stored(self, count: int) -> None:
@@ -201,7 +201,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         self.metrics.log_value(key, count, reduce="lifetime_sum")
 
     def _update(self, columns: Arrays, size: int, names: Sequence[str]) -> dict[str, float]:
-        """One pass in minibatches of `size`. Returns the means of the learner's figures `names`."""
+        """One pass in minibatches of `size`. Returns the means of the learner's metrics `names`."""
         batch = SampleBatch(columns)
         results = self.learner_group.update(
             batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)), minibatch_size=size
@@ -226,7 +226,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         return np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
 
     def _learner_weights(self) -> Arrays:
-        """The learner's weights, unless it has diverged."""
+        """Returns the learner's weights. Raises `DivergedError` if any is not finite."""
         weights: Arrays = self._call_learners("export_weights")
         self._require_finite(*weights.values())
         return weights
@@ -262,7 +262,7 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         return True
 
     def save_to_path(self, path: str | Path | None = None, **kwargs: Any) -> str:
-        """Writes RLlib's files, for its tools, and beside them those that outlast releases."""
+        """Writes RLlib's files for its tools, and our own, which later releases can still read."""
         folder = Path(super().save_to_path(path and _local(path), **kwargs))
         checkpoint = self.to_checkpoint()
         checkpoint.write(folder / CHECKPOINT_NAME)

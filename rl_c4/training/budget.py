@@ -1,4 +1,4 @@
-"""How much of a run is used up. Schedules follow this."""
+"""A run's budget of time or iterations. Schedules follow the share of it that is used."""
 
 import time
 
@@ -14,7 +14,7 @@ class Budget:
         self.seconds = None if minutes is None else 60 * minutes
         self.iterations = iterations
         self.reserved = 0.0
-        """Seconds at the end that belong to something other than training."""
+        """Seconds kept free at the end, for shutdown and the closing test."""
         self.set_elapsed(0)
 
     @property
@@ -25,7 +25,7 @@ class Budget:
         self._start = time.monotonic() - seconds
 
     def used(self, iteration: int) -> float:
-        """From 0 to 1, once `iteration` iterations are done."""
+        """Returns the share of the budget used, from 0 to 1, after `iteration` iterations."""
         by_time = self.elapsed / (self.seconds - self.reserved) if self.seconds else 0.0
         by_count = iteration / self.iterations if self.iterations else 0.0
         return min(1.0, max(by_time, by_count))

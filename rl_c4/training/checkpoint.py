@@ -50,7 +50,7 @@ class Checkpoint(NamedTuple):
 
     @classmethod
     def read(cls, path: Path, parse_settings: Callable[[Any], TrainingSettings]) -> "Checkpoint":
-        """`algorithms.registry.read_checkpoint` reads that of any algorithm."""
+        """Reads one algorithm's checkpoint. For any algorithm, use `registry.read_checkpoint`."""
         arrays, header = CHECKPOINT_FORMAT.read(path)
         try:
             parts: dict[str, Any] = {name: unnest(name, arrays) for name in _ARRAY_FIELDS}
@@ -64,12 +64,12 @@ class Checkpoint(NamedTuple):
             raise InputError(f"{path} is damaged, or of another algorithm: {error}") from None
 
     def network(self) -> Network:
-        """The one that plays."""
+        """Builds the self-play network: the champion if there is one, else the learner's."""
         weights = self.champion or self.weights
         return from_arrays(self.settings.make_game(), self.settings.network, weights)
 
     def write_players(self, folder: Path) -> None:
-        """The model, and the selector if there is one."""
+        """Writes the model file, and the selector file if the run trains one."""
         save_model(network := self.network(), folder / MODEL_NAME)
         if architecture := self.settings.selector_architecture():
             selector = make_selector(network.game, architecture, self.selector)

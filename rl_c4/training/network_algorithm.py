@@ -1,4 +1,4 @@
-"""What the algorithms that train a network share: how it is judged, and a step's size."""
+"""The base class of the algorithms that train a network: evaluation and minibatch size."""
 
 from typing import Any
 

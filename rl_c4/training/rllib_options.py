@@ -62,7 +62,7 @@ def advice_for(attribute: str) -> str | None:
 
 
 def refuse_unsupported(config: Any) -> None:
-    """For the options under which no algorithm could be built or trained."""
+    """Raises `InputError` for RLlib options under which no algorithm could be built or trained."""
     is_new_stack = config.enable_rl_module_and_learner and config.enable_env_runner_and_connector_v2
     causes = {
         "framework and api_stack: only torch on the new API stack is supported": (
@@ -81,7 +81,7 @@ def refuse_unsupported(config: Any) -> None:
 
 
 def warn_of_unused(config: Any, own: set[str]) -> None:
-    """Earlier releases ignored these in silence, so they must not fail. `own` do have an effect."""
+    """Warns of ignored options, except those in `own`. An error would break working configs."""
     # The entries of `policies` change their type when a config is copied, so compare their names.
     given, defaults = (
         vars(one) | {"policies": set(one.policies)} for one in (config, type(config)())
@@ -107,7 +107,7 @@ def _differs(value: Any, default: Any) -> bool:
 
 
 def refusing_methods(kind: type) -> type:
-    """A class decorator. RLlib's own versions would fail deep inside, on a missing attribute."""
+    """Makes `REFUSED_METHODS` raise advice. RLlib's own would fail on a missing attribute."""
 
     def refusal(message: str) -> Any:
         def refuse(*arguments: Any, **options: Any) -> None:

@@ -46,7 +46,7 @@ class TrainingSettings(Placement):
     checkpoint_seconds: float = Field(default=30, ge=0)
     """The time between the checkpoints of `rl-c4 train`."""
     models_kept: int = Field(default=10, ge=0, le=10_000)
-    """So many models stay, evenly spread over the budget, and the first. `arena` rates them."""
+    """Models kept besides the first, evenly spread over the budget. `arena` rates them."""
 
     network: NetworkSettings = NetworkSettings()
     minibatch_size: int = Field(default=2048, ge=2, le=65_536)
@@ -66,7 +66,7 @@ class TrainingSettings(Placement):
         return make_game(self.game, self.game_options)
 
     def columns(self) -> tuple[str, ...]:
-        """Of `progress.csv`."""
+        """Returns the column names of `progress.csv`."""
         raise NotImplementedError
 
     def title(self) -> str:
@@ -74,7 +74,7 @@ class TrainingSettings(Placement):
         raise NotImplementedError
 
     def load_rule(self) -> Rule:
-        """The rule that its searches start with. Raises `InputError` if that cannot be had."""
+        """Returns the initial selection rule. Raises `InputError` if it cannot be loaded."""
         return RULES["puct"]
 
     def playing_sims(self) -> int:
@@ -82,15 +82,15 @@ class TrainingSettings(Placement):
         return 0
 
     def first_weights(self) -> Arrays:
-        """Of the network."""
+        """Returns the network's initial weights."""
         return to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
 
     def selector_architecture(self) -> SelectorArchitecture | None:
-        """If it trains a selector."""
+        """Returns the selector's architecture, or None if the algorithm trains no selector."""
         return None
 
     def rate_share(self, used: float, steps: int) -> float:
-        """Of the peak learning rate, with a share of the budget `used` and after so many steps."""
+        """Returns the factor on `lr` after `steps` gradient steps and `used` of the budget."""
         decay = 1 - (1 - self.final_lr_share) * used
         return decay * (min(1, steps / self.warm_up_steps + 1 / 3) if self.warm_up_steps else 1)
 

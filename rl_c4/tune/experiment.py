@@ -23,7 +23,7 @@ from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, TrainingSettings
 
 MAX_TRIALS = 10_000
 START_UP_SECONDS = 25
-TURN_SECONDS = 3  # to load, judge and save a trial
+TURN_SECONDS = 3  # to load, evaluate and save a trial
 MIN_TRAINING_SHARE = 0.25
 
 Values = dict[str, Any]  # by dotted key
@@ -81,11 +81,11 @@ class Experiment(Settings):
     minutes: float = Field(default=10, gt=0, le=10**6)
     """The wall-clock budget of the whole experiment. All trials get the same share."""
     rounds: int = Field(default=5, ge=1, le=1000)
-    """How often the trials are judged and saved."""
+    """How often the trials are evaluated and saved."""
     concurrent: int | None = Field(default=None, ge=1)
     """Trials at once, under `asha` or `none`; by default, as many as fit."""
     strength_sims: int = Field(default=32, ge=0, le=MAX_SIMULATIONS)
-    """Every trial is judged with this many simulations and the default search."""
+    """Every trial is evaluated with this many simulations and the default search."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the first values and the mutations."""
 
@@ -152,7 +152,7 @@ class Experiment(Settings):
         return [self.in_range(values) for values in trials]
 
     def _whole_variants(self) -> list[Values]:
-        """Each with the shared value of every setting that only the others change."""
+        """Returns the variants, each filled in with the shared values of the keys it leaves out."""
         variants, shared = list(map(flatten, self.variants)), flatten(self.settings)
         unchanged = {key: shared[key] for variant in variants for key in variant if key in shared}
         return [unchanged | variant for variant in variants or [{}]]

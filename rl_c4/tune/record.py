@@ -23,13 +23,13 @@ Row = dict[str, Any]
 @dataclass
 class TrialRecord:
     values: Values
-    """For its next round."""
+    """The hyperparameter values for the trial's next round."""
     checkpoint: str | None = None
     """Where that round starts, relative to the folder. After an exploit, another trial's."""
     rounds_saved: int = 0
     status: str = "unfinished"  # or finished, stopped, failed
     rows: list[Row] = field(default_factory=list)
-    """One for each round."""
+    """A row of results for each round."""
 
 
 class Record:

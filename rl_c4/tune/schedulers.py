@@ -19,7 +19,7 @@ RANKING = {"time_attr": "round", "metric": "strength", "mode": "max"}
 
 
 class _Recovering(TrialScheduler):
-    """A scheduler is the only object of ours that Tune hands its controller to."""
+    """Patches Tune's failure handling. Only a scheduler is given the controller to patch."""
 
     def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
         super().on_trial_add(tune_controller, trial)

@@ -104,7 +104,7 @@ class Trial(tune.Trainable):
         """Trains until this many seconds in all, and returns the strength; 0 if it diverged."""
         algorithm = self.algorithm
         rows: list[Row] = []
-        algorithm.budget.set_elapsed(self._elapsed)  # judging, saving and waiting do not count
+        algorithm.budget.set_elapsed(self._elapsed)  # evaluating, saving and waiting are free
         algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
         before = algorithm.to_checkpoint()
         try:

@@ -108,7 +108,7 @@ class Roster:
 
 
 def _name(game: Game) -> str:
-    """With the options that make its rules differ from the usual ones."""
+    """Names a game, with the options that make its rules differ from the usual ones."""
     with contextlib.suppress(InputError):
         usual = make_game(game.source or game.name)
         if not usual.is_same_game(game):

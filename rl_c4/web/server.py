@@ -133,7 +133,7 @@ def serve(
     allowed: Sequence[str],
     browse: bool,
 ) -> None:
-    """Until Ctrl-C. The address that it prints opens the page with the values in `start`."""
+    """Serves until Ctrl-C. The printed address opens the page with the values in `start`."""
     with _listen(host or LOOPBACK, port) as listener:
         address, port = listener.getsockname()[:2]
         bound = ipaddress.ip_address(address)

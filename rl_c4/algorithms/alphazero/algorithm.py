@@ -77,7 +77,7 @@ class AlphaZero(NetworkAlgorithm):
         self._note_solver_error()
 
     def _play(self) -> Examples:
-        """An iteration's positions, less those that are too stale."""
+        """Collects an iteration's positions, and drops those from weights that are too old."""
         settings, fresh = self.settings, [new_examples(self.game, 0)]
         ages = [np.zeros(0, np.int64)]
         first_game = self.counters["games"]
@@ -116,11 +116,11 @@ class AlphaZero(NetworkAlgorithm):
 
     @property
     def _iteration_positions(self) -> float:
-        """Enough to earn at least one gradient step."""
+        """The positions that an iteration needs: enough for at least one gradient step."""
         return max(self.settings.positions_per_iteration, self._step_rows / self.settings.reuse)
 
     def _steps_allowed(self) -> int:
-        """Before the next publication. Each new position gave credit for `reuse` rows."""
+        """Returns the gradient steps to take now. Each new position allows `reuse` rows."""
         if self.settings.epochs and self._must_stop():  # passes over all fresh games take minutes
             return 0
         rows = min(self.counters["credit"], max(ROWS_PER_UPDATE, self._step_rows))
@@ -146,7 +146,7 @@ class AlphaZero(NetworkAlgorithm):
         self._call_learners("set_hyperparameters", self.latest["lr"], self.settings)
 
     def _averaged(self, steps: int) -> Arrays:
-        """The weights that play, moved toward the learner's for its last so many steps."""
+        """Returns the moving average of the learner's weights, after `steps` more steps."""
         span = min(self.settings.averaging, self.counters["gradient_steps"] / 10)
         learned, share = self._learner_weights(), steps / max(steps, span)
         return {
@@ -162,7 +162,7 @@ class AlphaZero(NetworkAlgorithm):
         self.actors.publish(self._version, weights)
 
     def _hold_match(self, gate: Gate) -> None:
-        """Actors play it beside training, and a later iteration takes their verdict."""
+        """Starts a gate match if one is due. With evaluators, a later iteration gets its result."""
         steps, is_last = self.counters["gradient_steps"], self.budget.used(self.iteration + 1) >= 1
         is_due = is_last or (self.iteration + 1) % self.settings.gate.every == 0
         self._take_verdict(gate, wait=is_last)
@@ -210,7 +210,7 @@ class AlphaZero(NetworkAlgorithm):
         ring = new_examples(self.game, settings.replay_capacity)
         self.replay = Replay(ring, settings.replay_share)
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
-        self._version += settings.max_staleness + 1  # what earlier weights began is now too stale
+        self._version += settings.max_staleness + 1  # so that games in flight count as stale
         self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
         if not (self._gate and checkpoint.champion):
             self.counters["published_steps"] = self.counters["gradient_steps"]

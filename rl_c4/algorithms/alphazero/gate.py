@@ -50,7 +50,7 @@ class GateEvaluator:
 
 
 def start_evaluators(settings: AlphaZeroSettings) -> list[Any]:
-    """Ray restarts an actor that dies, and gives it the same games again."""
+    """Starts the gate's actors. Ray restarts one that dies, and gives it the same games."""
     actor = ray.remote(num_cpus=1, max_restarts=-1, max_task_retries=-1)(GateEvaluator)
     group = ray.util.get_current_placement_group()
     bundles = settings.bundles("evaluator", group.bundle_count if group else None)
@@ -81,7 +81,7 @@ class Gate:
         ] or [GateEvaluator().play(*match, self._openings)]
 
     def verdict(self, wait: bool) -> Verdict | None:
-        """Of the match under way, if it is over."""
+        """Returns the result of the current match, or None if there is none or it is unfinished."""
         if self._candidate is None:
             return None
         parts = self._parts
@@ -90,5 +90,5 @@ class Gate:
                 return None
             parts = ray.get(parts)
         score = float(np.concatenate(parts).mean())
-        judged, self._candidate = self._candidate, None
-        return Verdict(*judged, score, score >= self._settings.gate.threshold - 1e-9)
+        candidate, self._candidate = self._candidate, None
+        return Verdict(*candidate, score, score >= self._settings.gate.threshold - 1e-9)

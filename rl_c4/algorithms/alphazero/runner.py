@@ -12,7 +12,7 @@ from rl_c4.training.actors.runner import FRAGMENT_SECONDS, Runner, SampleRequest
 
 
 class SelfPlayRunner(Runner):
-    """An order's task is the rule, found where the run began so that other hosts need no file."""
+    """Plays AlphaZero's games. Requests carry the loaded rule, so other hosts need no file."""
 
     settings: AlphaZeroSettings
 
@@ -29,8 +29,8 @@ class SelfPlayRunner(Runner):
         if not self.self_play or settings != self.settings or self.self_play.service is not service:
             self.settings, self._reported = settings, Counter()
             streams = new_streams(settings.num_envs_per_env_runner, settings.seed, self._index)
-            recipe = settings.search, settings.self_play, streams, rule or settings.load_rule()
-            self.self_play = SelfPlay(self.game, service, *recipe)
+            arguments = settings.search, settings.self_play, streams, rule or settings.load_rule()
+            self.self_play = SelfPlay(self.game, service, *arguments)
         return self.self_play
 
     def sample(self, *, num_timesteps: int | None = None, **kwargs: Any) -> Played:

@@ -44,7 +44,7 @@ class GateSettings(Settings):
     openings: int = Field(default=50, ge=1, le=10_000)
     """Fixed openings, each played with both colours."""
     opening_moves: int = Field(default=4, ge=0, le=1000)
-    """The most moves in one of them."""
+    """The most moves in one of the gate's openings."""
     sims: int | None = Field(default=None, ge=1, le=MAX_SIMULATIONS)
     """Simulations a move; by default those of self-play. There is no noise."""
     every: int = Field(default=1, ge=1)
@@ -90,7 +90,7 @@ class AlphaZeroSettings(TrainingSettings):
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
     density: float = Field(default=1.0, gt=0, le=1)
-    """Training holds each unit of an `mlp` to about this share of positions. A CPU skips units
+    """Training keeps each `mlp` unit active on about this share of positions. A CPU skips units
     that are zero, so a lower share is faster."""
     averaging: float = Field(default=0.0, ge=0, le=10**6)
     """The weights that play are the learner's, averaged over about this many gradient steps. A
@@ -116,12 +116,12 @@ class AlphaZeroSettings(TrainingSettings):
         return COLUMNS + GATE_COLUMNS * self.gate.enabled
 
     def learning_rate(self, used: float, steps: int, update: int) -> float:
-        """With a share of the budget `used`, after so many gradient `steps`, for update 1, 2, …"""
+        """Returns the rate at budget share `used`, gradient step `steps` and `update` (from 1)."""
         reached = [(step.update, step.share) for step in self.lr_steps if step.update <= update]
         return self.lr * self.rate_share(used, steps) * max(reached, default=(0, 1.0))[1]
 
     def passes(self, used: float) -> int:
-        """`epochs`, with a share of the budget `used`."""
+        """Interpolates from `epochs` to `final_epochs` by the share of the budget `used`."""
         first = self.epochs or 0
         return round(first + used * ((self.final_epochs or first) - first))
 

@@ -37,7 +37,7 @@ class Dqn(ModelFree):
         self._train_on(rows, lambda part: q_columns(self.game, self.replay.take(part)))
 
     def _steps_in_update(self) -> int:
-        """An update ends where the target network is due."""
+        """Ends an update at the step where the target network must be renewed."""
         period = self.settings.target_steps
         return min(super()._steps_in_update(), period - self.counters["gradient_steps"] % period)
 
@@ -53,7 +53,7 @@ class Dqn(ModelFree):
         return super().to_checkpoint()._replace(transitions=self.replay.window()._asdict())
 
     def _restore(self, checkpoint: Checkpoint) -> None:
-        """The target network starts as a copy."""
+        """The target network is not saved: it restarts as a copy of the network."""
         super()._restore(checkpoint)
         self._call_learners("renew_target")
         self.replay = Replay(new_steps(self.game, self.settings.replay_capacity).transitions, 1)

@@ -56,6 +56,6 @@ class DqnLearner(ModelFreeLearner, DQNTorchLearner):
         )
         if self.settings.duelling:
             return loss
-        # Q does not use the value head, so it learns on the side what a search will ask of it.
+        # Q does not use the value head, so fit that head to the best Q, for use in a search.
         best = masked(fwd_out[QF_PREDS].detach(), batch[MASKS]).amax(dim=1)
         return loss + squared_value_loss(fwd_out[VALUE_LOGITS][:, 0], best.clamp(-1, 1))

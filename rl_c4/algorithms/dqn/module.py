@@ -1,6 +1,6 @@
 """An ordinary network read as Q, so that DQN's model is an ordinary player.
 
-Its logits are Q / `Q_PER_LOGIT`, but for a constant, and its value is the best legal move's Q.
+Its logits are Q / `Q_PER_LOGIT`, up to a constant, and its value is the best legal move's Q.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ Batch = dict[str, Any]
 
 
 def q_values(logits: Tensor, value_logits: Tensor, masks: Tensor, duelling: bool) -> Tensor:
-    """[row, policy index]; those of illegal moves mean nothing."""
+    """Returns Q as [row, policy index]. The entries of illegal moves are meaningless."""
     if not duelling:
         return Q_PER_LOGIT * logits
     lags = masked(logits, masks).amax(dim=1, keepdim=True) - logits
@@ -50,9 +50,9 @@ class QModule(NetworkModule, QNetAPI, TargetNetworkAPI):
         return self._q(self.target.eval(), batch[Columns.OBS], batch[MASKS])
 
     def _forward_train(self, batch: Batch, **kwargs: Any) -> Batch:
-        """RLlib's loss takes the move that `QF_NEXT_PREDS` likes, at its `QF_TARGET_NEXT_PREDS`.
+        """RLlib's loss picks the next move by `QF_NEXT_PREDS`, and takes its target-network Q.
 
-        The first is for whoever moves next, and the second is turned to the present mover's side.
+        The pick is the next mover's; `QF_TARGET_NEXT_PREDS` is signed for the present mover.
         """
         later = {Columns.OBS: batch[Columns.NEXT_OBS], MASKS: batch[NEXT_MASKS]}
         with torch.no_grad():

@@ -1,4 +1,4 @@
-"""Joint training: the selector steers self-play, and keeps learning on the newest network."""
+"""Joint training: self-play searches with a selector, which trains on the newest network."""
 
 import time
 from typing import Any

@@ -1,4 +1,4 @@
-"""AlphaZero's settings, and those of the selector that steers its self-play."""
+"""AlphaZero's settings, and those of the selector that its self-play searches with."""
 
 from typing import Any, Literal, Self
 
@@ -39,7 +39,7 @@ class JointSettings(AlphaZeroSettings):
         return self.selector
 
     def selector_settings(self) -> SelectorSettings:
-        """It trains in the main process, under the search of self-play without its noise."""
+        """The selector trains in the main process, with self-play's search but no root noise."""
         values = merge(self.model_dump(include=_SHARED | {"search"}), _FOR_A_MOVING_BASE)
         values |= {"base": JOINT, "num_env_runners": 0, "inference": "local", "device": "cpu"}
         values |= {"num_gpus_per_learner": 0}

@@ -25,7 +25,7 @@ POSITIONS, GAMES, OPPONENT_GAMES, HALF_POINTS = range(4)
 
 
 class EpisodeSettings(NamedTuple):
-    """How the games are played and credited."""
+    """How moves are chosen, and how returns are computed."""
 
     opening_odds: NDArray[np.float64]  # [number of random moves]
     seat_odds: NDArray[np.float64]  # [seat]: where the learner sits against an opponent
@@ -58,7 +58,7 @@ class OpenGames(NamedTuple):
 
 @inlined
 def _face_mover(compiled: CompiledGame, scratch: Scratch, games: OpenGames, game: int) -> None:
-    """Turns the board to its least image, which is also all that a player shows a network."""
+    """Turns the board to its canonical symmetry, as players do, and notes whose turn it is."""
     state, spare = games.states[game], games.step_states[game, games.lengths[game]]
     copy(state, spare)
     canonicalise(compiled, spare, state, scratch.state)
@@ -83,7 +83,7 @@ def _begin(
 def _draw(
     logits: NDArray[np.float64], temperature: float, epsilon: float, stream: Stream
 ) -> tuple[int, float]:
-    """An index and its probability. Overwrites `logits`."""
+    """Samples a move index, and returns it with its probability. Overwrites `logits`."""
     largest, total = -math.inf, 0.0
     for logit in logits:
         largest = max(largest, logit)
@@ -192,7 +192,7 @@ def _advance(
 
 
 def table_bytes(game: Game) -> int:
-    """For one game in progress, with its room in the output."""
+    """Returns the memory that one game in progress takes, its output rows included."""
     return game.max_plies * (24 * game.state_size + 12 * game.players + 44)
 
 
@@ -228,7 +228,7 @@ class Episodes:
         positions: int,
         seconds: float = math.inf,
     ) -> tuple[Steps, Counter[str]]:
-        """Until finished games hold this many steps, or time is up. The rest pause."""
+        """Plays until finished games hold `positions` steps or time is up. Open games pause."""
         game, games, deadline = self._game, self._games, time.monotonic() + seconds
         steps = new_steps(game, positions + games.movers.size)
         outputs = np.zeros((len(games.states), game.policy_size + game.players), np.float32)

@@ -32,7 +32,7 @@ class EpisodeRunner(Runner):
         self._counts: Counter[str] = Counter()
 
     def prepare(self, request: SampleRequest) -> None:
-        """Games under other hyperparameters are abandoned."""
+        """Applies the request. If its settings are new, the games in progress are abandoned."""
         super().prepare(request)
         settings, (used, pool) = request.settings, request.task
         self._episode_settings, self._opponent = settings.episode_settings(self.game, used), None
@@ -57,7 +57,7 @@ class EpisodeRunner(Runner):
         self._episodes = self._episodes or Episodes(
             self.game, self._episode_settings, self._streams(0)
         )
-        # Each runner has two orders out, and together those should make one iteration.
+        # Each runner has two requests pending, and together those should make one iteration.
         share = math.ceil(
             settings.positions_per_iteration / (2 * (settings.num_env_runners or 0) or 1)
         )

@@ -18,22 +18,22 @@ MAX_TABLE_BYTES = 2 * 2**30
 
 class PoolSettings(Settings):
     size: int = Field(default=10, ge=1, le=1000)
-    """The newest so many past versions are kept. A fragment is played against one of them."""
+    """The number of past versions kept, newest first. A fragment is played against one."""
     every: int = Field(default=10, ge=1)
-    """Iterations from one of them to the next."""
+    """Iterations between one past version and the next."""
     share: float = Field(default=0.5, gt=0, le=1)
-    """Their share of the games. The rest are self-play."""
+    """The share of games against past versions. The rest are self-play."""
 
 
 class ModelFreeSettings(TrainingSettings):
     name: ClassVar[str]
     losses: ClassVar[tuple[str, ...]]
-    """What its learner reports."""
+    """The names of the metrics that the learner reports."""
 
     opponent: Literal["self", "random", "pool"] = "self"
     """The learner plays every seat (`self`), or one against `random` moves or past versions."""
     seat: Literal["any", "first", "later"] = "any"
-    """Where it sits against an opponent: as the `first` player, a `later` one, or `any`."""
+    """The learner's seat against an opponent: as the `first` player, a `later` one, or `any`."""
     pool: PoolSettings = PoolSettings()
     openings: tuple[OpeningLengths, ...] = Field(default=OPENINGS, max_length=100)
     """How many random moves a game starts with: a list of `{least, most, share}`."""
@@ -59,7 +59,7 @@ class ModelFreeSettings(TrainingSettings):
         return (*TIME_COLUMNS, *totals, *self.losses, *scores)
 
     def episode_settings(self, game: Game, used: float) -> EpisodeSettings:
-        """With a share of the budget `used`. Moves are drawn from the policy."""
+        """Returns how to play once `used` of the budget is spent: by sampling from the policy."""
         is_first = np.arange(game.players) == 0
         seats = {"any": is_first | ~is_first, "first": is_first, "later": ~is_first}
         return EpisodeSettings(

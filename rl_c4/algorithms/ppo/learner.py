@@ -12,7 +12,7 @@ from rl_c4.training.settings import TrainingSettings
 
 
 class PpoLearner(PolicyGradientLearner, PPOTorchLearner):
-    """The critic is ours, since it has a value for every player."""
+    """Uses RLlib's policy loss with our own value loss, which has a value for every player."""
 
     def set_hyperparameters(self, lr: float, settings: TrainingSettings) -> None:
         super().set_hyperparameters(lr, settings)

@@ -11,14 +11,14 @@ from rl_c4.algorithms.model_free.policy_gradient import PolicyGradientLearner
 def reinforce_terms(logits: Tensor, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
     """The means of −log π(a)·(G − V) and of the entropy.
 
-    The weights have moved since a game was played. A move that has become rarer counts for less
-    in proportion, or a lost game would push its log π down without end.
+    The weights have changed since the game, so each move is weighted by min(1, π / π_old).
+    Otherwise a lost game would push its moves' log π down without end.
     """
     log_probabilities = logits.log_softmax(dim=1)
     chosen = log_probabilities.gather(1, batch[Columns.ACTIONS][:, None])[:, 0]
-    shares = (chosen.detach() - batch[Columns.ACTION_LOGP]).exp().clamp(max=1)
+    ratios = (chosen.detach() - batch[Columns.ACTION_LOGP]).exp().clamp(max=1)
     entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1).mean()
-    return -(shares * chosen * batch[Columns.ADVANTAGES]).mean(), entropy
+    return -(ratios * chosen * batch[Columns.ADVANTAGES]).mean(), entropy
 
 
 class ReinforceLearner(PolicyGradientLearner):

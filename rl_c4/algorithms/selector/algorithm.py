@@ -52,7 +52,7 @@ class SelectorPpo(TrainingAlgorithm):
 
     settings: SelectorSettings
     config_class = SelectorConfig
-    _judged: int  # the roots behind the mean regrets
+    _regret_roots: int  # the number of roots in the running means of regret
 
     def setup(self, config: TrainingConfig) -> None:
         self._base_version = self._attempt = 0
@@ -93,7 +93,7 @@ class SelectorPpo(TrainingAlgorithm):
         return network
 
     def _record(self) -> list[RecordedSteps]:
-        """What has arrived, less what was ordered before imitation ended."""
+        """Collects fragments, and drops those that were requested before imitation ended."""
         fragments: list[RecordedSteps] = []
         while not fragments:
             for fragment, counts in self._collect():
@@ -108,10 +108,10 @@ class SelectorPpo(TrainingAlgorithm):
 
     def _note_regrets(self, counts: Counter[str]) -> None:
         if roots := counts["roots"]:
-            self._judged = min(self._judged + roots, max(REGRET_ROOTS, roots))
+            self._regret_roots = min(self._regret_roots + roots, max(REGRET_ROOTS, roots))
             for name in ("regret", "puct_regret"):
                 mean = self.latest.get(name, 0.0)
-                self.latest[name] = mean + (counts[name] - roots * mean) / self._judged
+                self.latest[name] = mean + (counts[name] - roots * mean) / self._regret_roots
 
     def _imitate(self, fragment: RecordedSteps) -> None:
         """A fragment's games are new, so they validate the selector before it learns from them."""
@@ -134,7 +134,7 @@ class SelectorPpo(TrainingAlgorithm):
         self._learn(steps, settings.minibatch_size, settings.epochs, PPO)
 
     def _learn(self, columns: Arrays, size: int, epochs: int, names: Sequence[str]) -> None:
-        """Whole minibatches in random order; RLlib would fill up the last with the first."""
+        """Trains on whole shuffled minibatches, as RLlib would pad the last with repeated rows."""
         rows = len(columns["obs"])
         for _ in range(epochs if rows else 0):
             count = max(1, round(rows / size))
@@ -144,13 +144,13 @@ class SelectorPpo(TrainingAlgorithm):
             self.counters["gradient_steps"] += count
 
     def _set_rate(self, peak: float, start: float, end: float) -> None:
-        """For the phase that lasts from one share of the budget to another."""
+        """Schedules the learning rate over a phase, from budget share `start` to `end`."""
         used = min(max(self.budget.used(self.iteration) - start, 0) / max(end - start, 1e-9), 1)
         self.latest["lr"] = peak * self.settings.rate_share(used, self.counters["gradient_steps"])
         self._call_learners("set_hyperparameters", self.latest["lr"], self.settings)
 
     def _publish(self, weights: Arrays, iteration: int) -> None:
-        """For the iteration after so many."""
+        """Sends the runners the selector, and whether to imitate after `iteration` iterations."""
         share = self.settings.imitation_share()
         is_early = self.budget.used(iteration) < share and not self.counters["ppo_fragments"]
         self.env_runner.load(weights)
@@ -168,7 +168,7 @@ class SelectorPpo(TrainingAlgorithm):
         return self._player(base, search, self.selector.rule(self.game))
 
     def strength(self, sims: int) -> float:
-        """The score against tuned PUCT. The openings are not those of the closing match."""
+        """The score against tuned PUCT. The openings are not those of the closing test."""
         openings = judging.tuning_openings(self.game, JUDGING_GAMES)
         return float(judging.against_puct(self.player(sims=sims), openings).mean())
 
@@ -188,6 +188,6 @@ class SelectorPpo(TrainingAlgorithm):
         weights = to_arrays(selector.state_dict())
         self._call_learners("import_arrays", weights, checkpoint.selector_optimizer)
         self._publish(weights, self.iteration)
-        self._base, self._judged = {}, 0
+        self._base, self._regret_roots = {}, 0
         if checkpoint.weights:
             self.set_base(checkpoint.weights)

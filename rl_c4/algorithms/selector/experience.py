@@ -30,9 +30,9 @@ SNAPSHOTS = 4  # of each search, for the critic
 class RecordedSteps(NamedTuple):
     imitated: bool
     steps: Arrays
-    """A row for each kept step. `obs` begins with the mask, as offsets."""
+    """A row for each kept step. `obs` begins with the legal-move mask, as logit offsets."""
     roots: Arrays
-    """With the teacher: roots in the course of a search, and the potential at which it ended."""
+    """With the teacher's reward: snapshots of roots mid-search, and each final potential."""
 
 
 def _columns(steps: Records, rows: np.ndarray, kept: np.ndarray, **more: np.ndarray) -> Arrays:
@@ -73,7 +73,7 @@ class Experience:
     def _record_games(
         self, rule: Rule, mode: int
     ) -> tuple[Searched, Records, np.ndarray, np.ndarray]:
-        """The searches, their steps and rows, and which of those may be trained on."""
+        """Returns the searches of new games, their steps and inputs, and which are trainable."""
         rule, log = self._recording(rule, mode, (0, 0, 0))
 
         def search(states: Int64Array) -> Analysis:
@@ -87,14 +87,14 @@ class Experience:
         return searched, steps, rows, trainable(self.game, searched.states)[steps["search"]]
 
     def imitation(self, rule: Rule) -> RecordedSteps:
-        """PUCT's steps, weighted so that every move counts the same."""
+        """Records PUCT's choices, weighted so that every move index has the same total weight."""
         _, steps, rows, kept = self._record_games(rule, IMITATE)
         frequencies = np.bincount(steps["choice"], kept).clip(1)
         steps["weight"] = frequencies.mean() / frequencies[steps["choice"]]
         return RecordedSteps(True, _columns(steps, rows, kept), {})
 
     def outcomes(self, rule: Rule) -> RecordedSteps:
-        """The reference: a step's advantage is how the game ended for its node's player."""
+        """Records the reference reward: a step's advantage is the game's result for its player."""
         searched, steps, rows, kept = self._record_games(rule, SAMPLE)
         reward = searched.outcomes[steps["search"], steps["player"]]
         return RecordedSteps(
@@ -130,7 +130,7 @@ class Experience:
         )
 
     def _snapshots(self, log: Log, roots: Roots, lengths: Int64Array, ends: np.ndarray) -> Arrays:
-        """Each search at its end, and at some random times."""
+        """Samples the root of each search at its end, and after random numbers of simulations."""
         searches = np.tile(np.arange(len(lengths)), SNAPSHOTS)
         times = self.rng.integers(lengths[searches] + 1)
         times[: len(lengths)] = lengths
@@ -141,7 +141,7 @@ class Experience:
         }
 
     def _add_roots(self, rule: Rule, constants: dict[str, float]) -> None:
-        """The teacher values more roots. They are new to the selector, so they also judge it."""
+        """Adds teacher-valued roots to the pool, and measures regret on them before training."""
         teacher, puct = self.settings.teacher, RULES["puct"]
         if len(self._waiting) < teacher.new_roots:
             self._find_roots(constants)
@@ -157,7 +157,7 @@ class Experience:
         self._pool = take_rows(pool, np.arange(len(pool.states))[-teacher.pool :])
 
     def _find_roots(self, constants: dict[str, float]) -> None:
-        """Undecided positions from PUCT's games."""
+        """Plays games with PUCT, and queues their undecided positions for the teacher."""
         teacher, puct = self.settings.teacher, RULES["puct"]
         games = max(GAMES_FOR_ROOTS * teacher.new_roots, 32)
         searched = play_out(

@@ -1,4 +1,4 @@
-"""The games that a selector trains on, and the positions that are kept from it."""
+"""The games that a selector trains on, and the positions that are held out from training."""
 
 import zlib
 from collections.abc import Callable
@@ -32,7 +32,7 @@ def is_held_out(game: Game, state: Int64Array) -> bool:
 
 
 def trainable(game: Game, states: Int64Array) -> np.ndarray:
-    """[state]"""
+    """Returns [state]: True where the position is not held out."""
     return np.array([not is_held_out(game, state) for state in states], np.bool_)
 
 

@@ -19,20 +19,20 @@ CHUNK = 4096
 
 
 def tuned_constants(puct: SearchPlayer, games: int) -> tuple[float, float]:
-    """`c` and `fpu`. They depend on no seed, so all runs on one base have the same baseline."""
+    """Tunes `c` and `fpu`, with no seed, so that all runs on one base have the same baseline."""
     if games and (openings := tuning_openings(puct.game, games)):
         puct = puct.changed(**tune_rule(puct, openings))
     return puct.settings.c, puct.settings.fpu
 
 
 def held_out_openings(game: Game, games: int) -> list[Opening]:
-    """For up to so many games."""
+    """Returns openings that are never trained on, enough for up to `games` games."""
     count = math.ceil(games / games_per_opening(game))
     return balanced_openings(game, count, allowed=lambda state: is_held_out(game, state))
 
 
 def tuning_openings(game: Game, games: int) -> list[Opening]:
-    """Likewise, and none of those. Whatever picks a winner plays these."""
+    """Returns openings that are not held out. Tuning and the ranking of trials use these."""
     count = math.ceil(games / games_per_opening(game))
     return balanced_openings(game, count, allowed=lambda state: not is_held_out(game, state))
 

@@ -54,7 +54,7 @@ def ppo_terms(logits: Tensor, batch: Batch, clip: float) -> dict[str, Tensor]:
 
 
 def choice_terms(logits: Tensor, teacher_values: Tensor) -> tuple[Tensor, Tensor]:
-    """The regret and entropy of the final choice. Every move's worth is known: none is sampled."""
+    """The final choice's expected regret and entropy: exact, as the teacher values every move."""
     log_probabilities = logits.log_softmax(dim=1)
     regrets = teacher_values.amax(dim=1, keepdim=True) - teacher_values
     return (log_probabilities.exp() * regrets).sum(dim=1).mean(), _entropies(

@@ -1,8 +1,8 @@
 """From recorded searches to rewards and advantages.
 
-With the teacher, an episode is one search. The potential is the worth of the move that the root
-would play now, and a simulation's reward is the change in it. Both players' nodes earn the same
-reward: they work together, on the root player's decision.
+With the teacher, an episode is one search. The potential is the teacher's value of the move that
+the root would play now, and a simulation's reward is the change in it. Both players' nodes earn the
+same reward: they work together, on the root player's decision.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ CHUNK = 4096  # rows whose activations stay in the processor's cache
 
 
 def hold_last(by_simulation: np.ndarray, lengths: Int64Array) -> np.ndarray:
-    """[search, simulation]: a search that a proof ended early stays as it was then."""
+    """Pads [search, simulation] with its last entry where a proof ended a search early."""
     times = np.minimum(np.arange(by_simulation.shape[1]), lengths[:, None])
     return np.take_along_axis(by_simulation, times, axis=1)
 
@@ -58,7 +58,7 @@ def generalised_advantages(
 
 
 def less_the_others(advantages: Float32Array, searches: int) -> Float32Array:
-    """Subtracts the mean of the other searches of the same root, which these actions never saw.
+    """Subtracts an unbiased baseline: the mean advantage of the same root's other searches.
 
     The rows are one search of every root, then another.
     """

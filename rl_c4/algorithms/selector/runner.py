@@ -14,7 +14,7 @@ from rl_c4.training.actors.runner import Runner, SampleRequest
 
 
 class SelectorTask(NamedTuple):
-    """An order's task."""
+    """The task of a sample request: the selector's weights, and whether to record PUCT instead."""
 
     selector: Arrays
     imitate: bool
@@ -22,7 +22,7 @@ class SelectorTask(NamedTuple):
 
 
 class StepRunner(Runner):
-    """Its `RLModule` is the selector. The base network comes with its orders."""
+    """Its `RLModule` is the selector. The base network comes with each sample request."""
 
     settings: SelectorSettings
 
@@ -48,7 +48,7 @@ class StepRunner(Runner):
         return self._service.ask(states)()[0]
 
     def sample(self, **kwargs: Any) -> RecordedSteps:
-        """One fragment, as the last order said."""
+        """Records one fragment, as the last sample request specified."""
         if self._experience is None:
             raise RuntimeError("a selector's runner samples only once its algorithm has trained")
         if self._imitate:

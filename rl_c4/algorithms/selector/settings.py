@@ -51,46 +51,46 @@ class TeacherSettings(Settings):
     sims: int = Field(default=640, ge=1, le=MAX_SIMULATIONS)
     """Simulations with which the teacher values all the moves of a root."""
     c: float = Field(default=0.6, ge=0, le=1000)
-    """Its exploration below the root."""
+    """The teacher's exploration constant below the root."""
     decided: float = Field(default=0.85, gt=0, le=2)
-    """A position is no root if PUCT's value of it is further from 0 than this."""
+    """A position is skipped as decided if PUCT's value of it is further from 0 than this."""
     new_roots: int = Field(default=128, ge=1, le=10**5)
-    """Roots that a runner has valued for each fragment."""
+    """New roots that the teacher values for each fragment."""
     pool: int = Field(default=30_000, ge=1, le=10**7)
-    """The newest so many are kept."""
+    """The number of valued roots that are kept, newest first."""
     roots: int = Field(default=1024, ge=1, le=10**5)
     """Roots from the pool in each fragment."""
     searches: int = Field(default=4, ge=1, le=1000)
-    """Sampled searches of each. They serve as each other's baseline."""
+    """Sampled searches of each root. They serve as each other's baseline."""
 
 
 class ImitationSettings(Settings):
     share: float | None = Field(default=None, ge=0, le=1)
-    """The first so much of the budget goes to imitating PUCT. By default none does; for the
+    """The share of the budget that first goes to imitating PUCT. By default none; for the
     reference kinds, which start from random selection, a quarter."""
     lr: float = Field(default=3e-3, gt=0)
-    """Its peak learning rate."""
+    """The peak learning rate of imitation."""
     minibatch_size: int = Field(default=512, ge=2, le=65_536)
-    """Steps in one of its gradient steps."""
+    """Search steps in one gradient step of imitation."""
     epochs: int = Field(default=2, ge=1, le=1000)
-    """Its passes over each fragment."""
+    """Imitation's passes over each fragment."""
 
 
 class SelectorSettings(TrainingSettings):
     algorithm: Literal["selector"] = "selector"
     """The training algorithm. The presets set it."""
     base: str
-    """The run folder or model file whose search is to be steered. It stays frozen, and gives
+    """The run folder or model file that the selector searches with. It stays frozen, and gives
     `game`, `game_options` and `network`."""
     selector: SelectorArchitecture = SelectorArchitecture()
     search: SelectorSearchSettings = SelectorSearchSettings()
     tuning_games: int = Field(default=4800, ge=0, le=200_000)
     """Games with which `c` and `fpu` of PUCT are tuned first. With 0 they are those of `search`."""
     mixed_sims: tuple[int, ...] = Field(default=(), max_length=100)
-    """Other budgets. A fragment draws one of these or `search.sims`; if more, for fewer roots."""
+    """Other simulation counts. A fragment draws one or `search.sims`; more means fewer roots."""
 
     reward: Literal["teacher", "outcome"] = "teacher"
-    """For each simulation, the change in what the root's move is worth to a deeper search
+    """For each simulation, the change in a deeper search's value of the root's move
     (`teacher`); or for each step, the game's `outcome` for the node's player."""
     teacher: TeacherSettings = TeacherSettings()
     imitation: ImitationSettings = ImitationSettings()
@@ -106,7 +106,7 @@ class SelectorSettings(TrainingSettings):
     entropy_coeff: float = Field(default=0.0005, ge=0)
     """The weight of the policy's entropy. The teacher's advantages are scaled to a spread of 1."""
     choice_temperature: float = Field(default=0.01, gt=0, le=10)
-    """The final choice learns odds of exp(worth / this)."""
+    """The final choice learns probabilities proportional to exp(teacher's value / this)."""
     epochs: int = Field(default=1, ge=1, le=1000)
     """PPO's passes over each fragment."""
     minibatch_size: int = Field(default=8192, ge=2, le=65_536)
@@ -128,7 +128,7 @@ class SelectorSettings(TrainingSettings):
         return COLUMNS
 
     def first_weights(self) -> Arrays:
-        """None yet: a run that resumes has its base in the checkpoint, and needs no file."""
+        """Returns nothing: `prepare` loads the base, so a resumed run needs only its checkpoint."""
         return {}
 
     def selector_architecture(self) -> SelectorArchitecture:

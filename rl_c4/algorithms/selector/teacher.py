@@ -46,12 +46,12 @@ class Roots(NamedTuple):
     teacher_values: Float32Array  # [root, edge]: for the root's player; −1 where there is no move
 
     def regrets(self, choices: Int64Array) -> Float32Array:
-        """[root]: what the chosen edge gives away."""
+        """Returns [root]: the teacher's value of the best move minus that of the chosen one."""
         return (
             self.teacher_values.max(axis=1) - self.teacher_values[np.arange(len(choices)), choices]
         )
 
 
-def teacher_values_of(taught: Analysis) -> Float32Array:
-    """[root, edge]. A move that the teacher never got to counts as a loss."""
-    return np.nan_to_num(taught.q, nan=-1).astype(np.float32)
+def teacher_values_of(analysis: Analysis) -> Float32Array:
+    """Returns the teacher's Q as [root, edge]. An unvisited move counts as a loss."""
+    return np.nan_to_num(analysis.q, nan=-1).astype(np.float32)

@@ -89,7 +89,7 @@ def _parse_sprt(text: str) -> Sprt:
 
 
 def _claim(out: Path | None) -> Path:
-    """A new file that can be written, found out before the games and not after."""
+    """Returns a new file's path, after checking before the games that it can be written."""
     if out is None:
         out = Path("runs", "arena", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.jsonl")
     if out.exists():

@@ -15,15 +15,15 @@ from rl_c4.search.settings import SearchSettings
 
 
 def run(player: str | None, seconds: float, games: int, as_json: bool) -> None:
-    recipe = default_settings()
-    fresh = SearchPlayer(untrained(recipe.make_game(), recipe.network), PlayerSettings())
+    defaults = default_settings()
+    fresh = SearchPlayer(untrained(defaults.make_game(), defaults.network), PlayerSettings())
     loaded = load_player(player) if player else fresh
     if not isinstance(loaded, SearchPlayer) or loaded.network is None:
         raise InputError(f"{player} has no network to play itself with")
     given = loaded.settings.model_dump(include=set(SearchSettings.model_fields), exclude_unset=True)
-    search = SearchSettings.parse(recipe.search.model_dump() | given)
+    search = SearchSettings.parse(defaults.search.model_dump() | given)
     inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
-    speed = self_play_speed(inference, search, recipe.self_play, games, seconds)
+    speed = self_play_speed(inference, search, defaults.self_play, games, seconds)
     if as_json:
         click.echo(json.dumps(speed))
         return

@@ -25,12 +25,12 @@ def run() -> None:
         _entry(name, path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# "))
     click.echo("\nTraining: rl-c4 train --set KEY=VALUE, or in a YAML file\n")
     _entry("preset", "In a file: the preset to start from. Without it, these defaults hold.")
-    recipe = read_source(DEFAULT_PRESET)
-    recipe |= flatten(recipe)
+    preset = read_source(DEFAULT_PRESET)
+    preset |= flatten(preset)
     for heading, text in _entries(AlphaZeroSettings):
         key = heading.partition("=")[0]
-        is_changed = key in recipe and heading != f"{key}={_shown(recipe[key])}"
-        _entry(heading, f"{text} {DEFAULT_PRESET}: {_shown(recipe[key])}" if is_changed else text)
+        is_changed = key in preset and heading != f"{key}={_shown(preset[key])}"
+        _entry(heading, f"{text} {DEFAULT_PRESET}: {_shown(preset[key])}" if is_changed else text)
     _section("Selectors: rl-c4 train selector --set KEY=VALUE", SelectorSettings, TrainingSettings)
     _section("Joint training: rl-c4 train connect4-joint", JointSettings, AlphaZeroSettings)
     _section("PPO, REINFORCE and DQN", ModelFreeSettings, TrainingSettings)
@@ -42,7 +42,7 @@ def run() -> None:
 
 
 def _section(title: str, kind: type[Settings], known: type[Settings] = Settings) -> None:
-    """Leaves out what is the same in `known`."""
+    """Prints the settings of `kind`, except those that are the same in `known`."""
     click.echo(f"\n{title}\n")
     for entry in _entries(kind):
         if entry not in _entries(known):

@@ -19,7 +19,7 @@ from rl_c4.search.rules.registry import RULES, Span
 
 DEFAULT_GAMES = 6000
 CHECKING_SHARE = 0.2
-SEED_OFFSET = 2**32  # so that an arena never judges on the very list that was tuned on
+SEED_OFFSET = 2**32  # so that an arena never plays the openings that were tuned on
 
 
 def run(

@@ -39,7 +39,7 @@ class Batcher:
 
     @property
     def version(self) -> int:
-        """-1 until there are weights."""
+        """The version of the current weights, or -1 before any are loaded."""
         return self._current[1] if self._current else -1
 
     def swap(self, predictor: BatchFunction, version: int) -> None:

@@ -23,7 +23,7 @@ RESTARTS_PER_RUNNER = 3  # without a single answer in between
 
 
 class Actors:
-    """Every runner has one order running and one waiting, so none waits for the learner."""
+    """Every runner has one request running and one waiting, so none waits for the learner."""
 
     def __init__(self, group: Any, servers: list[Any]) -> None:
         self.servers = servers
@@ -32,18 +32,18 @@ class Actors:
         self.restarted: list[int] = []
         """The runners that Ray has restarted. The algorithm empties it."""
         self.requests_sent = 0
-        """How many have been given. The next one's games are seeded with this."""
+        """The number of sample requests so far. It seeds the next request's games."""
         self._group = group
         self._arrived: list[Fragment] = []
         self._task_version = 0
 
     def restart(self, settings: TrainingSettings, requests_sent: int) -> None:
-        """Later orders follow `settings`, and what earlier ones brought is forgotten."""
+        """Uses `settings` for later requests, and discards the fragments of earlier ones."""
         self._group.fetch_ready_async_reqs(tags=TAG, timeout_seconds=None)
         self._settings, self.requests_sent, self._arrived = settings, requests_sent, []
 
     def assign(self, task: Any) -> None:
-        """Later orders carry `task`."""
+        """Sends `task`, such as the selection rule, with every later request."""
         self.task, self._task_version = task, self._task_version + 1
 
     def publish(self, version: int, arrays: Arrays) -> None:
@@ -52,7 +52,7 @@ class Actors:
             server.load.remote(self._weights)
 
     def prepare(self) -> None:
-        """Gives the runners their settings and weights now, rather than with their next order."""
+        """Gives the runners their settings and weights now, ahead of their next request."""
         ray.get([server.load.remote(self._weights) for server in self.servers])
         alone = self._group.num_remote_env_runners() == 0
         self._group.foreach_env_runner(
@@ -69,7 +69,7 @@ class Actors:
             self.requests_sent += 1
 
     def collect(self, give_up: Callable[[], bool]) -> list[Fragment]:
-        """All that has arrived. Waits until there is something, or a while after `give_up`."""
+        """Returns the new fragments. Waits for one, but only briefly once `give_up` is true."""
         group = self._group
         if group.num_remote_env_runners() == 0:
             self._receive(*group.local_env_runner.serve(self._request()))
@@ -92,7 +92,7 @@ class Actors:
         return arrived
 
     def stop(self) -> None:
-        """Kills the actors now, without waiting for their queued orders."""
+        """Kills the actors now, without waiting for their queued requests."""
         self._group.reset([])
         for server in self.servers:
             ray.kill(server)

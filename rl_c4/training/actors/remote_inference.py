@@ -1,4 +1,4 @@
-"""Actors that own the network, and the way to them from a self-play runner."""
+"""Inference actors that hold the network, and the client by which a runner calls them."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
 
 
 class InferenceServer:
-    """The actor's class. Each call has a thread of its own, and one more runs the batches."""
+    """The inference actor. Each call has its own thread, and one more runs the batches."""
 
     def __init__(self, settings: TrainingSettings) -> None:
         self._settings, self._game = settings, settings.make_game()
@@ -44,7 +44,7 @@ class InferenceServer:
         )
 
     def evaluate(self, states: bytes) -> tuple[bytes, int] | None:
-        """None after a restart, until `load`. Ray passes bytes much faster than arrays."""
+        """Gives (outputs, version), or None until `load`. Ray sends bytes faster than arrays."""
         if self._batcher.version < 0:
             return None
         rows = np.frombuffer(states, np.int64).reshape(-1, self._game.state_size)
@@ -83,7 +83,7 @@ class InferenceServer:
 
 
 def start_servers(settings: TrainingSettings, server: type = InferenceServer) -> list[Any]:
-    """Ray restarts an actor that dies, and sends its unanswered calls again."""
+    """Starts the inference actors. Ray restarts one that dies, and resends its pending calls."""
     remote = settings.remote_inference
     request = requested({"CPU": remote.cpus, "GPU": remote.gpus or 0})
     actor = ray.remote(
@@ -101,7 +101,7 @@ def start_servers(settings: TrainingSettings, server: type = InferenceServer) ->
 
 
 class RemoteService:
-    """A self-play `Service`: the runner searches half its games while the other half is away."""
+    """A `Service` on an actor. The runner searches half its games while the rest are evaluated."""
 
     groups = 2
 
@@ -128,7 +128,7 @@ class RemoteService:
         return receive
 
     def batched_policy(self, local: TorchPolicy, version: int) -> BatchedPolicy:
-        """`local`, run by the server."""
+        """Returns a function that evaluates the selector policy `local` on the inference actor."""
 
         def score_steps(rows: Float32Array) -> Float32Array:
             request = (rows.tobytes(), len(rows), version)

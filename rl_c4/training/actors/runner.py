@@ -1,4 +1,4 @@
-"""What all runners share: their orders, and where the network that they search with runs."""
+"""The base class of all runners: it serves sample requests, with local or remote inference."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -63,7 +63,7 @@ class Runner(EnvRunner, Checkpointable):
         elif self._service is None or self._service.version != weights.version:
             self.network.load_state_dict(to_tensors(ray.get(weights.arrays)))
             self._use_own_network(weights.version)
-        self._module_changed = False  # the order's weights count
+        self._module_changed = False  # the request's weights override the `RLModule`'s
 
     def serve(self, request: SampleRequest) -> tuple[Any, Counter[str], dict[str, Any]]:
         """A fragment, its counts, and whatever the user's callbacks have logged."""
@@ -75,7 +75,7 @@ class Runner(EnvRunner, Checkpointable):
         return samples, self.get_metrics(), self.metrics.reduce()
 
     def load(self, weights: Arrays) -> None:
-        """Into the `RLModule`."""
+        """Loads `weights` into this runner's `RLModule`."""
         self.module.network.load_state_dict(to_tensors(weights))
         self._module_changed = True
 
@@ -89,7 +89,7 @@ class Runner(EnvRunner, Checkpointable):
         return Inference(network, "auto" if gpus else "cpu", settings.precision)
 
     def _current_service(self) -> Service:
-        """For sampling without an order, it follows the `RLModule`."""
+        """Returns the inference service. Outside a request, it uses the `RLModule`'s weights."""
         if self._module_changed and isinstance(self._service, LocalService):
             self._use_own_network(self._service.version + 1)
         return self._service or self._use_own_network(version=0)
@@ -103,7 +103,7 @@ class Runner(EnvRunner, Checkpointable):
         return self._service
 
     def _placed_rule(self, rule: Rule, version: int) -> Rule:
-        """A selector that is not compiled runs wherever the network does."""
+        """Moves a selector's torch policy to the inference actor, if inference is remote."""
         frozen, service = rule.selector, self._service
         if frozen and isinstance(service, RemoteService) and isinstance(frozen.policy, TorchPolicy):
             batched_policy = service.batched_policy(frozen.policy, version)

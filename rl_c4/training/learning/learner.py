@@ -54,7 +54,7 @@ class NetworkLearner(TorchLearner):
         self._noted: dict[str, list[Tensor]] = {}
 
     def note(self, **metrics: Tensor) -> None:
-        """Their means over an update's minibatches are among its results."""
+        """Records a minibatch's metrics. The update reports their means over its minibatches."""
         for name, metric in metrics.items():
             self._noted.setdefault(name, []).append(metric.detach())
 

@@ -13,11 +13,11 @@ from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.network import Network, untrained
 
 MASKS, VALUE_LOGITS = "action_mask", "value_logits"
-NEVER = -1e9  # unlike -inf, it leaves 0 × log 0 a number
+NEVER = -1e9  # the logit of an illegal move; with -inf, 0 × log 0 would be NaN
 
 
-def masked(ratings: Tensor, masks: Tensor) -> Tensor:
-    return ratings.masked_fill(~masks, NEVER)
+def masked(logits: Tensor, masks: Tensor) -> Tensor:
+    return logits.masked_fill(~masks, NEVER)
 
 
 class NetworkModule(TorchRLModule, ValueFunctionAPI):
@@ -48,5 +48,5 @@ class NetworkModule(TorchRLModule, ValueFunctionAPI):
         }
 
     def compute_values(self, batch: dict[str, Any], embeddings: Any = None) -> Tensor:
-        """The mover's."""
+        """Returns each position's value for the player to move."""
         return self._run(self.network, batch[Columns.OBS])[1][:, 0].tanh()

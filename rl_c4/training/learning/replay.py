@@ -34,7 +34,7 @@ class Replay(Generic[Rows]):
     def add(self, examples: Rows, fresh: int = 0) -> None:
         """All of `examples` stay in the window until the next call, if capacity allows.
 
-        So do the newest `fresh` ones, and the share is then of those before them.
+        So do the newest `fresh` examples; `share` then applies to the examples before those.
         """
         count = len(examples[0])
         self._added += count

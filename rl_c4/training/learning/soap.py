@@ -15,7 +15,7 @@ EPSILON = 1e-9
 COVARIANCE_RATE = 0.03
 REFRESH_STEPS = 40  # an eigendecomposition costs as much as many steps, and the basis drifts slowly
 EARLY_REFRESHES = (1, 5, 10, 20)
-# Rotating a side of a matrix costs more than it teaches if that is very long, or long and lopsided.
+# A side is not worth rotating if it is very long, or both long and far longer than the other.
 MAX_SIDE, LONG_SIDE, MAX_ASPECT = 2048, 800, 3
 
 
