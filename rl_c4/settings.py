@@ -1,4 +1,4 @@
-"""Validated settings: the base class, one-line complaints, and YAML in and out."""
+"""Validated settings: the base class, one-line error messages, and YAML in and out."""
 
 import difflib
 import io
@@ -44,7 +44,7 @@ class Settings(pydantic.BaseModel):
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        """As plain values; None where one must be given."""
+        """Returns the defaults as plain values, with None for a required setting."""
         required = {name: None for name, field in cls.model_fields.items() if field.is_required()}
         return cls.model_construct(None, **required).model_dump(mode="json", warnings=False)
 
@@ -69,7 +69,7 @@ class Settings(pydantic.BaseModel):
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> str:
-    """A complaint about `name` that offers the nearest valid one."""
+    """Returns an error message for an unknown `name` that suggests the nearest valid one."""
 
     def likeness(candidate: str) -> float:
         forms = [candidate, candidate.rpartition(".")[2]]
@@ -105,7 +105,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def first_difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
-    """Names a setting on which two dumps disagree."""
+    """Describes the first setting on which two dicts of settings differ, or returns None."""
     stored, wanted = flatten(stored), flatten(wanted)
     for key in stored | wanted:
         if stored.get(key) != wanted.get(key):
@@ -125,7 +125,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """A file of settings."""
+    """Reads a file of settings into nested dicts with lower-case keys."""
     lines = [line.replace("\xa0", " ").expandtabs(4) for line in read_lines(path, MAX_YAML_BYTES)]
     values = load_yaml("\n".join(lines), str(path))
     if not isinstance(values, dict | None):
@@ -150,7 +150,7 @@ def load_yaml(text: str, source: str) -> Any:
 
 
 def _lower_keys(values: dict[Any, Any], depth: int = 5) -> dict[str, Any]:
-    """Also bounds the depth, because YAML's aliases can make a group contain itself."""
+    """Lower-cases the keys. The depth is limited, as a YAML alias can nest a group in itself."""
     if depth == 0:
         raise InputError("settings are nested too deeply")
     return {

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files that are whole or absent."""
+"""Reading text files in any common encoding, and writing files atomically."""
 
 import codecs
 import contextlib
@@ -22,7 +22,7 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
 
 
 def user_path(text: str) -> Path:
-    """Expands `~` where that names a home, and else leaves it."""
+    """Expands a leading `~`, or leaves it if it names no known home folder."""
     try:
         return Path(text).expanduser()
     except RuntimeError:
@@ -94,7 +94,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def csv_line(cells: Iterable[object]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Formats a CSV row. Text that a spreadsheet would run as a formula gets a leading `'`."""
 
     def shown(cell: object) -> object:
         if isinstance(cell, float):

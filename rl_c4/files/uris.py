@@ -20,7 +20,7 @@ def is_uri(location: object) -> bool:
 
 
 def inside(location: str, relative: str) -> str:
-    """A file of a folder or URI. A query, such as `?region=us-east-2`, stays at the end."""
+    """Appends `relative` to a folder or URI. A query (`?region=us-east-2`) stays at the end."""
     folder, mark, query = location.partition("?") if is_uri(location) else (location, "", "")
     return f"{folder.rstrip('/')}/{relative}{mark}{query}"
 
@@ -48,7 +48,7 @@ class Remote:
         return self.system.get_file_info(self.path(name))
 
     def sizes(self, folder: str = "") -> dict[str, int]:
-        """Of all files, at any depth."""
+        """Returns the size in bytes of every file under `folder`, at any depth."""
         selector = self._fs.FileSelector(self.path(folder), allow_not_found=True, recursive=True)
         files = (info for info in self.system.get_file_info(selector) if info.is_file)
         sizes = {PurePosixPath(info.path).relative_to(self.root): info.size for info in files}
@@ -61,7 +61,7 @@ class Remote:
             self._fs.copy_files(self.path(name), str(scratch), source_filesystem=self.system)
 
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
-        """The file is whole or absent. An object store sees to that itself."""
+        """Writes a file atomically: by renaming, except on object stores, which need none."""
         target = PurePosixPath(self.path(name))
         is_object = self.system.type_name in ("s3", "gcs")
         scratch = target if is_object else target.with_name(f".{target.name}.partial")
@@ -90,9 +90,9 @@ def cause_in(error: Exception) -> str:
 
 
 def local_copy(location: str, *patterns: str) -> Path:
-    """A path as it is. For a URI, a copy of its file, or of its files that match `patterns`.
+    """Returns a local path. A URI's file, or its files that match `patterns`, are downloaded.
 
-    The copy lasts until the process ends. If there is nothing at the URI, it does not exist.
+    The copy lasts until the process ends. If the URI holds nothing, the path does not exist.
     """
     return _copy(location, patterns) if is_uri(location) else user_path(location)
 

@@ -22,19 +22,19 @@ class Board:
     column_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
     falls: bool = False
-    """Marks drop down their column, so all of it stands for the move."""
+    """Whether marks drop down their column, so that the whole column stands for the move."""
     winning: Sequence[Cell] = ()
     """The cells that won the game."""
     letters: Mapping[Cell, str] = field(default_factory=dict)
     """One character to show in place of a cell's mark."""
     labels: Mapping[Cell, str] = field(default_factory=dict)
-    """A short word for what an empty cell is good for."""
+    """A short label for an empty cell, such as Scrabble's `2W` for a double word score."""
     caption: str = ""
     secrets: Sequence[str] = ()
     """[seat]: what only that player sees."""
 
     def text(self, paint: Callable[[str, Cell], str] = lambda mark, cell: mark) -> str:
-        """`paint` may change how a cell's one character is shown."""
+        """Draws the board as text. `paint` may restyle each cell's character."""
         width, lines = max(map(len, self.row_names), default=-1) + 1, []
         for row, owners in enumerate(self.owners):
             marks = [self.letters.get((row, c), (MARKS + " .")[o]) for c, o in enumerate(owners)]

@@ -24,7 +24,7 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
     try:
         _check_description(game)
     except Exception as error:
-        raise InputError(f"{game.name}: {_told(error)}") from None
+        raise InputError(f"{game.name}: {_explain(error)}") from None
     finished = 0
     for stream in new_streams(games, seed):
         played: list[str] = []
@@ -43,12 +43,12 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
             finished += _is_over(game, state)
         except Exception as error:
             where = " ".join(played) or "none"
-            raise InputError(f"{game.name}: {_told(error)} (moves so far: {where})") from None
+            raise InputError(f"{game.name}: {_explain(error)} (moves so far: {where})") from None
     _require(finished > 0, f"{game.name}: no random game ended within max_plies")
 
 
-def _told(error: Exception) -> str:
-    """A broken promise, or else which of the game's functions raised what."""
+def _explain(error: Exception) -> str:
+    """Describes the failed check, or else which of the game's functions raised what."""
     if isinstance(error, InputError):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
@@ -74,7 +74,7 @@ def _is_flat(array: object) -> bool:
 
 
 def _changed(game: Game, name: str, state: Int64Array, *arguments: object) -> Int64Array:
-    """A copy of `state` after the function `name`, which gets room to overrun it safely."""
+    """Applies the function `name` to a copy of `state`, padded to catch writes past its end."""
     padded = np.concatenate([state, np.zeros(GUARD, np.int64)])
     getattr(game, name)(game.constants, padded, *arguments)
     _require(not padded[game.state_size :].any(), f"{name} wrote beyond state_size")
@@ -127,7 +127,7 @@ def _is_over(game: Game, state: Int64Array) -> bool:
 
 
 def _check_state(game: Game, state: Int64Array) -> list[int]:
-    """Checks all that only reads a state, and returns the legal moves."""
+    """Checks every function that only reads a state, and returns the legal moves."""
     constants, seen = game.constants.copy(), state.copy()
     _require(0 <= game.player(constants, seen) < game.players, "player must be below players")
 

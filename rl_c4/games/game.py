@@ -46,9 +46,9 @@ class Game:
 
     name: str
     title: str = ""
-    """What people call it, if not its name."""
+    """The name shown to people, if it differs from `name`."""
     options: Mapping[str, Any] = field(default_factory=dict)
-    """What this variant was made with. Stored in its models."""
+    """The options that this variant was made with. They are stored in its model files."""
     players: int
     zero_sum: bool = False
     """Two players whose values are always opposite."""
@@ -60,8 +60,8 @@ class Game:
     opening_moves: int = 4
     """Matches start after up to this many random moves."""
     policy_size: int
-    """The length of a table of all moves. With 0 there is none: networks then only give values,
-    and a node of the search keeps the `SHORTLIST` moves that look best."""
+    """The number of policy logits. With 0 there is no policy head: networks only give values, and a
+    node of the search keeps the `SHORTLIST` moves that look best."""
     feature_size: int
     feature_unit: int = 1
     """The networks divide the features by this, so that bytes can hold fractions."""
@@ -79,17 +79,17 @@ class Game:
     moves: Callable[[Int64Array, Int64Array, Int64Array], int]
     """(state, moves): writes the legal moves of an unfinished game and returns their number."""
     play: Callable[[Int64Array, Int64Array, int, Stream], bool]
-    """(state, move, stream): changes the state in place. True if chance had a say."""
+    """(state, move, stream): changes the state in place. True if the outcome involved chance."""
     result: Callable[[Int64Array, Int64Array, Float32Array], bool]
     """(state, values): if the game is over, writes each player's value in [-1, 1]; True if so."""
     encode: Callable[[Int64Array, Int64Array, UInt8Array], None]
     """(state, features): writes the network's inputs, from the mover's side, over zeros."""
     policy_index: Callable[[Int64Array, Int64Array, int], int] = _move_is_index
-    """(state, move): the network output that rates this move."""
+    """(state, move): the index of this move's policy logit."""
     transform: Callable[[Int64Array, Int64Array, int], None] = _no_symmetry
     """(state, symmetry): mirrors or rotates the state in place."""
     foresee: Callable[[Int64Array, Int64Array, Int64Array, Int64Array], None] = _no_foresight
-    """(state, moves, winners): where a glance shows who wins after a move, writes that player
+    """(state, moves, winners): where a cheap test shows who wins after a move, writes that player
     over `NOBODY`. The winner's value must be 1 and all others' -1. It only speeds up proofs."""
     shaping: Callable[[Int64Array, Int64Array, Int64Array], float] | None = None
     """(before, after): a hand-made reward for a move, which model-free learning may use."""
@@ -98,12 +98,12 @@ class Game:
     multiplies its policy by w + 0.1."""
     act: Callable[[Int64Array, Int64Array, int], None] | None = None
     """(state, move): the part of `play` that comes before chance, in a game with no policy. Its
-    networks value such states, from the side of whom `player` names there."""
+    networks value such states, from the side of the player that `player` returns for them."""
     conceal: Callable[[Int64Array, Int64Array], None] | None = None
     """(state): wipes out all that the mover cannot see. `play` must then deal it anew by chance.
     Players are only ever shown concealed states."""
     points: Callable[[Int64Array, Int64Array, int], float] | None = None
-    """(state, move): what it scores at once. With it, `greedy` plays the top score."""
+    """(state, move): the move's immediate score. With it, `greedy` plays the top score."""
 
     parse: Callable[[str], Int64Array]
     """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
@@ -111,7 +111,7 @@ class Game:
     spell: Callable[[Int64Array, int], str] | None = None
     """(state, move): a better name, where the notation depends on the position."""
     read_move: Callable[[Int64Array, str], int] | None = None
-    """(state, text): the legal move, if there is more to that than finding its name."""
+    """(state, text): parses a legal move, for notations where matching its name is not enough."""
     draw: Callable[[Int64Array], str]
     board: Callable[[Int64Array], Board] | None = None
     """With it, the game gets colours in the terminal, pictures in notebooks, and the web page."""
@@ -119,12 +119,12 @@ class Game:
     help: str = ""
     """How to write a move, for those who play."""
     remark: str = ""
-    """Told to the user as training or playing starts."""
+    """A message shown to the user as training or playing starts."""
 
     source: str = ""
     """Set by the registry: the user's file that defines it."""
     remake: Callable[[], "Game"] | None = None
-    """Set by the registry. Another process calls it, and so finds compiled code in its cache."""
+    """Set by the registry. Unpickling calls it, so other processes use cached machine code."""
 
     @cached_property
     def compiled(self) -> calls.CompiledGame:
@@ -148,14 +148,14 @@ class Game:
 
     @property
     def output_size(self) -> int:
-        """The length of an evaluator's answer for one state."""
+        """The length of a predictor's output for one state."""
         return (self.policy_size or SHORTLIST_COLUMNS * self.max_edges) + self.players
 
     def name_of(self, state: Int64Array, move: int) -> str:
         return self.spell(state, int(move)) if self.spell else self.move_name(int(move))
 
     def concealed(self, states: Int64Array) -> Int64Array:
-        """A copy of [row, state], as each one's mover sees it."""
+        """Returns a copy of [row, state] without what each state's mover cannot see."""
         calls.conceal_all(self.compiled, states := np.array(states, np.int64, order="C"))
         return states
 
@@ -170,7 +170,7 @@ class Game:
         return ",".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
 
     def is_same_game(self, other: "Game") -> bool:
-        """Their networks' inputs may still differ."""
+        """Whether the rules are the same. The network inputs may still differ."""
         return self.name == other.name and np.array_equal(self.constants, other.constants)
 
     def first_state(self, stream: Stream | None = None) -> Int64Array:
@@ -192,12 +192,12 @@ class Game:
         return state
 
     def final_values(self, state: Int64Array) -> Float32Array | None:
-        """[player] if the game is over."""
+        """Returns the final values [player], or None if the game is not over."""
         values = np.zeros(self.players, np.float32)
         return values if self.result(self.constants, state, values) else None
 
     def least_image(self, state: Int64Array) -> tuple[int, ...]:
-        """The same for all states that are each other's mirror images or rotations."""
+        """Returns a canonical form, shared by all mirror images and rotations of `state`."""
         symmetries = np.arange(len(self.compiled.symmetries))
         images = np.tile(state, (len(symmetries), 1))
         calls.transform_all(self.compiled, images, symmetries)

@@ -16,7 +16,7 @@ HEADINGS = ("position", "positions", "moves")
 
 @contextmanager
 def reading_position(game: Game, text: str, where: str = "") -> Iterator[None]:
-    """Makes a complaint name the position that it is about."""
+    """Prefixes any `InputError` raised inside with the position that it is about."""
     try:
         yield
     except InputError as error:
@@ -24,7 +24,7 @@ def reading_position(game: Game, text: str, where: str = "") -> Iterator[None]:
 
 
 def parse_position(game: Game, text: str, where: str = "") -> Int64Array:
-    """The state for `text`, which must leave a move to make. `where` starts any complaint."""
+    """Parses a position, which must be unfinished. `where` prefixes any error message."""
     with reading_position(game, text, where):
         state = game.parse(text)
         if game.final_values(state) is not None:

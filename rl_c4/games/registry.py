@@ -63,7 +63,7 @@ def parse_game(text: str) -> Game:
 
 
 def describe_game(game: Game) -> dict[str, Any]:
-    """For the header of a stored file."""
+    """Returns the header entries from which `stored_game` rebuilds the game."""
     header = {"game": game.source or game.name, "game_options": dict(game.options)}
     return header | (
         {"game_digest": _digest(Path(game.source))} if is_game_file(game.source) else {}
@@ -71,7 +71,7 @@ def describe_game(game: Game) -> dict[str, Any]:
 
 
 def stored_game(header: Mapping[str, Any]) -> Game:
-    """A stored file may come from anyone, so it gets only code that the user has named before."""
+    """Rebuilds a file's game. Files are untrusted, so only code the user has named is run."""
     name, digest = str(header["game"]), str(header.get("game_digest"))
     if is_game_file(name):
         named, copies = (
@@ -110,7 +110,7 @@ def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
 
 
 def _parse(parse: Callable[[str], Any], text: str) -> Any:
-    """Whatever a user's own function raises, the text was not a position."""
+    """Calls a user's `parse`, and reports any exception as an `InputError`."""
     try:
         return parse(text)
     except InputError:
@@ -123,7 +123,7 @@ def _parse(parse: Callable[[str], Any], text: str) -> Any:
 
 @cache
 def _users_game(name: str, options: str) -> Game:
-    """Made once, and checked, since the search would follow a broken one into any memory."""
+    """Loads a user's game once, and checks it: a broken game could corrupt the search's memory."""
     try:
         module = _load(name)
         if not callable(getattr(module, "make", None)):
@@ -158,7 +158,7 @@ def _load(name: str) -> ModuleType:
 
 @cache
 def _run(source: str) -> ModuleType:
-    """From a copy named after its content: Numba's cache needs a file, and the same everywhere."""
+    """Runs `source` from a copy named by its hash: Numba's cache needs one path on every host."""
     module = ModuleType(f"_game_{user_files.digest(source)}")
     path = (CACHE_FOLDER or Path(tempfile.mkdtemp())) / f"{module.__name__}.py"
     if not path.exists():

@@ -17,9 +17,9 @@ from rl_c4.files.text import read_lines, write_text
 MAX_BYTES = 64 * 2**20
 
 TEXTS: dict[str, str] = {}
-"""All that this process has read, by path."""
+"""The text of every file that this process has read, by path."""
 RELAYS: list[Callable[[str], str | None]] = []
-"""Are asked for a path's text before the disk is."""
+"""Functions that fetch a path's text from another process. They are tried before the disk."""
 
 
 def relayed(key: str) -> str | None:
@@ -30,7 +30,7 @@ def relayed(key: str) -> str | None:
 
 
 def text_of(path: Path) -> str:
-    """Of an absolute path, with plain line endings."""
+    """Returns the text of the file at an absolute path, with Unix line endings."""
     if relayed(str(path)) is None:
         TEXTS[str(path)] = "\n".join(read_lines(path, MAX_BYTES))
     return TEXTS[str(path)]
@@ -45,7 +45,7 @@ def _note(key: str) -> Path:
 
 
 def remember(key: str, path: Path) -> None:
-    """Earlier places are kept too, since this one may be a copy that will be deleted."""
+    """Records `path` under `key`. Earlier paths are kept, as this may be a temporary copy."""
     with contextlib.suppress(OSError):
         if (known := recall(key))[:1] != [path]:
             places = dict.fromkeys([path, *known])
@@ -54,7 +54,7 @@ def remember(key: str, path: Path) -> None:
 
 
 def recall(key: str) -> list[Path]:
-    """Where that has been seen and a file still is, the latest first."""
+    """Returns the paths recorded under `key` that still hold a file, the latest first."""
     with contextlib.suppress(OSError):
         places = map(Path, _note(key).read_text(encoding="utf-8").split("\0"))
         return [place for place in places if place.is_file()]

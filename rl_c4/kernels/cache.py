@@ -16,7 +16,7 @@ _COMPILED_MARKS = (b"@kernel", b"@inlined", b"@intrinsic", b"np.dtype(")
 
 
 def _cache_folder() -> Path | None:
-    """A folder named after all compiled sources, since Numba misses edits to a callee's file.
+    """Names a folder by a hash of all compiled sources: Numba misses edits to a callee's file.
 
     It lies outside the installation, which may be read-only. None if it cannot be written either.
     """

@@ -1,6 +1,6 @@
 """How this package uses Numba: decorators, the disk cache, and calls through an address.
 
-The search reaches a game's rules and its own swappable parts through addresses. It therefore
+The search reaches a game's functions and its own swappable parts by address. It therefore
 compiles once, and its cached machine code serves every game and rule.
 """
 
@@ -60,7 +60,7 @@ def address_of(function: Any, signature: Any) -> int:
 
 
 def summarise_error(complaint: str) -> str:
-    """The cause and the line number, out of the page that Numba writes."""
+    """Extracts the cause and the line number from one of Numba's long error messages."""
     lines = re.sub(r"\x1b\[\d*m", "", complaint).strip().splitlines() or [""]
     cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
     if "NRT required" in complaint or "Only accept returning of array" in complaint:
@@ -124,7 +124,7 @@ def prefetch(array: NDArray[Any]) -> None:
 
 @intrinsic
 def few_words(typing_context: Any) -> Any:
-    """Sixteen integers of working space on the caller's stack, since kernels cannot allocate."""
+    """Returns 16 int64s of working space on the caller's stack, as kernels cannot allocate."""
 
     def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
         array, count, size = context.make_array(INT64S)(context, builder), 16, cgutils.intp_t(8)
@@ -154,7 +154,7 @@ def count_bits(bits: int) -> int:
 
 @inlined
 def lowest_bit(bits: int) -> int:
-    """The number of the lowest bit that is set."""
+    """Returns the index of the lowest set bit."""
     return count_bits(~bits & (bits - 1))
 
 

@@ -28,7 +28,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _pointer(context: Any, builder: Any, types: Any, values: Any, count: int) -> Any:
-    """To `count` elements at the first two arguments: an array, and an offset into it."""
+    """Returns a pointer to `count` elements, given an array and an offset as arguments."""
     data = context.make_array(types.args[0])(context, builder, values[0]).data
     vector = ir.VectorType(context.get_data_type(types.args[0].dtype), count)
     return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
@@ -96,7 +96,7 @@ def gated(typing_context: Any, lanes: Any, gates: Any) -> Any:
 
 @intrinsic
 def nonzero_bits(typing_context: Any, array: Any, offset: Any) -> Any:
-    """A bit for each of the lanes there, floats or bytes, that is not zero."""
+    """Returns a bit mask of which `LANES` floats or bytes from `offset` on are not zero."""
 
     def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
         lanes = builder.load(_pointer(context, builder, types, values, LANES), align=1)

@@ -34,8 +34,8 @@ def pick_dtype(device: torch.device, precision: Precision = "auto") -> torch.dty
 
 
 def keep_freed_memory() -> None:
-    """For a process that only trains or plays. By default glibc returns each freed batch to the
-    system, and then takes a page fault for every 4 KB of the next one."""
+    """Stops glibc from returning each freed batch to the system, which costs a page fault for every
+    4 KB of the next one. It is meant for a process that only trains or plays."""
     trim_threshold, mmap_threshold = -1, -3
     with contextlib.suppress(AttributeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt

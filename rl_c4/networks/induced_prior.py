@@ -1,7 +1,7 @@
-"""An evaluator made of a network that only gives values.
+"""A predictor for a network that has a value head and no policy head.
 
 It values the state after each move, before chance. The prior is a softmax of those values, mixed
-with a uniform share as in EXP3, and the position is worth what its best move is.
+with a uniform share as in EXP3, and the position's value is that of its best move.
 """
 
 import math
@@ -25,11 +25,11 @@ NEEDS_ACT = "network.policy=false: moves with chance need the game's `act`, for 
 
 
 class Children(NamedTuple):
-    """Those of a run of states. The rules may know a child's values, and else the network must."""
+    """The children of a batch of states. The network values those that the game cannot decide."""
 
     ends: Int64Array  # [state]: where its children end
     moves: Int64Array  # [child]
-    movers: Int64Array  # [child]: from whose side the network sees it, or `NONE` if it need not
+    movers: Int64Array  # [child]: its player to move, or `NONE` if its values are exact
     values: Float32Array  # [child, seat]
     features: UInt8Array  # [asked child, feature]
 
@@ -38,7 +38,7 @@ class Children(NamedTuple):
 def _list_children(
     compiled: CompiledGame, scratch: Scratch, states: Int64Array, stream: Stream, children: Children
 ) -> tuple[int, int]:
-    """Takes states until a batch is full. Returns how many, and how many children are asked."""
+    """Lists children until a batch is full. Returns (states done, children for the network)."""
     done = total = asked = 0
     while done < len(states) and total < BATCH:
         state, child, moves = states[done], scratch.state, children.moves[total:]
@@ -74,7 +74,7 @@ def _write_prior(
     mix: tuple[float, float],
     output: Float32Array,
 ) -> None:
-    """From the mover's value of each move, in `scratch.weights`."""
+    """Writes the prior's logits, given the mover's value of each move in `scratch.weights`."""
     (temperature, uniform_share), weights, count = mix, scratch.weights, len(moves)
     if compiled.shortlist:
         count = keep_best(moves, weights, count, compiled.shortlist)
@@ -121,7 +121,7 @@ def _write_outputs(
 
 
 class InducedPrior:
-    """It keeps its working space, so only one thread may call it at a time."""
+    """Computes priors from values. It reuses its buffers, so it is not thread-safe."""
 
     def __init__(self, game: Game, temperature: float, uniform_share: float) -> None:
         self._game, self._mix = game, (float(temperature), float(uniform_share))
@@ -138,7 +138,7 @@ class InducedPrior:
     def outputs(
         self, states: Int64Array, values_of: Callable[[UInt8Array], Float32Array]
     ) -> Float32Array:
-        """What an `Predictor` gives. `values_of` takes features, and starts with their mover."""
+        """Returns a `Predictor`'s outputs. `values_of` maps features to values, mover first."""
         game, children, states = self._game, self._children, np.array(states, order="C")
         outputs, done = np.zeros((len(states), game.output_size), np.float32), 0
         while done < len(states):

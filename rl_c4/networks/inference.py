@@ -36,15 +36,15 @@ class Inference:
             )
 
     def __call__(self, states: Int64Array) -> Float32Array:
-        """An `Predictor`."""
+        """Returns policy logits and values, as a `Predictor` does."""
         if self._induced_prior:
             return self._induced_prior.outputs(states, self._run)
         return self._run(self.game.features(states))
 
     def _run(self, features: UInt8Array) -> Float32Array:
-        """[row, any policy logits, then values]"""
+        """Runs the network, and returns [row, policy logits (if any) then values]."""
         count = len(features)
-        # Steps of a sixteenth for large batches, and none for a lone search, which someone awaits.
+        # Large batches are padded by at most a sixteenth; a single row is not, to keep latency low.
         step = 1 if count == 1 else max(BATCH_STEP, 2 ** count.bit_length() // 32)
         if spare := -count % step:
             features = np.concatenate([features, features[:1].repeat(spare, axis=0)])

@@ -27,7 +27,7 @@ class Network(nn.Module):
         self.body = body_class(settings.kind)(game, settings)
 
     def input_dtype(self, device: torch.device, precision: Precision) -> torch.dtype:
-        """Bytes where skipping zeros is the fastest way, which then computes in float32."""
+        """Returns uint8 if the sparse float32 layers are fastest, and else a float dtype."""
         if self.body.takes_bytes and device.type == "cpu" and precision != "bfloat16":
             return torch.uint8
         return pick_dtype(device, precision)
@@ -66,7 +66,7 @@ def check_size(game: Game, settings: NetworkSettings) -> None:
 
 
 def untrained(game: Game, settings: NetworkSettings, seed: int = 0) -> Network:
-    """The same random network for the same seed."""
+    """Builds a network with random weights that depend only on `seed`."""
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         return Network(game, settings)
@@ -79,7 +79,7 @@ def from_arrays(game: Game, settings: NetworkSettings, weights: Arrays) -> Netwo
 
 
 def to_arrays(tensors: Mapping[str, Tensor]) -> Arrays:
-    """Copies, which later training does not change."""
+    """Copies tensors to NumPy arrays, which later training does not change."""
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
 
 

@@ -27,7 +27,7 @@ def _list_moves(
     by_points: bool,
     analysis: Analysis,
 ) -> None:
-    """With any points as their weights. Too long a list is cut by those, or else at random."""
+    """Lists moves, weighted by points if `by_points`. A shortlist is cut by those, or at random."""
     for row in range(len(states)):
         root, state = analysis.roots[row], states[row]
         root.player = calls.player(compiled, state)
@@ -45,7 +45,7 @@ def _list_moves(
 
 
 class RatingPlayer(Player):
-    """Plays any of the moves that it likes, all equally often."""
+    """Plays uniformly at random among the moves that `_likes` marks."""
 
     _by_points = False
 
@@ -54,7 +54,7 @@ class RatingPlayer(Player):
 
     @abstractmethod
     def _likes(self, states: Int64Array, streams: Streams, analysis: Analysis) -> NDArray[np.bool_]:
-        """[position, move]. It may also write what it knows of their values to `analysis`."""
+        """Marks the moves to play, as [position, move]. It may write values to `analysis`."""
 
     def _analyse(
         self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
@@ -80,7 +80,7 @@ class RandomPlayer(RatingPlayer):
 def _worst_reply(
     compiled: CompiledGame, scratch: Scratch, state: Int64Array, mover: int, stream: Stream
 ) -> float:
-    """The mover's value if the game has ended, or else the least with which a reply can end it."""
+    """Returns `mover`'s final value, or else the lowest (≤ 0) that a game-ending reply gives."""
     if calls.result(compiled, state, scratch.values):
         return scratch.values[mover]
     worst = 0.0

@@ -49,7 +49,7 @@ def load_player(
     sims: int | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> Player:
-    """The name is a run folder, a model file or a built-in player, which then plays `game`.
+    """Loads a run folder, a model file or a built-in player, which then plays `game`.
 
     A run that has a selector plays with it. A player that searches gets `sims`, unless its own
     settings give them. `changes` are laid over those.
@@ -88,7 +88,7 @@ def _refuse_unused(player: SearchPlayer, values: dict[str, Any]) -> None:
 def load_players(
     texts: Sequence[str], game: Game | None = None, sims: int | None = None
 ) -> list[Player]:
-    """Players of one game: `game`, or else that of the first model."""
+    """Loads players that all play one game: `game`, or else that of the first model."""
     players = {}
     for index in sorted(range(len(texts)), key=lambda index: is_built_in(texts[index])):
         players[index] = load_player(texts[index], game, sims)
@@ -102,14 +102,14 @@ def is_built_in(text: str) -> bool:
 
 
 def usual_opponent(game: Game | None) -> str:
-    """The strongest player that needs no training and no extra."""
+    """Names the strongest player that needs no training and no optional package."""
     if game is None or game.name == DEFAULT_GAME:
         return SHIPPED
     return "rollout" if game.policy_size else "greedy"
 
 
 def settings_in(text: str) -> dict[str, Any]:
-    """Those that a player's name gives."""
+    """Returns the settings that follow a player's name, such as `sims=32`."""
     return parse_assignments(_split(text)[1])
 
 
@@ -125,7 +125,7 @@ def with_checkpoints(text: str) -> list[str]:
 
 
 def _split(text: str) -> tuple[str, list[str]]:
-    """The name is the longest start that is a path, since Tune's folders hold `,` and `=`."""
+    """Splits name from settings at the longest existing path: Tune's folders hold `,` and `=`."""
     pieces = text.split(",")
     for count in range(len(pieces), 1, -1):
         if user_path(name := ",".join(pieces[:count])).exists():

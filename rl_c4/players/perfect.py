@@ -36,7 +36,7 @@ def _solver() -> tuple[Any, Any]:
 
 @lru_cache(maxsize=2**16)
 def _scores(own: int, other: int) -> dict[int, int]:
-    """By column: positive wins, and larger is sooner."""
+    """Returns the solver's score for each column: positive wins, and larger wins sooner."""
     solver, board = _solver()
     first, second = (other, own) if (own | other).bit_count() & 1 else (own, other)
     cells = (CELL_BITS & first != 0) + 2 * (CELL_BITS & second != 0)

@@ -40,7 +40,7 @@ class SeedSettings(Settings):
 class PlayerSettings(SeedSettings, SearchSettings):
     temperature: float = Field(default=0.0, ge=0, le=100)
     """Above 0, the move is drawn in proportion to visits^(1 / temperature); with no search, to
-    the prior's."""
+    prior^(1 / temperature)."""
     device: Device = "auto"
     """`cpu` or `cuda`; `auto` takes a GPU if there is one."""
     precision: Precision = "auto"
@@ -54,7 +54,7 @@ class Player(ABC):
     game: Game
     settings: SeedSettings
     knows_values: ClassVar[bool] = True
-    """Whether its analysis says what the moves are worth."""
+    """Whether its analysis includes the moves' values."""
 
     def analyse(
         self,
@@ -64,7 +64,7 @@ class Player(ABC):
     ) -> Analysis:
         """Without `streams`, a position's random numbers depend on the seed and on itself alone.
 
-        A player that grows no trees has none to show the `on_tree`.
+        A player that grows no trees never calls `on_tree`.
         """
         states = np.array(states, np.int64).reshape(-1, self.game.state_size)
         states = self.game.concealed(states)
@@ -80,8 +80,8 @@ class Player(ABC):
 
 
 @dataclass
-class _Memory:
-    """What a network has been asked. It is made on first use, and never sent to other processes."""
+class _NetworkRuntime:
+    """A network's inference copy and evaluation cache. Both are built lazily and never pickled."""
 
     network: Network
     settings: PlayerSettings
@@ -95,7 +95,7 @@ class _Memory:
         return new_cache(self.network.game, self.settings.cache)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Memory, (self.network, self.settings)
+        return _NetworkRuntime, (self.network, self.settings)
 
 
 class SearchPlayer(Player):
@@ -109,7 +109,7 @@ class SearchPlayer(Player):
         self.network = source if isinstance(source, Network) else None
         self.game = source.game if isinstance(source, Network) else source
         self.settings, self.rule = settings, rule or load_rule(settings.rule, self.game)
-        self._memory = None if self.network is None else _Memory(self.network, settings)
+        self._runtime = None if self.network is None else _NetworkRuntime(self.network, settings)
 
     def with_rule(self, rule: Rule) -> "SearchPlayer":
         player = self.changed()
@@ -122,14 +122,14 @@ class SearchPlayer(Player):
         rule = None if "rule" in changes else self.rule
         player = SearchPlayer(self.network or self.game, settings, rule)
         if not changes.keys() & {"cache", "device", "precision"}:
-            player._memory = self._memory
+            player._runtime = self._runtime
         return player
 
     def _analyse(
         self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
     ) -> Analysis:
-        memory = self._memory
-        predictor, cache = (memory.inference, memory.cache) if memory else (None, None)
+        runtime = self._runtime
+        predictor, cache = (runtime.inference, runtime.cache) if runtime else (None, None)
         settings = self.settings
         found = analyse(self.game, predictor, states, settings, streams, self.rule, cache, on_tree)
         if settings.temperature:

@@ -1,1 +1,1 @@
-"""The compiled, batched tree search, and self-play on top of it."""
+"""The compiled, batched tree search."""

@@ -20,7 +20,7 @@ TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in t
 FOREST_BYTES = 256 * 2**20
 
 TreeCallback = Callable[[Records, Records, Int64Array], None]
-"""Is shown the nodes, edges and states of each finished tree, before they are used again."""
+"""Is called with the nodes, edges and states of each finished tree, before it is reused."""
 
 
 class Analysis(NamedTuple):
@@ -33,12 +33,12 @@ class Analysis(NamedTuple):
 
     @property
     def legal(self) -> NDArray[np.bool_]:
-        """[position, move]: which are real."""
+        """[position, move]: True for a root's moves, and False for padding."""
         return np.arange(self.edges.shape[1]) < self.roots["edge_count"][:, None]
 
     @property
     def best_moves(self) -> Int64Array:
-        """[position]"""
+        """[position]: the move to play."""
         return self.edges["move"][np.arange(len(self.roots)), self.choices]
 
     @property

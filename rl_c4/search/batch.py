@@ -1,4 +1,4 @@
-"""Many searches at once. Each runs until it needs the network, and all ask together."""
+"""Many searches at once. Each runs until it needs the network, which sees them as one batch."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -70,8 +70,8 @@ class Batch(NamedTuple):
     scratch: Scratch
     forest: Forest
     cache: Cache
-    blank: Float32Array  # [1, output] of zeros that answer everything; no rows with a network
-    requests: Int64Array  # [row, state]: what the waiting trees ask, in their order
+    blank: Float32Array  # [1, output] of zeros, used when there is no network; else no rows
+    requests: Int64Array  # [row, state]: the states that the waiting trees need evaluated
     weights: NDArray[np.float64]  # [tree, root move]: the policy target of a finished search
     counts: Int64Array  # [SIMULATIONS, EVALUATIONS, CACHE_HITS]
 
@@ -107,7 +107,7 @@ def _start_searches(forest: Forest, trees: Int64Array) -> None:
 
 @inlined
 def _prefetch_tree(tree: Tree) -> None:
-    """The network has pushed every tree out of the processor's cache since its last turn."""
+    """Prefetches a waiting tree, since running the network has evicted it from the CPU's cache."""
     if tree.header.status == WAITING:
         prefetch(tree.nodes[: min(tree.header.node_count + 1, 16)])
         prefetch(tree.edges[: min(tree.header.edge_count, 8)])
@@ -241,7 +241,7 @@ class Search:
         self._game, self._settings, self._rule, self._waiting = game, settings, rule, 0
 
     def update(self, rule: Rule) -> None:
-        """Takes newer weights for its selector, even in the middle of a search."""
+        """Switches to the selector weights in `rule`, even in the middle of a search."""
         selector = _selector_state(self._game, self._settings, rule, len(self.batch.requests))
         self._rule = rule
         self.batch = self.batch._replace(selector=selector._replace(rows=self.batch.selector.rows))
@@ -276,7 +276,7 @@ class Search:
             raise InputError(f"{self._rule.name}: select raised {error!r}") from None
 
     def _score_paused(self) -> None:
-        """Answers the trees that consult a selector, all in one batch."""
+        """Runs the selector's batched policy on the nodes of all paused trees."""
         frozen, selector = self._rule.selector, self.batch.selector
         if frozen and callable(frozen.policy):
             trees = np.flatnonzero(self.batch.forest.headers["status"] == PAUSED)
@@ -284,7 +284,7 @@ class Search:
                 selector.scores[trees] = frozen.policy(selector.rows[trees])
 
     def step(self, predictor: Predictor | None) -> None:
-        """The evaluator's weights are those of the cache's present version."""
+        """Answers the requests with `predictor`, whose weights must be the cache's version."""
         outputs = predictor(self.requests) if predictor and self._waiting else None
         self.answer(outputs, self.batch.cache.version[0])
 

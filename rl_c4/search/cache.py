@@ -16,7 +16,7 @@ from rl_c4.kernels.randomness import scramble
 
 
 class Cache(NamedTuple):
-    """Each state has one possible entry, and the newest state to claim it keeps it."""
+    """A direct-mapped table: each state hashes to one entry, and overwrites what was there."""
 
     keys: Int64Array  # [entry, state then version + 1]: zeros are empty
     outputs: Float32Array  # [entry, policy logits then values]

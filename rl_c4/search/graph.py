@@ -14,12 +14,12 @@ from rl_c4.search import proofs
 from rl_c4.search.cache import compare, slot_of
 from rl_c4.search.tree import NONE, Record, Tree, edges_of
 
-OWN_VISITS = 2  # what the network's value of a node is worth, beside those of its moves
+OWN_VISITS = 2  # the weight, in visits, of the network's value in a node's mean
 
 
 @inlined
 def find_transposition(tree: Tree, state: Int64Array, depth: int) -> int:
-    """The node that already has `state` at this depth. Else `NONE`, and the next node is noted."""
+    """Returns the node with `state` at this depth, or `NONE` after registering the next node."""
     table = tree.slots
     slot = np.int64(slot_of(state, len(table)))
     while table[slot]:  # the root is nobody's child, so 0 is empty
@@ -33,7 +33,7 @@ def find_transposition(tree: Tree, state: Int64Array, depth: int) -> int:
 
 @inlined
 def revalue(constants: Record, tree: Tree, node: Record, players: int) -> None:
-    """The mean of the node's own estimate and its moves' values, by their visits.
+    """Sets a node's value to the visit-weighted mean of its own estimate and its moves' values.
 
     A move's weight shrinks by exp(−greed × how far it trails the best). Proven losses have none.
     """

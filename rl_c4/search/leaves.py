@@ -1,4 +1,4 @@
-"""What a leaf is worth: the network's value, a rollout's outcome, or a mix."""
+"""Leaf evaluation: the network's value, a rollout's outcome, or a mix of the two."""
 
 import math
 
@@ -11,7 +11,7 @@ from rl_c4.search.tree import NONE, ROOT, Tree
 
 ROLLOUTS = ("none", "random", "greedy")
 NO_ROLLOUT, RANDOM, GREEDY = range(3)
-MAX_ROLLOUT_MOVES = 10_000  # a rollout that goes round in circles is worth 0 to all
+MAX_ROLLOUT_MOVES = 10_000  # a rollout that is cut off here has value 0 for every player
 
 
 @inlined

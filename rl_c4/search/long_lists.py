@@ -1,7 +1,7 @@
 """Long lists of moves: shortlists, and progressive widening.
 
-A shortlist in an evaluator's output has four floats for each move, best first: its logit, and the
-move in three parts. All zeros mean that there is no network to have an opinion.
+A shortlist in a predictor's output has four floats for each move, best first: its logit, and the
+move in three parts. All zeros mean that the search has no network.
 """
 
 import math
@@ -44,7 +44,7 @@ def write_entry(output: Float32Array, place: int, move: int, logit: float) -> No
 
 @inlined
 def entry(output: Float32Array, place: int, otherwise: int) -> tuple[int, float]:
-    """A move and its logit."""
+    """Reads a shortlist's move and logit at `place`, or returns (`otherwise`, 0) if it is empty."""
     parts = output[SHORTLIST_COLUMNS * place :]
     if parts[1] == 0:
         return otherwise, 0.0
@@ -54,7 +54,7 @@ def entry(output: Float32Array, place: int, otherwise: int) -> tuple[int, float]
 
 @inlined
 def _swap(first: Record, second: Record) -> None:
-    """Of two edges that have no visits yet."""
+    """Swaps two edges, neither of which has been visited."""
     first.move, second.move = second.move, first.move
     first.prior, second.prior = second.prior, first.prior
     first.note, second.note = second.note, first.note
@@ -65,7 +65,7 @@ def _swap(first: Record, second: Record) -> None:
 
 @inlined
 def sort_by_prior(edges: Records, stream: Stream) -> None:
-    """Equal priors come in random order, or widening would favour the game's first moves."""
+    """Sorts by falling prior. Ties are shuffled, or widening would favour the earliest moves."""
     for index in range(1, len(edges)):
         _swap(edges[index], edges[below(stream, index + 1)])
     for index in range(1, len(edges)):

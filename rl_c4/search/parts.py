@@ -79,14 +79,14 @@ def dirichlet_root(
 def mean_backup(
     constants: Record, node: Record, edge: Record, leaf: Record, values: Float32Array
 ) -> None:
-    """Counts a visit through `edge`, and updates both means and, as Welford does, its squares."""
+    """Counts a visit, and updates both mean values and the edge's `squares` (Welford's method)."""
     node.visits += 1
     edge.visits += 1
-    surprise = values[node.player] - edge.value[node.player]
+    deviation = values[node.player] - edge.value[node.player]
     for player in range(len(values)):
         node.value[player] += (values[player] - node.value[player]) / node.visits
         edge.value[player] += (values[player] - edge.value[player]) / edge.visits
-    edge.squares += surprise * (values[node.player] - edge.value[node.player])
+    edge.squares += deviation * (values[node.player] - edge.value[node.player])
 
 
 @inlined
@@ -124,11 +124,11 @@ class Parts(NamedTuple):
     select: Callable[..., int]
     """Which of a node's edges a simulation follows."""
     prepare: Callable[..., None] = dirichlet_root
-    """What else a node gets once it has priors."""
+    """Runs once a node has its priors, for example to add noise at the root."""
     back_up: Callable[..., None] = mean_backup
     """How a leaf's values change each node and edge above it."""
     choose: Callable[..., int] = most_visited
-    """Which root move is played. It also weighs the moves, and their shares are learned."""
+    """Picks the root move to play, and writes the weights that become the policy target."""
 
     def addresses(self) -> PartAddresses:
         return PartAddresses(*map(address_of, self, (SELECT, PREPARE, BACK_UP, CHOOSE)))

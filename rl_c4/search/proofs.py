@@ -1,4 +1,4 @@
-"""Exact values: where they come from and how they climb the tree."""
+"""Proofs: exact values from the game's end, and how they propagate up the tree."""
 
 from rl_c4.games import calls
 from rl_c4.games.calls import CompiledGame
@@ -34,7 +34,7 @@ def mark_winners(edges: Records, winners: Int64Array) -> None:
 
 @inlined
 def prove_edge(edge: Record, child: Record) -> None:
-    """A move is worth what it leads to, unless that was only one sample of its outcomes."""
+    """Gives an edge its proven child's value, unless the child is only one chance outcome."""
     if child.proven and not edge.chance:
         edge.proven = True
         copy(child.value, edge.value)
@@ -42,7 +42,7 @@ def prove_edge(edge: Record, child: Record) -> None:
 
 @inlined
 def prove_node(node: Record, edges: Records) -> None:
-    """A node is proven by one winning move, or by all its moves."""
+    """Marks a node as proven if one of its moves is a proven win, or all its moves are proven."""
     best, best_value, all_proven = 0, LOSS - 1, True
     for index in range(len(edges)):
         if not edges[index].proven:

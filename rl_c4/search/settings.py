@@ -1,4 +1,4 @@
-"""The settings of one search, and of self-play."""
+"""The settings of one search."""
 
 from typing import Literal
 
@@ -23,13 +23,13 @@ class SearchSettings(Settings):
     c: float = Field(default=1.5, ge=0, le=1000)
     """The weight of exploration."""
     fpu: float = Field(default=0.1, ge=-2, le=2)
-    """An unvisited move is valued at its node's mean less this."""
+    """First-play urgency: an unvisited move's Q is its node's mean value minus this."""
     tau: float = Field(default=0.5, ge=0, le=2)
     """`generalised`: exploration grows with the node's visits to this power."""
     spread: float = Field(default=0.5, gt=0, le=10)
-    """`variance`: the standard deviation assumed of a move's values, worth one observation."""
+    """`variance`: the assumed standard deviation of a move's values. It counts as one visit."""
     beta: float = Field(default=0.1, ge=0, le=10**6)
-    """`novelty`: its weight beside Q is √(β / (3n + β))."""
+    """`novelty`: β. After n visits, a move's novelty is mixed into Q with weight √(β/(3n + β))."""
     gumbel_moves: int = Field(default=16, ge=1, le=10_000)
     """`gumbel`: the root moves with which sequential halving starts."""
     gumbel_scale: float = Field(default=0.1, ge=0, le=1000)
@@ -39,7 +39,7 @@ class SearchSettings(Settings):
     gumbel_noise: float = Field(default=0.0, ge=0, le=100)
     """`gumbel`: the scale of the root's Gumbel noise, which takes the place of `noise`."""
     prior: Literal["network", "uniform"] = "network"
-    """`uniform` ignores what the network thinks of the moves."""
+    """`uniform` replaces the network's prior with equal probabilities."""
     widening: float = Field(default=0.0, ge=0, le=1)
     """Above 0, a node with N visits tries only its ⌈N^widening⌉ moves with the largest priors."""
     rollout: Literal["none", "random", "greedy"] = "none"
@@ -55,7 +55,7 @@ class SearchSettings(Settings):
     proofs: bool = True
     """Carry proven wins, losses and draws up the tree, and stop once the root is proven."""
     graph: bool = False
-    """Lines that reach the same position share its node."""
+    """Move sequences that reach the same position (transpositions) share its node."""
     greed: float = Field(default=0.0, ge=0, le=40)
     """With `graph`: a move's share in its node's value shrinks by exp(−this × how much worse it
     looks than the best). That moves the mean toward minimax."""

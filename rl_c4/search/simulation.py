@@ -1,4 +1,4 @@
-"""One simulation in one tree: descend, expand, take the network's opinion, back up."""
+"""One simulation in one tree: descend, expand, apply the network's prediction, back up."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def descend(context: Context, selector: SelectorState, tree: Tree) -> tuple[int,
     """Follows the selection rule from the root. Returns where it stopped, as (node, edge).
 
     The edge is `NONE` at a new, proven or deepest node, and otherwise a proven edge of the node.
-    The node is `NONE` if the tree has paused to consult a selector; it later goes on from there.
+    The node is `NONE` if the tree has paused for a selector's batched policy; it resumes there.
     """
     index = ROOT if tree.header.paused == NONE else tree.header.paused
     while tree.nodes[index].visits > 0 and not tree.nodes[index].proven:
@@ -59,7 +59,7 @@ def descend(context: Context, selector: SelectorState, tree: Tree) -> tuple[int,
 
 @inlined
 def _outcome(context: Context, tree: Tree, parent: int, edge_index: int) -> int:
-    """The node that a move leads to this time. Chance keeps few children (Sparse UCT)."""
+    """Returns the child a move leads to. A chance move keeps only a few outcomes (Sparse UCT)."""
     compiled, edge = context.compiled, tree.edges[edge_index]
     state = tree.states[tree.header.node_count]
     if edge.child == NONE or edge.chance:
@@ -138,7 +138,7 @@ def expand(context: Context, tree: Tree, index: int) -> None:
 def logit(
     context: Context, tree: Tree, state: Int64Array, move: int, output: Float32Array
 ) -> float:
-    """What the network said of `move`, having seen `state` under the tree's symmetry."""
+    """Returns the logit of `move`, given that the network saw `state` under the tree's symmetry."""
     index = calls.policy_index(context.compiled, state, move)
     return output[context.compiled.symmetries[tree.header.symmetry, index]]
 

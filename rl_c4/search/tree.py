@@ -16,7 +16,7 @@ from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array
 NONE = -1
 ROOT = 0
 SLOTS_PER_NODE = 2  # in the table by which a graph finds its nodes
-# A tree is WAITING for the network, and CONSULTING a selector that runs outside the search.
+# A tree is WAITING for the network, or PAUSED for a selector's batched policy.
 IDLE, SEARCHING, WAITING, FINISHED, PAUSED = range(5)
 
 Record = Any  # one element of an array of one of the types below
@@ -25,10 +25,10 @@ Records = NDArray[Any]
 NODE = np.dtype(
     [
         ("value", np.float32, MAX_PLAYERS),  # the mean of its visits; exact once proven
-        ("first", np.float32, MAX_PLAYERS),  # its value as a leaf
-        ("estimate", np.float32),  # the same, for its player
+        ("first", np.float32, MAX_PLAYERS),  # its values when first evaluated as a leaf
+        ("estimate", np.float32),  # `first` for the player to move
         ("note", np.float32),  # for the selection rule's own use
-        ("visits", np.int32),  # its own evaluation included
+        ("visits", np.int32),  # counting its own evaluation as a leaf
         ("first_edge", np.int32),
         ("edge_count", np.int32),
         ("parent", np.int32),
@@ -63,12 +63,12 @@ HEADER = np.dtype(
         ("node_count", np.int32),
         ("edge_count", np.int32),
         ("leaf", np.int32),  # the node that waits for the network
-        ("symmetry", np.int32),  # under which the network sees it
+        ("symmetry", np.int32),  # the symmetry under which the network sees that leaf
         ("rollout", np.int32),  # moves made in the leaf's rollout so far
         ("choice", np.int32),  # the root edge that a finished search plays
         ("index", np.int32),  # of the tree in its forest
         ("search", np.int32),  # the caller's number for the position being searched
-        ("paused", np.int32),  # the node about which it is consulting, or `NONE`
+        ("paused", np.int32),  # the node at which the descent is paused, or `NONE`
         ("note", np.float32),  # for a selector's own use
     ],
     align=True,
@@ -94,9 +94,9 @@ class Forest(NamedTuple):
     headers: Records  # [tree]
     nodes: Records  # [tree, node]
     states: Int64Array  # [tree, node, state]
-    edges: Records  # [tree, edge]: a pool, in which each node owns one run
+    edges: Records  # [tree, edge]: a pool, in which each node's edges are contiguous
     streams: NDArray[np.uint64]  # [tree, 1]
-    counters: NDArray[np.int32]  # [tree, tally]: for the selection rule; zeros as a search starts
+    counters: NDArray[np.int32]  # [tree, counter]: for the selection rule; zeroed for each search
     slots: NDArray[np.int32]  # [tree, slot]: a graph's hash table of its nodes
 
 

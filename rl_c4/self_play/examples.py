@@ -10,7 +10,7 @@ from rl_c4.kernels.compiled import Float32Array, Int64Array
 
 
 class Examples(NamedTuple):
-    """Positions with what the network should say about them."""
+    """Positions with their policy targets and value targets."""
 
     states: Int64Array  # [row, state]
     policies: Float32Array  # [row, policy index]
@@ -27,12 +27,12 @@ class History(NamedTuple):
 
     lengths: Int64Array  # [game]
     played_out: NDArray[np.bool_]  # [game]: it goes on even when it is decided
-    full_states: Int64Array  # [game, state]: the position, with what its mover's tree may not see
+    full_states: Int64Array  # [game, state]: the true position, including hidden information
     states: Int64Array  # [game, ply, state]: after `act`, in a game that has it
     policies: Float32Array  # [game, ply, policy index]
     values: Float32Array  # [game, ply, player]: of the best move, by seat
     movers: Int64Array  # [game, ply]
-    lambdas: Float32Array  # [game, ply]: λ, or 0 where what followed says nothing of the best move
+    lambdas: Float32Array  # [game, ply]: the λ of TD(λ), or 0 where a blunder was played
     versions: Int64Array  # [game, ply]
 
 

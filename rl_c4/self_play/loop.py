@@ -1,4 +1,4 @@
-"""Endless self-play, with a network that may be far away and may change at any time."""
+"""Endless self-play, with a network that may be remote and whose weights may change at any time."""
 
 import math
 import time
@@ -27,16 +27,16 @@ from rl_c4.self_play.settings import SelfPlaySettings, move_settings
 FRAGMENT_POSITIONS = 10_000
 
 Answer = tuple[Float32Array, int]
-"""An `Predictor`'s outputs, and the version of the weights that gave them."""
+"""A `Predictor`'s outputs, and the version of the weights that gave them."""
 
 
 class Service(Protocol):
     """Where self-play has its states evaluated."""
 
     groups: int
-    """How many batches may be away at once. The games are split into this many groups."""
+    """How many batches may be in flight at once. The games are split into this many groups."""
     version: int
-    """Of the newest weights that it is known to have."""
+    """The version of the newest weights that the service is known to have."""
 
     def ask(self, states: Int64Array) -> Callable[[], Answer]:
         """Sends `states` off, and returns a function that waits for the answer."""
@@ -44,7 +44,7 @@ class Service(Protocol):
 
 @dataclass
 class LocalService:
-    """An evaluator in this process. Change `version` whenever its weights change."""
+    """A predictor in this process. Change `version` whenever its weights change."""
 
     predictor: Predictor
     version: int = 0
@@ -88,12 +88,12 @@ class SelfPlay:
         self._finished: Counter[str] = Counter()
 
     def update(self, rule: Rule) -> None:
-        """Takes newer weights for its selector."""
+        """Switches every group to the selector weights in `rule`."""
         for group in self._groups:
             group.search.update(rule)
 
     def play(self, positions: int, seconds: float = math.inf) -> Played:
-        """Plays until finished games hold this many positions, or time is up. The rest pause."""
+        """Plays until finished games hold `positions` rows, or time is up. Others resume later."""
         deadline = time.monotonic() + seconds
         rows = positions + len(self.streams) * self._game.max_plies
         played = Played(new_examples(self._game, rows), np.zeros(rows, np.int64))
@@ -107,7 +107,7 @@ class SelfPlay:
         return Played(take_rows(played.examples, np.arange(count)), played.versions[:count].copy())
 
     def _turn(self, group: _Group, played: Played, written: Int64Array) -> None:
-        """Takes a lane's answer, searches and moves, and sends off its next batch."""
+        """Receives a group's predictions, searches on, sends its next batch, and plays moves."""
         search, batch = group.search, group.search.batch
         if group.receive:
             search.answer(*group.receive())

@@ -75,7 +75,7 @@ def _move(
 
 @inlined
 def _copy_examples(history: History, game: int, played: Played, first_row: int) -> None:
-    """All of a finished game but its value targets."""
+    """Copies a finished game's states, policy targets and weight versions into `played`."""
     for ply in range(history.lengths[game]):
         copy(history.states[game, ply], played.examples.states[first_row + ply])
         copy(history.policies[game, ply], played.examples.policies[first_row + ply])
@@ -94,7 +94,7 @@ def play_moves(
     written: Int64Array,
     version: int,
 ) -> None:
-    """Gives every finished or idle tree its next position."""
+    """Plays the move of each finished search, replaces finished games, and starts new searches."""
     for game in range(len(forest.headers)):
         tree = tree_at(forest, game)
         if tree.header.status != FINISHED and tree.header.status != IDLE:

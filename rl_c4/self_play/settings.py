@@ -52,12 +52,12 @@ class SelfPlaySettings(Settings):
     td_lambda: float = Field(default=0.8, ge=0, le=1)
     """The value target is TD(λ) over the best move's search value: 0 is that value alone."""
     blunder: float = Field(default=0.1, ge=0, le=2)
-    """A move this much worse than the best hides what followed from earlier targets. With 2,
-    and λ and `decided` at 1, the target is the game's outcome."""
+    """A move this much worse than the best cuts the TD(λ) return, so earlier targets ignore what
+    followed. With 2, and λ and `decided` at 1, the target is the game's outcome."""
     decided: float = Field(default=1.0, ge=0, le=1)
     """A game ends when its result is proven, or when the search's value is beyond ± this."""
     played_out: float = Field(default=0.0, ge=0, le=1)
-    """The share of games that go on to their end even so."""
+    """The share of games that are played to their end even when they are decided."""
     q_weight: float = Field(default=0.0, ge=0, le=40)
     """A move's share in the policy target shrinks by exp(−this × how much worse it looked)."""
     softness: float = Field(default=1.0, ge=1, le=100)
@@ -82,7 +82,7 @@ class MoveSettings(NamedTuple):
 
 
 def opening_odds(openings: Sequence[OpeningLengths]) -> NDArray[np.float64]:
-    """[number of random moves]"""
+    """Returns the relative probability of each opening length, as [number of random moves]."""
     odds = np.zeros(1 + max((opening.most for opening in openings), default=0))
     for opening in openings:
         odds[opening.least : opening.most + 1] += opening.share / (opening.most + 1 - opening.least)

@@ -24,7 +24,7 @@ def write_policy_target(
     best_values: Float32Array,
     policy: Float32Array,
 ) -> None:
-    """In proportion to weight^(1 / softness) × exp(−q_weight × how far the move trails)."""
+    """Writes a target ∝ weight^(1 / softness) × exp(−q_weight × (best Q − the move's Q))."""
     root, state, total = tree.nodes[ROOT], tree.states[ROOT], 0.0
     fill(policy, 0)
     for index in range(root.edge_count if len(policy) else 0):
@@ -68,12 +68,9 @@ def write_value_targets(
         for seat in range(players):
             target = final[seat]
             for ply in range(length - 1, -1, -1):
-                mover, lambdas, later = (
-                    history.movers[game, ply],
-                    history.lambdas[game, ply],
-                    target,
-                )
+                mover, td_lambda = history.movers[game, ply], history.lambdas[game, ply]
+                later = target
                 if mover == viewer or not compiled.conceal:
-                    target = (1 - lambdas) * history.values[game, ply, seat] + lambdas * later
+                    target = (1 - td_lambda) * history.values[game, ply, seat] + td_lambda * later
                     place = (seat - mover) % players
                     examples.values[first_row + ply, place] = later if compiled.act else target

@@ -30,7 +30,7 @@ SYMMETRIES = np.array([4 * _SQUARES + _KINDS, 4 * (_SQUARES ^ 7) + MIRRORED_STEP
 
 @inlined
 def _flipped(bits: int) -> int:
-    """The ranks in reverse."""
+    """Returns the bitboard with its ranks in reverse order."""
     flipped = 0
     for rank in range(8):
         flipped |= (bits >> 8 * rank & RANK) << 8 * (7 - rank)
@@ -59,7 +59,7 @@ def _targets(state: Int64Array) -> tuple[int, int, int, int]:
 
 @inlined
 def _squares(state: Int64Array, move: int) -> tuple[int, int]:
-    """From and to, as the mover sees them."""
+    """Returns a move's origin and target squares, as the mover sees the board."""
     return move >> 6 ^ 56 * state[TURN], move & 63 ^ 56 * state[TURN]
 
 
@@ -108,7 +108,7 @@ def result(constants: Int64Array, state: Int64Array, values: Float32Array) -> bo
 def foresee(
     constants: Int64Array, state: Int64Array, legal: Int64Array, winners: Int64Array
 ) -> None:
-    """A pawn one step from home cannot be stopped by one that it has passed."""
+    """A move to the far rank wins. Any other loses if an enemy pawn is one step from winning."""
     for index in range(len(legal)):
         if _squares(state, legal[index])[1] >= 56:
             winners[index] = state[TURN]
@@ -130,7 +130,7 @@ def _attacks(pawns: int) -> int:
 
 @inlined
 def _unopposed(pawns: int, opponents: int) -> int:
-    """Those with no opponent ahead on their own file or the next."""
+    """Returns the passed pawns: those with no opponent ahead on their own or an adjacent file."""
     shadow = 0
     for ranks in range(1, 7):
         shadow |= opponents >> 8 * ranks
@@ -174,7 +174,7 @@ def move_name(move: int) -> str:
 
 def make(options: Settings) -> Game:
     def parse(text: str) -> Int64Array:
-        """The moves played: `e2e4 d7d5`."""
+        """Parses the moves played so far, such as `e2e4 d7d5`."""
         state, stream = game.first_state(), new_streams(1, 0)[0]
         names = re.findall(r"[a-h][1-8][-x]?[a-h][1-8]|[^\s,;]+", text.lower())
         for number, name in enumerate(names, start=1):

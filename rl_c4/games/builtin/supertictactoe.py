@@ -144,7 +144,7 @@ def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
 
 @kernel
 def shaping(constants: Int64Array, before: Int64Array, after: Int64Array) -> float:
-    """0.2, 0.5 and 0.8 for each run of two, three and four that the new mark is part of."""
+    """Rewards 0.2, 0.5 or 0.8 for each run of two, three or four that includes the new mark."""
     mover, reward = before[TURN], 0.0
     for cell in range(CELLS):
         if _holds(after, mover, cell) > _holds(before, mover, cell):
@@ -177,7 +177,7 @@ def encode_two_planes(constants: Int64Array, state: Int64Array, features: UInt8A
 
 @kernel
 def encode_lines(constants: Int64Array, state: Int64Array, features: UInt8Array) -> None:
-    """Two planes. Then [side, 1 to 3 marks lacking, free cell]: the open lines through it."""
+    """Writes two planes, then counts of open lines by [side, 1 to 3 marks lacking, free cell]."""
     encode_two_planes(constants, state, features)
     for line in range(len(LINE_WORDS)):
         own, other = _held(state, state[TURN], line), _held(state, 1 - state[TURN], line)
@@ -190,8 +190,8 @@ def encode_lines(constants: Int64Array, state: Int64Array, features: UInt8Array)
 
 @kernel
 def weigh(constants: Int64Array, state: Int64Array, weights: UInt8Array) -> None:
-    """Three quarters for how full the mover's best open line through a cell is, one mark short of
-    a win being full, and an eighth for each of up to two adjacent marks."""
+    """Rates each free cell: up to 3/4 for how full the mover's best open line through it is (one
+    mark short of a win is full), plus 1/8 for each of up to two adjacent marks."""
     for line in range(len(LINE_WORDS)):
         own = _held(state, state[TURN], line)
         if own and not _held(state, 1 - state[TURN], line):
@@ -205,7 +205,7 @@ def weigh(constants: Int64Array, state: Int64Array, weights: UInt8Array) -> None
 
 
 def parse(text: str) -> Int64Array:
-    """x's cells, then o's, then whose turn it is where counting cannot tell: `e5 f6/g7:o`."""
+    """Parses x's cells, o's cells, then the mover if the counts do not tell: `e5 f6/g7:o`."""
     match = re.fullmatch(r"([^/:]*)(?:/([^/:]*))?(?::\s*([xo])\s*)?", text.lower())
     if not match:
         raise InputError("expected x's cells, '/', o's cells, then maybe the mover: e5 f6/g7:o")

@@ -104,7 +104,7 @@ def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
 
 
 def parse(text: str) -> Int64Array:
-    """Nine cells row by row, then whose turn it is where counting cannot tell: `x.o/.x./...:o`."""
+    """Parses nine cells row by row, then the mover if the counts do not tell: `x.o/.x./...:o`."""
     match = re.fullmatch(r"([xo.]{9})(?::([xo]))?", re.sub(r"[\s/]", "", text.lower()) or "." * 9)
     if not match:
         raise InputError("expected nine cells of x, o or '.', then maybe the mover: x.o/.x./...:o")

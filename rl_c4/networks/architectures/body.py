@@ -17,5 +17,5 @@ class Body(nn.Module):
     """The setting `density`, which the learner keeps up to date. A body may ignore it."""
 
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
-        """A faster equivalent. It is called on a frozen copy, which it may change."""
+        """Returns a faster equivalent. It is called on a frozen copy, which it may change."""
         return self

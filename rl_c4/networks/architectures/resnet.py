@@ -26,7 +26,7 @@ class Residual(nn.Sequential):
 
 
 class Tower(Body):
-    """Residual convolutions on the board planes. Any other features shift the first layer."""
+    """Residual convolutions on the board planes. Other features bias the first layer."""
 
     def __init__(self, game: Game, settings: NetworkSettings, grouped: bool) -> None:
         super().__init__()
@@ -56,7 +56,7 @@ class Tower(Body):
 
 
 class ResNet(Tower):
-    """AlphaZero's: one tower with batch norm, and two heads."""
+    """AlphaZero's network: one tower with batch norm, a policy head and a value head."""
 
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         super().__init__(game, settings, grouped=False)

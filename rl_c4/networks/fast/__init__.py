@@ -1,1 +1,1 @@
-"""Faster ways to run a network: layers that skip zeros, Fourier convolutions, batching."""
+"""Faster ways to run a network: layers that skip zeros, and Fourier convolutions."""

@@ -22,7 +22,7 @@ class Lists(NamedTuple):
     """The entries that are not zero, of each row or of each column."""
 
     lengths: Int64Array  # [list]
-    entries: NDArray[Any]  # [list, entry]: a value, and where in a tile the row that it scales lies
+    entries: NDArray[Any]  # [list, entry]: a value, and the tile offset of the row that it scales
 
 
 @inlined
@@ -121,13 +121,13 @@ def _add_outer(
 
 
 def _aligned(*shape: int) -> Float32Array:
-    """Unset, and starting on a cache line, so that no vector straddles two."""
+    """Allocates an uninitialised array aligned to a cache line, so that no vector straddles two."""
     room = np.empty(math.prod(shape) + 16, np.float32)
     return np.ndarray(shape, np.float32, room, -room.ctypes.data % 64)
 
 
 def _new_lists(count: int, length: int) -> Lists:
-    # An odd number of cache lines each, or their heads would compete for the same few sets.
+    # Each list spans an odd number of cache lines, or their starts would share a few cache sets.
     return Lists(np.empty(count, np.int64), np.empty((count, (length + 15) // 16 * 16 + 8), ENTRY))
 
 
@@ -145,14 +145,14 @@ def layer(
     skip: Float32Array = NO_ROWS,
     gates: Float32Array = NO_ROWS,
 ) -> Float32Array:
-    """inputs @ weights + bias + skip, and zero where `gates` is; without them, a ReLU."""
+    """Returns inputs @ weights + bias + skip, zeroed where `gates` ≤ 0, or by default its ReLU."""
     outputs = _aligned(len(inputs), len(tiles) * LANES)
     _layer(inputs, tiles, skip, gates, _new_lists(CHUNK, inputs.shape[1]), outputs)
     return outputs
 
 
 def outer(inputs: NDArray[Any], gradients: Float32Array) -> Float32Array:
-    """inputs.T @ slopes"""
+    """Returns inputs.T @ gradients, the gradient of a layer's weights."""
     sums = _aligned(inputs.shape[1], gradients.shape[1])
     sums[:] = 0
     _add_outer(inputs, gradients, _new_lists(len(sums), CHUNK), _aligned(CHUNK, LANES), sums)

@@ -15,13 +15,13 @@ SAMPLED_ROWS = 256
 
 
 def pack(parameters: Sequence[Tensor]) -> list[Float32Array]:
-    """From each layer's weight and bias in turn."""
+    """Converts the alternating weights and biases of the layers to `tiled` arrays."""
     arrays = [parameter.detach().numpy() for parameter in parameters]
     return [tiled(weight.T, bias) for weight, bias in zip(arrays[::2], arrays[1::2], strict=True)]
 
 
 def activations(features: NDArray[Any], tiles: Sequence[Float32Array]) -> list[Float32Array]:
-    """Of every layer: the stem, and then two for each block."""
+    """Returns the activations of every layer: the stem, and then two for each block."""
     found = [layer(features, tiles[0])]
     for first, second in zip(tiles[1::2], tiles[2::2], strict=True):
         found.append(layer(found[-1], first))
@@ -30,7 +30,7 @@ def activations(features: NDArray[Any], tiles: Sequence[Float32Array]) -> list[F
 
 
 class FrozenMlp(nn.Module):
-    """For inference: its weights are laid out once."""
+    """The MLP for inference, with its weights tiled once instead of on every call."""
 
     def __init__(self, trunk: Sequence[Tensor], head: nn.Module) -> None:
         super().__init__()
@@ -41,8 +41,8 @@ class FrozenMlp(nn.Module):
 
 
 def crowding(activations: Tensor, density: float) -> Tensor:
-    """[unit]: what to add to the loss's slope by each of its activations, so that it is seldom
-    active in more than that share of the rows. Rarer units are left alone, or they would die."""
+    """Returns a sparsity penalty [unit] to add to the activations' gradient. It pushes down units
+    active in more than `density` of the rows. Rarer units are left alone, or they would die."""
     rates = (activations[:SAMPLED_ROWS] > 0).float().mean(dim=0)
     return (rates - density).clamp_(min=0) * (PRESSURE / len(activations))
 
@@ -62,7 +62,7 @@ class Trunk(torch.autograd.Function):
         layers, weights = context.layers, [one.detach().numpy() for one in context.saved_tensors]
         last = torch.from_numpy(layers[-1])
         given = outputs[0] + crowding(last, context.density)
-        # [layer]: of the loss, by what goes into the layer's ReLU
+        # [layer]: the gradient of the loss with respect to the input of the layer's ReLU
         gradients = [torch.ops.aten.threshold_backward(given, last, 0).numpy()]
         for index in range(len(weights) - 1, 0, -1):
             penalty = crowding(torch.from_numpy(layers[index]), context.density).numpy()

@@ -46,7 +46,7 @@ def write_module(
 def read_module(
     form: TensorFormat, path: Path, build: Callable[[Game, Any, Arrays], Built]
 ) -> Built:
-    """`build` gets the game, the architecture's values and the weights."""
+    """Loads a stored module by calling `build(game, architecture's values, weights)`."""
     weights, header = form.read(path)
     try:
         game = stored_game(header)

@@ -33,7 +33,7 @@ class _Exported(nn.Module):
 
 
 def export_onnx(network: Network, path: Path, features: Float32Array) -> float:
-    """Writes it only if ONNX Runtime agrees with torch on `features`. Returns by how much."""
+    """Exports only if ONNX Runtime matches torch on `features`. Returns the largest difference."""
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read once, as it is first imported
     import onnxruntime
 

@@ -58,7 +58,7 @@ class SelectorArchitecture(Settings):
 
 class Selector(nn.Module):
     constants: Tensor
-    """`c` and `fpu` of its PUCT, and its budget. They are zeros until training sets them."""
+    """PUCT's `c` and `fpu`, and the simulation budget. They are zeros until training sets them."""
 
     def __init__(self, game: Game, architecture: SelectorArchitecture) -> None:
         super().__init__()
@@ -88,7 +88,7 @@ class Selector(nn.Module):
         return (logits.masked_fill(~is_open, MASKED).softmax(dim=1) * teacher_values).sum(dim=1)
 
     def rule(self, game: Game, name: str = "selector") -> Rule:
-        """A frozen copy for the search."""
+        """Returns a selection rule that holds a frozen copy of these weights."""
         if not (self.inputs.per_move or (game.policy_size and self._knows(game))):
             raise InputError(
                 f"{name}: this {self.architecture.kind} selector is for {self.game}, not {game}; "
@@ -126,7 +126,7 @@ class TorchPolicy:
 def make_selector(
     game: Game, architecture: SelectorArchitecture, weights: Arrays | None = None, seed: int = 0
 ) -> Selector:
-    """With these weights, or else untrained."""
+    """Builds a selector with these weights, or with random ones from `seed`."""
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         selector = Selector(game, architecture)

@@ -12,7 +12,7 @@ LEAST_RATIO = 0.95  # of the chosen prior to the largest, on average: near ties 
 
 
 def follows_prior(policy: PerMove, c: float, fpu: float) -> bool:
-    """Asks it about made-up nodes that were just expanded, as `describe_moves` would show them."""
+    """Tests `policy` on random, newly expanded nodes, encoded as `describe_moves` would."""
     rng = np.random.default_rng(0)
     priors = -np.sort(-rng.dirichlet(np.ones(MOVES), NODES))
     offsets, means = PUCT_SCALE * c * (priors - priors[:, :1]), rng.uniform(-0.8, 0.8, NODES)

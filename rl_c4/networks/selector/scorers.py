@@ -1,6 +1,6 @@
 """The networks that score the moves at a node of the search.
 
-Each takes [step, row] and gives [step, slot], as `search.learned.steering` lays them out.
+Each takes [step, row] and gives [step, slot], as `search.rules.selector.state` lays them out.
 """
 
 import math
@@ -27,7 +27,7 @@ def split_rows(rows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _output_layer(inputs: int, outputs: int) -> nn.Linear:
-    """It starts at zero, so the offsets alone decide."""
+    """Makes a layer with zero weights, so that an untrained network scores by the offsets alone."""
     layer = nn.Linear(inputs, outputs, bias=False)
     nn.init.zeros_(layer.weight)
     return layer
@@ -38,7 +38,7 @@ def _further_layers(width: int, layers: int) -> nn.ModuleList:
 
 
 def _pack(first: list[Tensor], further: nn.ModuleList, outputs: Tensor) -> Float32Array:
-    """As `search.learned.dense` reads it. The units that fill the last lanes stay at zero."""
+    """Packs weights for `search.rules.selector.dense`, padding the width with zero units."""
     spare = -outputs.shape[1] % HALF_LANES
     rows = list(first)
     for layer in further:
@@ -48,7 +48,7 @@ def _pack(first: list[Tensor], further: nn.ModuleList, outputs: Tensor) -> Float
 
 
 class PerMove(nn.Module):
-    """One MLP for every move, so it serves any game. `gain` lets it learn large scores sooner."""
+    """One MLP scores each move, so it serves any game. `gain` speeds up learning large scores."""
 
     def __init__(self, width: int, layers: int, gain: float, extra_inputs: int = 0) -> None:
         super().__init__()
@@ -118,7 +118,7 @@ class SlotMlp(nn.Module):
 
 
 class Crn(nn.Module):
-    """The reference convolutional residual network. Each number fills a plane of its own.
+    """The reference convolutional residual network. Each scalar input fills its own plane.
 
     It has no batch norm, under which PPO would learn another policy than the one that sampled.
     """

@@ -40,7 +40,7 @@ def _completed_q(node: Record, edge: Record, unvisited: float) -> float:
 
 @inlined
 def _sigma(constants: Record, node: Record, edges: Records) -> Sigma:
-    """Unvisited moves get a mix of the node's own estimate and the prior's mean of the others."""
+    """Returns `Sigma`. Unvisited Q mixes the node's estimate with the others' prior-weighted Q."""
     visits, most, prior, prior_q = 0, 0, 0.0, 0.0
     for edge in edges:
         if edge.visits and is_playable(node, edge):
@@ -68,7 +68,7 @@ def _improved_odds(node: Record, edge: Record, sigma: Sigma) -> float:
 
 @inlined
 def _best_with_visits(root: Record, edges: Records, sigma: Sigma, visits: int) -> int:
-    """Of the moves with just so many visits, the largest noise + logit + σ(Q); or `NONE`."""
+    """Returns the move with exactly `visits` visits and the top noise + logit + σ(Q), or `NONE`."""
     unvisited, high, slope = sigma
     best, best_score = NONE, -math.inf
     for index in range(len(edges)):
@@ -83,7 +83,7 @@ def _best_with_visits(root: Record, edges: Records, sigma: Sigma, visits: int) -
 
 @inlined
 def _visits_due(moves: int, sims: int, done: int) -> int:
-    """How many visits the move has that sequential halving tries after `done` simulations.
+    """Returns the visit count of the move that sequential halving tries after `done` simulations.
 
     Every phase has an equal share of the budget, and passes half its moves on to the next.
     """
@@ -123,7 +123,7 @@ def select(constants: Record, node: Record, edges: Records, stream: Stream) -> i
 
 @kernel
 def choose(constants: Record, root: Record, edges: Records, weights: NDArray[np.float64]) -> int:
-    """Plays the winner of the halving, and teaches the improved policy."""
+    """Returns the winner of sequential halving, and writes the improved policy as the target."""
     sigma, most = _sigma(constants, root, edges), 0
     for index in range(len(edges)):
         weights[index] = _improved_odds(root, edges[index], sigma)

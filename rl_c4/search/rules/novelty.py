@@ -19,7 +19,7 @@ from rl_c4.search.tree import Record, Records
 
 
 def counters(game: Game) -> int:
-    """One for each input of the network and each mover, since inputs are from the mover's side."""
+    """Returns one counter per network input and player, as inputs are from the mover's side."""
     return game.players * game.feature_size
 
 

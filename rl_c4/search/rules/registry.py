@@ -18,7 +18,7 @@ from rl_c4.settings import unknown
 
 
 class Span(NamedTuple):
-    """Where a good value of a constant may lie. It is searched on a log scale if `low` > 0."""
+    """The range over which a constant is tuned, on a log scale if `low` > 0."""
 
     low: float
     high: float
@@ -36,7 +36,7 @@ class Rule:
     counters: Callable[[Game], int] = lambda game: 0
     """How many counters it needs in each tree."""
     source: str | None = None
-    """Of a user's file. It travels with the rule, so other hosts need no copy."""
+    """The source code of a user's rule. It is pickled along, so other hosts need no copy."""
     selector: FrozenSelector | None = None
     """A selector, which then takes the place of `parts.select` and `parts.choose`."""
 

@@ -54,7 +54,7 @@ def winning_cells(stones: int, taken: int) -> int:
 
 @inlined
 def above(cells: int) -> int:
-    """All that lie higher in a column than one of `cells`."""
+    """Returns every cell that lies above one of `cells` in the same column."""
     higher = 0
     for _ in range(ROWS - 1):
         higher = (higher | cells) << 1 & BOARD

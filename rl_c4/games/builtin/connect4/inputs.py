@@ -1,4 +1,4 @@
-"""The plainer two of the network's inputs. docs/reference.md lists every feature."""
+"""The `lines` and `classic` network inputs. docs/reference.md lists every feature."""
 
 from rl_c4.games.builtin.connect4.bitboards import (
     BOARD,

@@ -1,4 +1,4 @@
-"""The best inputs: what each side still needs for a four. docs/reference.md lists every feature.
+"""The `threats` inputs: what each side still needs for a four. docs/reference.md lists them all.
 
 A threat is an empty cell that would complete four. A full board gives the odd rows to the first
 player and the even rows to the second, so the sides are told apart by seat and not by turn. Lines
@@ -29,7 +29,7 @@ LEVELS, MOVE_FACTS = 3, 7
 
 
 def _number_groups() -> Int64Array:
-    """[direction, gap, lowest bit]: the place of a line (gap 0) or of two cells that share one."""
+    """[direction, gap, lowest bit]: the feature index of a line (gap 0) or of two of its cells."""
     places = np.full((len(DIRECTIONS), 4, STRIDE * COLUMNS), -1)
     for gap in range(4):
         for direction, step in enumerate(DIRECTIONS):
@@ -80,7 +80,7 @@ def _write_groups(stones: int, free: int, features: UInt8Array) -> int:
 
 @inlined
 def _write_counts(own: int, other: int, paired: int, features: UInt8Array) -> None:
-    """By odd and even rows: who would get their threats first as the columns fill."""
+    """Counts, by odd and even rows, the threats that `own` reaches first as the columns fill."""
     lowest = (own | other) & ~above(own | other)
     for parity, rows in enumerate((ODD, EVEN)):
         standing = own & rows & ~above(other & ~rows)
@@ -92,7 +92,7 @@ def _write_counts(own: int, other: int, paired: int, features: UInt8Array) -> No
 
 @inlined
 def _write_moves(stones: int, taken: int, paired: int, features: UInt8Array) -> None:
-    """What one more of `stones` would do in each column."""
+    """Writes, for each column, which wins and threats a new stone of this side would make."""
     threats = winning_cells(stones, taken)
     for column in range(COLUMNS):
         stone, facts = playable_cells(taken) & column_cells(column), features[column * MOVE_FACTS :]

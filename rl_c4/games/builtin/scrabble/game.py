@@ -20,7 +20,7 @@ class Options(Settings):
     words: str = SYSTEM_LIST
     """A file with a word at the start of each line."""
     fingerprint: str | None = None
-    """Of the words. It is filled in, so that a model never plays with a list it did not learn."""
+    """A hash of the words, filled in so that a model never plays with a list it did not learn."""
 
 
 @cache
@@ -29,7 +29,7 @@ def _fingerprint(text: str) -> str:
 
 
 def _find(options: Options) -> tuple[Path, str]:
-    """The list and its text. One that a model learned may have moved to where it has been seen."""
+    """Returns the list's path and text. A moved list is sought where its fingerprint was seen."""
     path = user_path(options.words).absolute()
     if not options.fingerprint:
         if options.words == SYSTEM_LIST and not (user_files.relayed(str(path)) or path.exists()):

@@ -26,7 +26,7 @@ CROSSED = 1 << 26  # beside the letters that a square allows: it has tiles on th
 
 @inlined
 def _child(graph: Int64Array, node: int, letter: int) -> int:
-    """After a letter from 0. If no word goes on that way it is 0, a node that leads nowhere."""
+    """Follows `letter` (A is 0) from `node`. Returns the dead end 0 if no word continues so."""
     if not node >> letter & 1:
         return 0
     return graph[(node >> FIRST_CHILD) + count_bits(node & (1 << letter) - 1)]
@@ -59,9 +59,9 @@ def _allowed(graph: Int64Array, state: Int64Array, is_down: int, line: int, plac
 
 @inlined
 def _options(node: int, allowed: int, rack: int, unused: int) -> int:
-    """A bit for each letter that a tile of the rack could add; 32 higher, if a blank would.
+    """Returns a bit for each letter that the rack could add, 32 bits higher if by a blank.
 
-    `rack` lists its kinds in fives of bits, and `unused` has a bit for each.
+    `rack` packs each tile's kind in five bits, and `unused` has a bit for each unplayed tile.
     """
     kinds = 0
     for index in range(RACK):
@@ -126,7 +126,7 @@ def _words_from(
 
 @inlined
 def _exchanges(kinds: int, tiles: int, legal: Int64Array) -> int:
-    """Every distinct choice of tiles, starting with none."""
+    """Lists every distinct exchange of tiles, starting with the pass, and returns how many."""
     count = 0
     for chosen in range(1 << tiles):
         move, shift, is_new = EXCHANGE, TILES, True

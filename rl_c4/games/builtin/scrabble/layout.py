@@ -61,7 +61,7 @@ def square(state: Int64Array, row: int, column: int) -> int:
 
 @inlined
 def tile_at(state: Int64Array, is_down: int, line: int, place: int) -> int:
-    """Along a row, or down a column. It is 0 on an empty square, and beyond the edge."""
+    """Returns the tile at `place` of a row or column: 0 on an empty square or off the board."""
     if not (0 <= line < SIDE and 0 <= place < SIDE):
         return 0
     return (square(state, place, line) if is_down else square(state, line, place)) & 63

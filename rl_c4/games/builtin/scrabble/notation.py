@@ -78,7 +78,7 @@ def _coordinates(is_down: bool, line: int, place: int) -> str:
 
 
 def move_name(move: int) -> str:
-    """Without the board, only the new tiles can be named."""
+    """Names a move by its new tiles only, since the whole word depends on the board."""
     where = (
         "-" if move & EXCHANGE else _coordinates(bool(move & DOWN), move & 15, move >> 4 & 15) + " "
     )
@@ -97,7 +97,7 @@ def spell(state: Int64Array, move: int) -> str:
 
 
 def _placement(state: Int64Array, text: str, blanks: int) -> tuple[int, int, int, str]:
-    """Whether it goes down, its line, where its first new tile goes, and the new tiles.
+    """Parses a word into (whether it goes down, line, place of the first new tile, new tiles).
 
     Small letters are blanks, unless the whole text is small or they outnumber the `blanks` at hand.
     """
@@ -122,7 +122,7 @@ def _placement(state: Int64Array, text: str, blanks: int) -> tuple[int, int, int
 
 
 def _from_rack(signs: str, rack: str) -> str:
-    """A blank stands in for a letter that the rack lacks."""
+    """Takes the tiles `signs` from the rack, using a blank for any letter that it lacks."""
     left, taken = Counter(rack), ""
     for sign in signs:
         kind = sign if left[sign] else "?"
@@ -155,7 +155,7 @@ def _read(graph: Int64Array, state: Int64Array, text: str) -> int:
 
 
 def read_move(graph: Int64Array, state: Int64Array, text: str) -> int:
-    """Brackets may be left out, and dots may stand for what lies there."""
+    """Parses a move. Brackets are optional, and dots may stand for tiles already on the board."""
     try:
         return _read(graph, state, text.strip())
     except InputError as error:
@@ -176,7 +176,7 @@ def _give(state: Int64Array, signs: str) -> None:
 
 
 def parse(graph: Int64Array, first: Int64Array, text: str) -> Int64Array:
-    """The moves so far, and the mover's rack: `8D WORD, 9F AXE / AEINST?`."""
+    """Parses the moves so far and the mover's rack: `8D WORD, 9F AXE / AEINST?`."""
     state, stream, (played, slash, rack) = first.copy(), new_streams(1, 0)[0], text.partition("/")
     if not text.strip():
         return state
@@ -186,7 +186,7 @@ def parse(graph: Int64Array, first: Int64Array, text: str) -> Int64Array:
     sizes = [RACK, RACK]
 
     def hold(signs: str) -> None:
-        """The rest of the mover's rack is whatever comes first."""
+        """Gives the mover these tiles, and fills the rack with the first tiles in the bag."""
         _give(state, signs)
         _give(state, signs + pile(state, BAG)[: max(0, sizes[state[TURN]] - len(signs))])
         state[OWED + state[TURN]], state[OWED + 1 - state[TURN]] = 0, sizes[1 - state[TURN]]

@@ -34,7 +34,7 @@ from rl_c4.games.builtin.scrabble.layout import (
 from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, inlined, kernel
 from rl_c4.kernels.randomness import Stream, below
 
-WIN_SHARE, SPREAD_SCALE = 0.25, 150.0  # the spread teaches far more than one bit a game would
+WIN_SHARE, SPREAD_SCALE = 0.25, 150.0  # the score spread is a richer target than the win alone
 UNIT = 64  # a feature that is 1; a point of spread is 1/64
 BAG_STEPS = (0, 1, 4, 7, 14, 28, 56)
 FEATURES = 3 * KINDS + RACK + len(BAG_STEPS) + 4
@@ -66,7 +66,7 @@ def points(constants: Int64Array, state: Int64Array, move: int) -> float:
 
 
 @inlined
-def _worth(state: Int64Array, pile: int) -> int:
+def _tile_points(state: Int64Array, pile: int) -> int:
     total = 0
     for kind in range(KINDS):
         total += VALUES[kind] * held(state, pile, kind)
@@ -75,7 +75,7 @@ def _worth(state: Int64Array, pile: int) -> int:
 
 @kernel
 def act(constants: Int64Array, state: Int64Array, move: int) -> None:
-    """It stays the mover's turn, until chance has refilled the rack."""
+    """Places or exchanges the tiles and scores them. `play` then draws and passes the turn."""
     seat, score = state[TURN], int(points(constants, state, move))
     line, place, tiles, count = move & 15, move >> 4 & 15, move >> TILES, 0
     room = in_bag(state)
@@ -93,7 +93,7 @@ def act(constants: Int64Array, state: Int64Array, move: int) -> None:
     state[SCORES + seat] += score
     state[SCORELESS] = 0 if score else state[SCORELESS] + 1
     if room == 0 and size(state, RACKS + 2 * seat) == 0:  # all other tiles are the opponent's
-        left = _worth(state, RACKS + 2 - 2 * seat) + _worth(state, BAG)
+        left = _tile_points(state, RACKS + 2 - 2 * seat) + _tile_points(state, BAG)
         state[SCORES + seat] += left
         state[SCORES + 1 - seat] -= left
         state[OVER] = 1
@@ -101,7 +101,7 @@ def act(constants: Int64Array, state: Int64Array, move: int) -> None:
 
 @inlined
 def _deal(state: Int64Array, stream: Stream) -> bool:
-    """Names the tiles that are owed. True if that could have gone another way."""
+    """Draws the tiles that each seat is owed. Returns True if the draw involved chance."""
     is_open = 0 < state[OWED] < size(state, BAG) or 0 < state[OWED + 1] < size(state, BAG)
     for seat in range(2):
         for _ in range(state[OWED + seat]):
@@ -135,7 +135,7 @@ def play(constants: Int64Array, state: Int64Array, move: int, stream: Stream) ->
     if state[SCORELESS] == SCORELESS_TURNS and not state[OVER]:
         state[OVER] = 1
         for seat in range(2):
-            state[SCORES + seat] -= _worth(state, RACKS + 2 * seat)
+            state[SCORES + seat] -= _tile_points(state, RACKS + 2 * seat)
     state[TURN] = 1 - state[TURN]
     return by_chance
 
@@ -159,7 +159,7 @@ def conceal(constants: Int64Array, state: Int64Array) -> None:
 
 @kernel
 def encode(constants: Int64Array, state: Int64Array, features: UInt8Array) -> None:
-    """The tiles kept, those unseen, the bag's size and the spread. No tile is given a worth."""
+    """Encodes the rack, the unseen tiles, the bag's size and the spread, but no tile values."""
     seat = state[TURN]
     for kind in range(1, KINDS):
         kept = held(state, RACKS + 2 * seat, kind)

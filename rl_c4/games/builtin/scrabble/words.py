@@ -26,7 +26,7 @@ class WordList(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        """The same for the same words, however they were saved."""
+        """A hash of the words, which does not depend on the format of their file."""
         return f"{len(self.words)}-words-{digest(' '.join(self.words))}"
 
     def summary(self) -> str:
@@ -45,7 +45,7 @@ def _entries(text: str) -> Iterable[tuple[str, str]]:
 
 
 def _is_heading(line: tuple[str, str], later: list[tuple[str, str]]) -> bool:
-    """It names a column, or is several words in a way that the lines below it are not."""
+    """Whether the first line names a column, or has several words unlike the lines below it."""
     first, rest = line
     if re.fullmatch(r"words?(list)?", first.lower()):
         return bool(rest) or later[0][0].lower() < first.lower()
@@ -56,8 +56,8 @@ def _is_heading(line: tuple[str, str], later: list[tuple[str, str]]) -> bool:
 
 @cache
 def read_words(text: str) -> WordList:
-    """A list in small letters is a dictionary, where a capital marks a name or an abbreviation.
-    In any other list, letter case means nothing."""
+    """Parses a word list. A mostly lower-case list is taken for a dictionary, where a capital marks
+    a name or an abbreviation, which is skipped. In any other list, case is ignored."""
     entries, skipped, words = list(_entries(text)), Counter[str](), set()
     is_dictionary = 3 * sum(entry.islower() for entry, _ in entries) > 2 * len(entries)
     if len(entries) > 1 and _is_heading(entries[0], entries[1:20]):
@@ -82,7 +82,7 @@ def read_words(text: str) -> WordList:
 
 @cache
 def word_graph(text: str) -> Int64Array:
-    """Node 0 is the root. Words share their endings too, to fit the processor's cache."""
+    """Builds a trie, rooted at node 0, that also shares suffixes so as to fit the CPU's cache."""
     nodes, places = [0], dict[tuple[int, ...], int]()
 
     def node_of(words: list[str], depth: int) -> int:

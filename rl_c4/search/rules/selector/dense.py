@@ -33,7 +33,7 @@ def _dot(first: Float32Array, second: Float32Array) -> float:
 
 @inlined
 def _further_layers(net: Float32Array, first: int, end: int, hidden: Float32Array) -> int:
-    """Takes `hidden[1]` through the rows from `first` to `end`. Returns where the result is."""
+    """Runs the layers in rows `first` to `end` on `hidden[1]`. Returns the result's row there."""
     width, current = net.shape[1], 1
     while first < end:
         _layer(net[first], hidden[current, :width], net[first + 1 :], hidden[3 - current], True)
@@ -50,7 +50,7 @@ def add_move_scores(
     hidden: Float32Array,
     scores: Float32Array,
 ) -> None:
-    """One output, for each move that is not masked. `hidden` is working space [3, unit]."""
+    """Runs the MLP on each unmasked move and adds to its score. `hidden` is scratch [3, unit]."""
     _layer(net[0], node, net[1:], hidden[0], False)
     shared, first = hidden[0, : net.shape[1]], 1 + len(node)
     for slot in range(len(scores)):
@@ -65,7 +65,7 @@ def add_move_scores(
 def add_scores(
     net: Float32Array, inputs: Float32Array, hidden: Float32Array, scores: Float32Array
 ) -> None:
-    """An output for each of `scores`, from one pass."""
+    """Runs the MLP once, and adds its outputs to the `scores` that are not masked."""
     _layer(net[0], inputs, net[1:], hidden[1], True)
     outputs = len(net) - len(scores)
     last = _further_layers(net, 1 + len(inputs), outputs, hidden)

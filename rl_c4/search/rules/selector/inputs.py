@@ -37,7 +37,7 @@ def _puct_score(options: Record, node: Record, edge: Record, exploration: float)
 
 @inlined
 def write_puct(options: Record, node: Record, edges: Records, offsets: Float32Array) -> int:
-    """Each move's PUCT score less the best, as logits. Returns PUCT's choice."""
+    """Writes each move's PUCT score minus the best one, as logits. Returns PUCT's choice."""
     exploration = options.c * math.sqrt(node.visits)
     best, best_score = 0, -math.inf
     for index in range(len(edges)):
@@ -64,7 +64,7 @@ def _sharpening(tree: Tree, node: Record, edge: Record) -> float:
 
 @inlined
 def update_notes(tree: Tree) -> None:
-    """Along the path of the last simulation. What one player gains, the one before loses."""
+    """Updates the notes along the last simulation's path, negating them where the mover changes."""
     index = tree.header.leaf
     while index != ROOT:
         node = tree.nodes[index]
@@ -86,7 +86,7 @@ def update_notes(tree: Tree) -> None:
 
 @inlined
 def root_margin(options: Record, root: Record, edges: Records, chosen: int) -> float:
-    """How far a root move is ahead of the best other. The nodes below it are told."""
+    """Returns a root move's lead in Q over the best other move, an input to the nodes below it."""
     rival = -1.0
     for index in range(len(edges)):
         if index != chosen:
@@ -98,7 +98,7 @@ def root_margin(options: Record, root: Record, edges: Records, chosen: int) -> f
 def describe_moves(
     options: Record, sims: int, tree: Tree, node: Record, gaps: Float32Array, inputs: Float32Array
 ) -> None:
-    """The node's inputs, then each move's. `gaps` are from `write_puct`."""
+    """Writes the node's inputs, then each move's. `gaps` are the offsets from `write_puct`."""
     edges, root, mean = edges_of(tree, node), tree.nodes[ROOT], node.value[node.player]
     leader, most, top_prior = 0, -1.0, 0.0
     for index in range(len(edges)):
@@ -152,7 +152,7 @@ def describe_moves(
 def describe_slots(
     options: Record, node: Record, edges: Records, slots: Int64Array, inputs: Float32Array
 ) -> int:
-    """The reference inputs: Q, P and n by slot, N, the mask, the variances. Returns how many.
+    """Writes the `mlp` and `crn` inputs: Q, P, n by slot, N, mask, variances. Returns how many.
 
     Counts are on a log scale up to the budget; a linear one would blur the small ones, which most
     nodes have.
@@ -181,7 +181,7 @@ def describe_boards(
     index: int,
     inputs: Float32Array,
 ) -> None:
-    """The node's board and those above it, as far as the root: two planes and who moves."""
+    """Writes the boards of the node and its ancestors, each as two planes and one for the mover."""
     for board in range(options.boards):
         if index != NONE:
             planes = inputs[board * BOARD_PLANES * options.cells :]

@@ -1,4 +1,4 @@
-"""A record of search steps that never outgrows its arrays."""
+"""A fixed-size log of a selector's decisions (steps), from which it is trained."""
 
 from typing import NamedTuple
 
@@ -14,15 +14,15 @@ LEAST_KEPT = 0.05
 
 STEP = np.dtype(
     [
-        ("search", np.int32),  # which position's
+        ("search", np.int32),  # the number of the position being searched
         ("simulation", np.int32),
         ("player", np.int32),  # who moves at the node
         ("depth", np.int32),
-        ("choice", np.int32),  # a slot
+        ("choice", np.int32),  # the slot that was chosen
         ("puct", np.int32),  # the slot that PUCT would have taken
         ("log_probability", np.float32),  # of the choice
         ("weight", np.float32),  # how many steps this one stands for
-        ("moves", np.float32, (2, len(STATISTICS))),  # the choice and PUCT's
+        ("moves", np.float32, (2, len(STATISTICS))),  # of the chosen move and of PUCT's
     ],
     align=True,
 )
@@ -30,7 +30,7 @@ STEP = np.dtype(
 
 class Log(NamedTuple):
     counts: Int64Array  # [SEEN, FIRST_SEARCH]; the latter is added to every search's number
-    stream: Stream  # its own, so that recording changes no search
+    stream: Stream  # separate from the trees' streams, so that logging changes no search
     steps: Records  # [step]
     rows: Float32Array  # [step, row]
     roots: Float32Array  # [search, simulation, row]: the root before each, and after the last
@@ -50,13 +50,13 @@ def new_log(
 
 @inlined
 def share_kept(probability: float) -> float:
-    """A step that could hardly have gone otherwise teaches little, so few of those are kept."""
+    """Returns the probability of logging a step. It is low for sure choices, which teach little."""
     return min(max(2 * (1 - probability), LEAST_KEPT), 1.0)
 
 
 @inlined
 def claim(log: Log, share: float) -> int:
-    """Where to write a step, or `NONE`. A full log stays an even sample of all (a reservoir)."""
+    """Returns the log index for a step, or `NONE`. A full log uses reservoir sampling."""
     if len(log.steps) == 0 or uniform(log.stream) >= share:
         return NONE
     index = log.counts[SEEN]

@@ -22,11 +22,11 @@ BOARD_PLANES = 3
 PLAY, SAMPLE, IMITATE = range(3)  # follow the best score, a draw from their softmax, or PUCT
 
 BatchedPolicy = Callable[[Float32Array], Float32Array]
-"""[step, row] → [step, slot] of scores."""
+"""A selector's policy that runs outside the search: rows [step, row] → scores [step, slot]."""
 
 
 class Inputs(NamedTuple):
-    """Per move, a slot is an edge of the node. Else it is an index of the game's policy."""
+    """A selector's input layout. A slot is a node's edge if `per_move`, else a policy index."""
 
     per_move: bool = True
     variance: bool = False
@@ -36,7 +36,7 @@ class Inputs(NamedTuple):
         return game.max_edges if self.per_move else game.policy_size
 
     def numbers(self, game: Game) -> int:
-        """The inputs before the boards."""
+        """Returns the number of scalar inputs, which come before the board planes."""
         if self.per_move:
             return NODE_INPUTS + MOVE_INPUTS * game.max_edges
         return 1 + (4 + self.variance) * game.policy_size
@@ -52,10 +52,10 @@ class FrozenSelector(NamedTuple):
     inputs: Inputs
     c: float  # of the PUCT that it builds on or imitates
     fpu: float
-    budget: float  # the simulations by which the reference inputs scale counts
-    policy: Float32Array | BatchedPolicy  # packed, or else asked in batches
-    chooser: Float32Array  # packed
-    shortcuts: bool = False  # in play, the scorer is spared moves that it would not choose
+    budget: float  # the simulation count by which `describe_slots` scales visit counts
+    policy: Float32Array | BatchedPolicy  # weights packed for `dense`, or a batched policy
+    chooser: Float32Array  # packed weights of the network that picks the final move
+    shortcuts: bool = False  # in play, skip scoring the moves that the policy would not choose
     mode: int = PLAY
     log: Log | None = None
 
@@ -76,9 +76,9 @@ class SelectorState(NamedTuple):
     select: int  # addresses; 0 without a selector
     choose: int
     options: Records  # [1]
-    policy: Float32Array  # [row, unit]; no rows if an adviser scores
+    policy: Float32Array  # [row, unit]; no rows with a batched policy
     chooser: Float32Array  # [row, unit]
-    rows: Float32Array  # [tree, row]: only an adviser needs more than the first
+    rows: Float32Array  # [tree, row]: only a batched policy needs more than the first
     scores: Float32Array  # [tree, slot]
     root: Float32Array  # [row]: the root as the chooser sees it
     slots: Records  # [edge]: its slot
@@ -89,7 +89,7 @@ class SelectorState(NamedTuple):
 def new_selector_state(
     game: Game, frozen: FrozenSelector | None, role: str, trees: int
 ) -> SelectorState:
-    """It lacks its addresses. `role` is the setting `frozen`."""
+    """Builds the state, leaving the addresses to the caller. `role` is the setting `learned`."""
     nothing = np.zeros((0, 0), np.float32)
     frozen = frozen or FrozenSelector(Inputs(), 0, 0, 0, nothing, nothing)
     inputs, chooser = frozen.inputs, frozen.chooser

@@ -25,7 +25,7 @@ from rl_c4.search.rules.selector.state import (
 from rl_c4.search.tree import NONE, PAUSED, ROOT, Record, Records, Scratch, Tree, edges_of
 
 VISITS_POWER = 4.0  # an untrained chooser's odds are visits to this power
-HOPELESS = -8.0  # an offset; a trained selector made up for none below -6 in 190,000 steps
+HOPELESS = -8.0  # an offset; in 190,000 steps a trained selector chose no move below -6
 
 
 @inlined
@@ -103,7 +103,7 @@ def _pick(
     best: int,
     stream: Stream,
 ) -> tuple[int, float]:
-    """An edge and its probability. Equal scores go to `best`, and so do those that are NaN."""
+    """Picks an edge by score, and returns it with its probability. Ties and NaNs go to `best`."""
     slots = selector.slots
     for edge in range(len(odds)):
         if odds[edge] > 0 and scores[slots[edge]] > scores[slots[best]]:
@@ -126,7 +126,7 @@ def _pick(
 def _record(
     selector: SelectorState, tree: Tree, node: Record, edges: tuple[int, int], chance: float
 ) -> None:
-    """`edges` are the one chosen and PUCT's."""
+    """Adds this step to the log, if it is sampled. `edges` is (the chosen edge, PUCT's edge)."""
     log, options = selector.log, selector.options[0]
     share = share_kept(chance) if options.mode == SAMPLE else 1.0
     index = claim(log, share)
@@ -153,8 +153,8 @@ def _has_alternatives(offsets: Float32Array) -> bool:
 
 
 @inlined
-def _spare_scorer(edges: Records, offsets: Float32Array) -> None:
-    """Masks hopeless moves, and all untried ones but the likeliest: they differ only in that."""
+def _mask_unpromising(edges: Records, offsets: Float32Array) -> None:
+    """Masks hopeless moves, and all unvisited ones but the top prior: they differ only in prior."""
     kept = NONE
     for index in range(len(edges)):
         if offsets[index] < HOPELESS:
@@ -177,7 +177,7 @@ def select(
     tree: Tree,
     index: int,
 ) -> int:
-    """The edge to follow from a node, or `NONE` after asking an adviser about it."""
+    """Returns the edge to follow, or `NONE` after pausing the tree for the batched policy."""
     options, node, header = selector.options[0], tree.nodes[index], tree.header
     edges, place = edges_of(tree, node), _place(selector, tree)
     row, scores = selector.rows[place], selector.scores[place]
@@ -189,7 +189,7 @@ def select(
 
     choice = puct = inputs.write_puct(options, node, edges, row)
     if options.mode == PLAY and options.shortcuts:
-        _spare_scorer(edges, row)
+        _mask_unpromising(edges, row)
     if options.selects and _has_alternatives(row[: len(edges)]):
         _describe(constants, compiled, scratch, selector, tree, index)
         chance, odds = 1.0, scratch.weights[: len(edges)]
@@ -218,7 +218,7 @@ def select(
 def choose(
     constants: Record, selector: SelectorState, tree: Tree, weights: NDArray[np.float64]
 ) -> int:
-    """The root move to play. Its weights are the visits, tilted by what the chooser adds."""
+    """Returns the root move to play. `weights` become visit counts adjusted by the chooser."""
     root, options = tree.nodes[ROOT], selector.options[0]
     inputs.update_notes(tree)
     best = _describe_root(constants, selector, tree, weights)
