@@ -139,4 +139,4 @@ def requested(need: Resources) -> dict[str, float]:
 
 
 def _floor(share: float) -> float:
-    return math.floor(share * 100) / 100
+    return math.floor(share * 100) / 100 or math.floor(share * 10_000) / 10_000  # Ray's finest

@@ -51,7 +51,7 @@ class VersusEnv(gymnasium.Env[Float32Array, np.int64]):
         raise InputError(f"{self.game.name} always ends before seat {self._seat} has a move")
 
     def step(self, action: Any) -> tuple[Float32Array, float, bool, bool, Info]:
-        episode = getattr(self, "_board", None)
+        episode = getattr(self, "_episode", None)
         if not (episode and episode.is_open):
             raise gymnasium.error.ResetNeeded("no game is in progress: call reset")
         episode.act(action)

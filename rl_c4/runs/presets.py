@@ -84,8 +84,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
         preset = recorded or preset
-    if folder.checkpoint.exists():
-        values = _for_game(values, changes)  # so that the complaint is about the game
+    values = _for_game(values, changes)
     folder.preset = preset
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}

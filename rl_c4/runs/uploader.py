@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -48,6 +49,9 @@ class Uploader:
         self._changes = threading.Condition()
 
     def start(self) -> None:
+        with contextlib.suppress(ValueError):  # a large experiment's snapshot holds many files open
+            _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
         threading.Thread(target=self._work, daemon=True).start()
 
     def stop(self) -> None:

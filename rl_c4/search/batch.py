@@ -266,7 +266,7 @@ class Search:
         else:
             self.batch.cache.version[0] = version
         if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
-            raise ValueError(f"the evaluator gave {outputs.shape} for {self._waiting} states")
+            raise ValueError(f"the predictor gave {outputs.shape} for {self._waiting} states")
         self._score_paused()
         try:
             self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))

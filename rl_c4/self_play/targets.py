@@ -58,7 +58,8 @@ def write_value_targets(
     """The value targets of a finished game: TD(λ) over the search's values.
 
     From the last position back, target = (1 − λ) × the best move's value + λ × the next target,
-    starting from the `final` result. With λ = 1 throughout, every target is the game's outcome.
+    starting from `final`: the result, or the search's value if the game was stopped early. With
+    λ = 1 throughout, every target is `final`.
 
     In a game with `act`, the stored state comes after the move, so it takes the next position's
     target. With hidden information, only the same player's later positions count.

@@ -5,7 +5,10 @@ from torch import nn
 
 
 class Body(nn.Module):
-    """Built as `Body(game, settings)`, which raises `InputError` if it cannot serve them.
+    """A subclass is built from `(game, settings)`, and raises `InputError` if they do not suit it.
+
+    It must build on torch's meta device, run in bfloat16 and export to ONNX. `game.planes` is the
+    shape of the board, or zeros.
 
     `forward` maps [row, `game.feature_size`] to [row, `settings.logits(game)` + `game.players`]:
     the policy logits, then each player's value before its tanh, starting with the mover.
