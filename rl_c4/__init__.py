@@ -7,6 +7,7 @@ from rl_c4.moved import forward_moved_modules
 
 if TYPE_CHECKING:
     from rl_c4.api import *  # noqa: F403
+    from rl_c4.games.python.interface import PythonGame as PythonGame
 
 forward_moved_modules()
 __getattr__, __all__ = lazily(
@@ -14,6 +15,7 @@ __getattr__, __all__ = lazily(
     {
         "api": "Position analyse load_player match train",
         "errors": "InputError TrainingError",
+        "games.python.interface": "PythonGame",
         "settings": "Settings",
     },
 )

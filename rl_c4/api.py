@@ -17,6 +17,7 @@ from pydantic import Field
 from rl_c4.errors import InputError, TrainingError, quote
 from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import choose_openings
+from rl_c4.evaluation.ratings import Score
 from rl_c4.files.uris import inside, is_uri, local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import parse_game
@@ -63,9 +64,12 @@ class Match:
     elo: float
     low: float
     high: float
+    scores: tuple[Score, ...] = ()
+    """In a game for one player: each side's mean result. The higher result wins an opening."""
 
     def __repr__(self) -> str:
-        return (
+        means = " against ".join("{:.4g} [{:.4g}, {:.4g}]".format(*one) for one in self.scores)
+        return (f"mean score {means}; " if means else "") + (
             f"{self.wins:,} wins, {self.draws:,} draws, {self.losses:,} losses: "
             f"{self.elo:+.0f} Elo [{self.low:+.0f}, {self.high:+.0f}]"
         )
@@ -103,6 +107,7 @@ def match(
     result = arena.match((0, 1))
     if result["collapsed"]:
         warnings.warn(f"only {result['distinct_games']:,} of the games differ", stacklevel=2)
+    result["scores"] = tuple(arena.mean_scores()) if shared_game.players == 1 else ()
     return Match(**{field.name: result[field.name] for field in fields(Match)})
 
 

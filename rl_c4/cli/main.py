@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from rl_c4.cli.terminal import BROKEN_PIPE, INTERRUPTED, SIDES
+from rl_c4.cli.terminal import BROKEN_PIPE, INTERRUPTED, SIDES, start_waiting, stop_waiting
 from rl_c4.errors import UserError, printable
 from rl_c4.files.uris import is_uri, local_copy, naming_origins
 
@@ -40,6 +40,9 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.
 address = click.option("--address", help="Join this Ray cluster (HOST:PORT or auto).")
 wandb = click.option(
     "--wandb", is_flag=True, help="Log to Weights & Biases; offline without a key."
+)
+accept_edit = click.option(
+    "--accept-edited-game", is_flag=True, help="Resume although the game's rules have changed."
 )
 dry_run = click.option("--dry-run", is_flag=True, help="Show the plan, and start nothing.")
 cluster = click.option(
@@ -76,7 +79,12 @@ def command(name: str | None = None, epilog: str | None = None) -> Callable[[Any
     def declare(function: Any) -> Any:
         @functools.wraps(function)
         def run(**options: Any) -> None:
-            import_module(f"{__package__}.commands.{function.__name__}").run(**options)
+            if function.__name__ in ("train", "tune") and not options["as_json"]:
+                start_waiting("Loading the game (the first run also compiles)")
+            try:
+                import_module(f"{__package__}.commands.{function.__name__}").run(**options)
+            finally:
+                stop_waiting()
 
         return cli.command(name, epilog=epilog)(run)
 
@@ -93,6 +101,7 @@ def command(name: str | None = None, epilog: str | None = None) -> Callable[[Any
 @dry_run
 @cluster
 @wandb
+@accept_edit
 @as_json
 def train() -> None:
     """Train by self-play, or resume the run in DIR.
@@ -110,6 +119,7 @@ def train() -> None:
 @dry_run
 @cluster
 @wandb
+@accept_edit
 @as_json
 def tune() -> None:
     """Search hyperparameters with Ray Tune, or resume the experiment in DIR.
@@ -242,6 +252,7 @@ def report() -> None:
 
 @command(epilog="The search is that of the default recipe's self-play, unless set.")
 @click.argument("player", required=False)
+@game
 @click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
 @click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)
 @as_json
@@ -255,10 +266,19 @@ def bench() -> None:
 @command("check-game")
 @click.argument("game_name", metavar="GAME")
 @click.option("--games", type=game_count, default=100, show_default=True, help="Random ones.")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0.1, 86_400),
+    default=10.0,
+    show_default=True,
+    help="The limit on checking one move.",
+)
+@click.option("--network", metavar="FILE", help="Also check this network of your own on it.")
 def check_game() -> None:
     """Check that a game keeps the promises that the search relies on.
 
-    GAME is a name or a Python file, with optional settings: my_game.py,players=3
+    GAME is a name, a Python file, openspiel:NAME or module:Class, with optional settings:
+    my_game.py,players=3
     """
 
 

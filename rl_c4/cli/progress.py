@@ -25,6 +25,11 @@ _DECIMALS = {
     "Q loss": "qf_loss",
     "entropy": "entropy",
 }
+_RATINGS = {
+    "Elo against rollouts": ("elo_vs_rollout", "+.0f"),
+    "Elo against its past": ("elo_vs_earlier", "+.0f"),
+    "mean score": ("mean_score", ".3g"),
+}
 
 
 def clock(seconds: float) -> str:
@@ -84,6 +89,10 @@ class Progress:
             fields["regret"] = "{regret:.4f}, PUCT's {puct_regret:.4f}".format(**last)
         if "solver_error" in last:
             fields["solver error (no search)"] = f"{last['solver_error']:.1%}"
+        for name, (key, form) in _RATINGS.items():
+            if key in last:
+                ends = (format(last[key + end], form) for end in ("", "_low", "_high"))
+                fields[name] = "{} [{}, {}]".format(*ends)
         return fields
 
     def __rich__(self) -> Any:

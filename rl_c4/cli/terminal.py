@@ -4,6 +4,7 @@ import contextlib
 import os
 import shlex
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,9 +14,33 @@ import click
 
 from rl_c4.errors import printable
 
+PATIENCE_SECONDS = 4
+_waiting = contextlib.ExitStack()
+
+
+def start_waiting(text: str) -> None:
+    """Shows a spinner until something is said. With no terminal, a long wait gets one line."""
+    if sys.stdout.isatty():
+        from rich.console import Console
+
+        _waiting.enter_context(Console().status(text))
+    else:
+        timer = threading.Timer(PATIENCE_SECONDS, click.echo, [text])
+        timer.start()
+        _waiting.callback(timer.cancel)
+
+
+def stop_waiting() -> None:
+    _waiting.close()
+
 
 def say(text: str, to_stderr: bool = False) -> None:
+    stop_waiting()
     click.echo(printable(text), err=to_stderr)
+
+
+def describe_score(rating: Mapping[str, Any]) -> str:
+    return "{score:.4g} [{low:.4g}, {high:.4g}]".format(**rating)
 
 
 def describe_elo(rating: Mapping[str, Any]) -> str:

@@ -16,6 +16,7 @@ from rl_c4.players.names import load_player, usual_opponent
 from rl_c4.players.player import Player, SearchPlayer
 
 COLOURS = ("red", "yellow", "green", "magenta")  # by seat
+MOVES_SHOWN = 60
 HELP = "Type a move, or: hint, undo, level 1 to 6, swap (sides), new, quit"
 
 
@@ -126,9 +127,18 @@ class TerminalGame:
             f"\n{painted(position, self.seat)}\n",
             color=False if os.environ.get("NO_COLOR") else None,
         )
-        if position.is_over:
+        if self._lists_moves(position):
+            say(f"The moves are {' '.join(position.legal_moves)}")
+        if position.score is not None:
+            say(f"Your score is {position.score:g}.")
+        elif position.is_over:
             winner = position.winner()
             say("A draw." if winner is None else "You win!" if winner == self.seat else "You lose.")
+
+    def _lists_moves(self, position: Position) -> bool:
+        """A game that does not explain its notation shows its moves, unless they are too many."""
+        game = position.game
+        return bool(game.source and not game.help and 0 < len(position.legal_moves) <= MOVES_SHOWN)
 
     def _tell(self, position: Position) -> None:
         if words := position.last_move():

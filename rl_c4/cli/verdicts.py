@@ -8,11 +8,11 @@ import numpy as np
 
 from rl_c4.algorithms.selector.judging import against_puct, held_out_openings
 from rl_c4.algorithms.selector.settings import SelectorSettings
-from rl_c4.cli.terminal import describe_elo, describe_rate, say, suggest
-from rl_c4.evaluation.matches import scores_within, win_rate
+from rl_c4.cli.terminal import describe_elo, describe_rate, describe_score, say, suggest
+from rl_c4.evaluation.matches import games_within, scores_within, win_rate
 from rl_c4.evaluation.openings import balanced_openings, games_per_opening
 from rl_c4.evaluation.positions import shipped_positions
-from rl_c4.evaluation.ratings import lead
+from rl_c4.evaluation.ratings import lead, mean_score
 from rl_c4.evaluation.solver_error import error_rate, find_errors
 from rl_c4.files.uris import inside
 from rl_c4.networks.formats.model_file import MODEL_NAME, SELECTOR_NAME, load_model
@@ -38,6 +38,8 @@ class ClosingTest(NamedTuple):
 def closing_test_for(settings: TrainingSettings) -> ClosingTest:
     if isinstance(settings, SelectorSettings):
         return ClosingTest(30, _play_puct, _tell_lead)
+    if settings.make_game().players == 1:
+        return ClosingTest(3, _play_alone, _tell_scores)
     if shipped_positions(settings.make_game()) is None:
         return ClosingTest(3, _play_baselines, _tell_wins)
     return ClosingTest(10, _count_errors, _tell_errors)
@@ -75,14 +77,38 @@ def _tell_errors(settings: TrainingSettings, folder: RunFolder, verdict: Verdict
     suggest("analyse", folder.name, "4453")
 
 
+def _trained_player(settings: TrainingSettings, folder: RunFolder) -> SearchPlayer:
+    hardware = settings.model_dump(include={"device", "precision"})
+    search = PlayerSettings(sims=settings.playing_sims(), **hardware)
+    return SearchPlayer(load_model(folder.model), search)
+
+
+def _play_alone(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
+    player = _trained_player(settings, folder)
+    game, openings = player.game, balanced_openings(player.game, BASELINE_GAMES)
+    values = games_within(player, load_player("random", game), openings, seconds).values
+    ratings = [
+        {"player": name, "games": len(values), **mean_score(game, values[:, side, 0])._asdict()}
+        for side, name in enumerate((folder.name, "random"))
+    ]
+    return {"solver_error": [], "sims": player.settings.sims, "ratings": ratings}
+
+
+def _tell_scores(settings: TrainingSettings, folder: RunFolder, verdict: Verdict) -> None:
+    ours, random = verdict["ratings"]
+    say(f"The model is in {inside(folder.name, MODEL_NAME)}")
+    say(f"The mean score of {ours['games']:,} games, with 95% intervals:")
+    say(f"  at {verdict['sims']} simulations: {describe_score(ours)}")
+    say(f"  with random moves: {describe_score(random)}")
+    suggest("analyse", folder.name)
+
+
 def _play_baselines(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
     """Plays the baselines from the start of the game. A slow network plays fewer games.
 
     AlphaZero searches as it did in training: its network leaves the last moves to the proofs.
     """
-    sims = settings.playing_sims()
-    hardware = settings.model_dump(include={"device", "precision"})
-    player = SearchPlayer(load_model(folder.model), PlayerSettings(sims=sims, **hardware))
+    sims, player = settings.playing_sims(), _trained_player(settings, folder)
     game, matches = player.game, []
     openings = balanced_openings(game, BASELINE_GAMES // games_per_opening(game), most_moves=0)
     for name in BASELINES:

@@ -23,7 +23,7 @@ def check_render_mode(mode: str | None) -> str | None:
 def observation_space(game: Game) -> gymnasium.spaces.Box:
     if not game.policy_size:
         raise InputError(f"{game.name} has no table of all its moves, so it has no action space")
-    return gymnasium.spaces.Box(0, 255, (game.feature_size,), np.float32)
+    return gymnasium.spaces.Box(*game.feature_range, (game.feature_size,), np.float32)
 
 
 class Episode:

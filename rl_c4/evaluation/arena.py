@@ -9,7 +9,7 @@ import numpy as np
 
 from rl_c4.evaluation.matches import Games, play_games
 from rl_c4.evaluation.openings import Opening
-from rl_c4.evaluation.ratings import Rating, Scores, Sprt, fit_ratings, lead
+from rl_c4.evaluation.ratings import Rating, Score, Scores, Sprt, fit_ratings, lead, mean_score
 from rl_c4.players.player import Player
 from rl_c4.rows import join_rows
 
@@ -50,7 +50,7 @@ class Arena:
         sprt: Sprt | None = None,
     ) -> None:
         self.players, self.openings, self.sprt = players, openings, sprt
-        self.pairs = list(pairs or itertools.combinations(range(len(players)), 2))
+        self.pairs = list(pairs or itertools.combinations(range(len(players)), 2)) or [(0, 0)]
         self.games: dict[Pair, Games] = {}
 
     def play(
@@ -88,10 +88,22 @@ class Arena:
     def scores(self, pair: Pair) -> Scores:
         """Returns the scores as [opening]. If many games are repeats, each counts only once."""
         scores, firsts = self.games[pair].scores.mean(axis=1), self.games[pair].first_occurrences()
-        return scores[firsts] if len(firsts) < COLLAPSED_SHARE * len(scores) else scores
+        is_few = len(firsts) < COLLAPSED_SHARE * len(scores)
+        return scores[firsts] if is_few and self.players[0].game.players > 1 else scores
 
     def ratings(self, anchor: int | None = None) -> list[Rating]:
+        if len(self.players) == 1:
+            return [Rating(0.0, 0.0, 0.0)]
         return fit_ratings(len(self.players), {p: self.scores(p) for p in self.games}, anchor)
+
+    def mean_scores(self) -> list[Score]:
+        """[player]: its mean result in a game for one player, over the openings of one match."""
+        values = {
+            player: games.values[:, side, 0]
+            for pair, games in sorted(self.games.items(), key=lambda item: len(item[1].values))
+            for side, player in enumerate(pair)
+        }
+        return [mean_score(self.players[0].game, values[n]) for n in range(len(self.players))]
 
     def match(self, pair: Pair) -> dict[str, Any]:
         """One match in numbers, from its first player's side."""
@@ -99,7 +111,9 @@ class Arena:
         counts = {"wins": 1, "draws": 0.5, "losses": 0}
         result: dict[str, Any] = {k: int((games.scores == v).sum()) for k, v in counts.items()}
         result |= {"distinct_games": games.distinct(), **lead(scores)._asdict()}
-        result["collapsed"] = result["distinct_games"] < COLLAPSED_SHARE * games.scores.size
+        is_alone = self.players[0].game.players == 1  # where repeating the best game is the aim
+        is_few = result["distinct_games"] < COLLAPSED_SHARE * games.scores.size
+        result["collapsed"] = is_few and not is_alone
         if self.sprt:
             verdict, ratio = self.sprt.verdict(scores), self.sprt.log_ratio(scores)
             result["sprt"] = {"verdict": verdict, "log_ratio": ratio}

@@ -1,5 +1,6 @@
 """Many games between two players at once."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,8 +14,10 @@ from rl_c4.games.calls import play_rows
 from rl_c4.kernels.compiled import Float32Array, Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.player import Player
+from rl_c4.rows import join_rows
 
 FIRST_BATCH, BATCH = 32, 512  # openings
+FIRST_PLIES = 500  # which makes the first batch smaller in a long game in Python
 
 
 class Games(NamedTuple):
@@ -42,8 +45,17 @@ class Games(NamedTuple):
         return np.concatenate([self.moves, self.ends, self.lengths[..., None]], axis=-1)
 
 
-def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
-    """All games advance together, so each player gets large batches. Too long a game is drawn."""
+class OutOfTime(Exception):
+    """The games were not over by their deadline."""
+
+
+def play_games(
+    a: Player, b: Player, openings: Sequence[Opening], deadline: float = math.inf
+) -> Games:
+    """All games advance together, so each player gets large batches. Too long a game is drawn.
+
+    In a game for one player, each plays every opening alone, and the higher result wins.
+    """
     game, seats = a.game, seatings(a.game)
     shape = (len(openings), len(seats))
     opening_of, seating_of = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
@@ -71,10 +83,15 @@ def play_games(a: Player, b: Player, openings: Sequence[Opening]) -> Games:
                 play_rows(game.compiled, rows, chosen, states, chance, movers, values)
         if not is_open.any():
             break
+        if time.monotonic() > deadline:
+            raise OutOfTime
 
     values[movers >= 0] = 0
-    ours = seats[seating_of]
-    lead = values.mean(axis=1, where=ours) - values.mean(axis=1, where=~ours)
+    if game.players == 1:
+        lead = (values[0::2, 0] - values[1::2, 0]).repeat(2)
+    else:
+        ours = seats[seating_of]
+        lead = values.mean(axis=1, where=ours) - values.mean(axis=1, where=~ours)
     columns = (moves, lengths, states, values, (1 + np.sign(lead, dtype=np.float64)) / 2)
     by_opening: list[Any] = [column.reshape(*shape, *column.shape[1:]) for column in columns]
     return Games._make([*by_opening, turns, seconds])
@@ -84,15 +101,20 @@ def scores_within(
     a: Player, b: Player, openings: Sequence[Opening], seconds: float
 ) -> NDArray[np.float64]:
     """[opening, seating]: the scores of `a`, from as many openings as time allows."""
-    deadline, size = time.monotonic() + seconds, FIRST_BATCH
-    scores = np.zeros((0, len(seatings(a.game))))
-    while some := openings[len(scores) :][:size]:
-        began = time.monotonic()
-        scores = np.concatenate([scores, play_games(a, b, some).scores])
+    return games_within(a, b, openings, seconds).scores
+
+
+def games_within(a: Player, b: Player, openings: Sequence[Opening], seconds: float) -> Games:
+    """Plays as many of the openings as time allows, and at least a few."""
+    least = max(2, min(FIRST_BATCH, FIRST_PLIES // (a.game.usual_plies or 1)))
+    deadline, size, played, count = time.monotonic() + seconds, least, [], 0
+    while some := openings[count:][:size]:
+        began, count = time.monotonic(), count + len(some)
+        played.append(play_games(a, b, some))
         now = time.monotonic()
         size = int(min(BATCH, max(0, deadline - now) * len(some) / (now - began)))
-        size *= size >= FIRST_BATCH
-    return scores
+        size *= size >= least
+    return join_rows(played)
 
 
 def win_rate(scores: NDArray[np.float64]) -> dict[str, Any]:

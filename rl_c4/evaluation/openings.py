@@ -16,6 +16,7 @@ from rl_c4.players.player import Player, Streams
 
 # This player picks even openings. It has no network, so they do not depend on who plays them.
 DEFAULT_JUDGE = "rollout,sims=256,proofs=true"
+PYTHON_JUDGE = "rollout,sims=16,proofs=true"
 CANDIDATES = 2  # for each opening that is kept
 PATIENCE = 2000  # random openings in a row that were all seen before
 
@@ -56,10 +57,12 @@ def balanced_openings(
     of all candidates that `judge` finds most even, and none that it proves won or lost.
     With 0 moves, all are the start of the game.
     """
-    most_moves = game.opening_moves if most_moves is None else most_moves
+    if most_moves is None:  # random moves would only spoil a lone player's score
+        most_moves = game.opening_moves * (game.players > 1)
     if most_moves == 0:
         return [begin(game, "", int(word)) for word in new_streams(count, seed)[:, 0]]
-    judge, wanted = judge or load_player(DEFAULT_JUDGE, game), CANDIDATES * count
+    usual = PYTHON_JUDGE if game.is_interpreted else DEFAULT_JUDGE
+    judge, wanted = judge or load_player(usual, game), CANDIDATES * count
     while True:
         rng = np.random.default_rng(seed)
         candidates = _distinct(game, wanted, most_moves, rng, allowed)
@@ -76,7 +79,7 @@ def balanced_openings(
 def random_opening(game: Game, most_moves: int, rng: np.random.Generator) -> Opening:
     """1 to `most_moves` random moves; fewer if one of them would end the game."""
     opening = begin(game, "", int(rng.integers(2**53)))
-    for draw in rng.random(rng.integers(1, most_moves + 1)):
+    for draw in rng.random(rng.integers(1, most_moves + 1) if most_moves else 0):
         moves = game.legal_moves(opening.state)
         longer = extend(game, opening, moves[int(draw * len(moves))])
         if game.final_values(longer.state) is not None:

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
+from rl_c4.games.game import Game
+
 ELO_PER_LOGIT = 400 / math.log(10)
 IMAGINARY = 0.5
 ERROR_RATE = 0.05  # of the sequential test, either way
@@ -93,6 +95,23 @@ def fit_ratings(
 def lead(scores: Scores) -> Rating:
     """How far a is ahead of b, from their match alone."""
     return fit_ratings(2, {(0, 1): scores}, anchor=1)[0]
+
+
+class Score(NamedTuple):
+    score: float
+    low: float
+    high: float
+
+
+def mean_score(game: Game, values: NDArray[np.floating]) -> Score:
+    """The mean of one player's results in the game's own units, with a 95% t-interval."""
+    least, most = game.score_range
+    scores = least + (most - least) * (values.astype(np.float64) + 1) / 2
+    mean, count = float(scores.mean()), len(scores)
+    if count < 2:
+        return Score(mean, least, most)
+    reach = float(special.stdtrit(count - 1, 0.975) * scores.std(ddof=1) / math.sqrt(count))
+    return Score(mean, max(least, mean - reach), min(most, mean + reach))
 
 
 class Sprt(NamedTuple):

@@ -40,6 +40,8 @@ class SavedGame(NamedTuple):
 
     def outcome(self) -> str:
         best = max(self.values)
+        if len(self.values) == 1:
+            return f"with the value {best:+.3g}"
         if min(self.values) == best:
             return "drawn"
         return f"won by {self.players[self.values.index(best)]}"

@@ -7,33 +7,44 @@ from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import balanced_openings, seatings
 from rl_c4.evaluation.positions import SolvedPositions
 from rl_c4.evaluation.solver_error import find_errors
+from rl_c4.games.game import Game
 from rl_c4.networks.architectures.settings import plain_settings
 from rl_c4.networks.network import untrained
 from rl_c4.players.names import load_player
-from rl_c4.players.player import SearchPlayer
+from rl_c4.players.player import Player, SearchPlayer
 
 OPENINGS = 512  # at most
+PYTHON_PLIES = 2000  # a game in Python gets as many openings as make about this many moves
+LEAST_STRENGTH = 1e-6  # 0 marks a trial that diverged
 
 
 def strength(player: SearchPlayer, solved: SolvedPositions | None) -> float:
     """From 0 to 1: the share of solved positions played right.
 
-    For a game without any, the score against the same search on an untrained network.
+    For a game without any, the score against the same search on an untrained network; for
+    one player, the mean result, from the lowest possible to the highest.
     """
     if solved is not None:
         return 1 - float(find_errors(player, solved).mean())
+    if player.game.players == 1:
+        values = play_games(player, player, balanced_openings(player.game, OPENINGS // 4)).values
+        return max(LEAST_STRENGTH, float(values.mean() + 1) / 2)
     unaided = dataclasses.replace(player.game, weigh=None)
     network = untrained(unaided, plain_settings(unaided, blocks=0, width=16))
     opponent = SearchPlayer(network, player.settings)
-    return float(
-        play_games(player, opponent, balanced_openings(player.game, OPENINGS)).scores.mean()
-    )
+    count = min(OPENINGS, max(16, PYTHON_PLIES // (player.game.usual_plies or 1)))
+    return float(play_games(player, opponent, balanced_openings(player.game, count)).scores.mean())
+
+
+def baseline(game: Game) -> Player:
+    return load_player("rollout,sims=100" if game.policy_size else "greedy", game)
 
 
 def against_baseline(player: SearchPlayer, games: int, seed: int) -> dict[str, float]:
     """Its results in so many games from the start, under the names that RLlib gives them."""
     game, seats = player.game, seatings(player.game)
-    opponent = load_player("rollout,sims=100" if game.policy_size else "greedy", game)
+    opponent = player if game.players == 1 else baseline(game)
+    seats = seats | (game.players == 1)
     openings = balanced_openings(game, math.ceil(games / len(seats)), most_moves=0, seed=seed)
     played = play_games(player, opponent, openings)
     returns = played.values.mean(axis=2, where=seats).ravel()[:games]

@@ -34,8 +34,9 @@ SIGNATURES = {  # each begins with the constants and the state
     "act": void(INT64S, INT64S, int64),
     "conceal": void(INT64S, INT64S),
     "points": float64(INT64S, INT64S, int64),
+    "play_out": void(INT64S, INT64S, FLOAT32S, STREAM),
 }
-OPTIONAL = ("shaping", "weigh", "act", "conceal", "points")  # one that is lacking has address 0
+OPTIONAL = ("shaping", "weigh", "act", "conceal", "points", "play_out")  # if lacking, address 0
 
 
 class CompiledGame(NamedTuple):
@@ -58,6 +59,7 @@ class CompiledGame(NamedTuple):
     act: int
     conceal: int
     points: int
+    play_out: int
 
 
 def _caller(name: str) -> Callable[..., Any]:
@@ -77,7 +79,8 @@ def _caller(name: str) -> Callable[..., Any]:
 
 
 start, player, moves, play, result, encode, policy_index = map(_caller, list(SIGNATURES)[:7])
-transform, foresee, shaping, weigh, act, conceal, points = map(_caller, list(SIGNATURES)[7:])
+transform, foresee = map(_caller, ("transform", "foresee"))
+shaping, weigh, act, conceal, points, play_out = map(_caller, OPTIONAL)
 
 
 @kernel

@@ -3,28 +3,41 @@
 import dataclasses
 import re
 import traceback
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
+import numba
 import numpy as np
 
 from rl_c4.errors import InputError, printable
 from rl_c4.games.calls import OPTIONAL, SIGNATURES
 from rl_c4.games.game import MAX_PLAYERS, NOBODY, Game
-from rl_c4.kernels.compiled import Int64Array, address_of, summarise_error
+from rl_c4.games.mistakes import REMEDIES, failing_line, place_of
+from rl_c4.kernels.compiled import INT64S, Int64Array, address_of, summarise_error
 from rl_c4.kernels.randomness import Stream, below, new_streams
 
 GUARD = 64  # extra elements behind each output array, since compiled code checks no bounds
-MOVES_TRIED = 24  # in each state of a game with too many for a policy
+MOVES_TRIED = 24  # in each state of a game in Python, or with too many for a policy
 
 
-def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
+def check_game(
+    game: Game,
+    games: int = 200,
+    seed: int = 0,
+    *,
+    strict: bool = True,
+    on_move: Callable[[], None] = lambda: None,
+) -> None:
     """Plays random games, and raises `InputError` with the first broken promise and where.
 
     Run it on a new game before training: the search trusts the rules without checking them.
+    `strict` also looks for inputs that a byte cannot hold.
     """
     try:
         _check_description(game)
     except Exception as error:
-        raise InputError(f"{game.name}: {_explain(error)}") from None
+        raise InputError(_explain(game, error)) from None
     finished = 0
     for stream in new_streams(games, seed):
         played: list[str] = []
@@ -32,9 +45,13 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
             state = game.first_state(stream)
             _require(game.final_values(state) is None, "the first state must not be finished")
             while len(played) < game.max_plies and not _is_over(game, state):
+                on_move()
                 moves = _check_state(game, state)
+                if strict and not game.is_interpreted:
+                    _check_bytes(game, state)
                 first = below(stream, len(moves))
-                tried = moves if game.policy_size else (moves[first:] + moves[:first])[:MOVES_TRIED]
+                is_cheap = game.policy_size and not game.is_interpreted
+                tried = moves if is_cheap else (moves[first:] + moves[:first])[:MOVES_TRIED]
                 _check_moves(game, state, tried, stream)
                 _check_symmetries(game, state, moves, stream)
                 _check_concealment(game, state, moves, stream)
@@ -43,21 +60,36 @@ def check_game(game: Game, games: int = 200, seed: int = 0) -> None:
             finished += _is_over(game, state)
         except Exception as error:
             where = " ".join(played) or "none"
-            raise InputError(f"{game.name}: {_explain(error)} (moves so far: {where})") from None
+            raise InputError(f"{_explain(game, error)} (moves so far: {where})") from None
     _require(finished > 0, f"{game.name}: no random game ended within max_plies")
 
 
-def _explain(error: Exception) -> str:
-    """Describes the failed check, or else which of the game's functions raised what."""
-    if isinstance(error, InputError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)
-    # A compiled function has no frame, so its name is read from the line that called it.
-    called = [re.findall(r"\b(?:game|self)\.(\w+)\(", frame.line or "") for frame in frames]
+def function_called(lines: list[str]) -> str | None:
+    """The game's function that these lines of ours called last. Compiled code has no frames."""
+    called = [
+        re.findall(r"\b(?:game|self)\.(\w+)\(|_changed\(game, .(\w+)", line) for line in lines
+    ]
     fields = {field.name for field in dataclasses.fields(Game)}
-    names = [name for found in called for name in found if name in fields]
-    culprit = names[-1] if names else "its description"
-    return printable(f"{culprit} raised {type(error).__name__}: {summarise_error(str(error))}")
+    names = [one or other for found in called for one, other in found if (one or other) in fields]
+    return names[-1] if names else None
+
+
+def _explain(game: Game, error: Exception) -> str:
+    """Describes the failed check, or else which function raised what, and says where that is."""
+    place: str | None = None
+    if isinstance(error, InputError):
+        text = str(error)
+        if game.source and text.startswith((game.source, "/")):
+            return text
+        culprit = text.split()[0]
+    else:
+        lines = [frame.line or "" for frame in traceback.extract_tb(error.__traceback__)]
+        culprit = function_called(lines) or "its description"
+        text = f"{culprit} raised {type(error).__name__}: {summarise_error(str(error))}"
+        text += f": {REMEDIES[type(error)]}" if type(error) in REMEDIES else ""
+        place = failing_line(game, type(error))
+    place = place or place_of("", getattr(game, culprit, None))
+    return printable(f"{place}: {game.name}: {text}" if place else f"{game.name}: {text}")
 
 
 def _require(condition: object, promise: str) -> None:
@@ -154,7 +186,7 @@ def _check_state(game: Game, state: Int64Array) -> list[int]:
     _require(isinstance(text := game.draw(seen), str) and text, "draw must give some text")
     if game.board:
         board = game.board(seen)
-        _require(set(board.aims) in (set(), set(moves)), "board must aim just the legal moves")
+        _require(set(board.aims) <= set(moves), "board must aim just the legal moves")
         _require(board.owners.max() < game.players, "board must be owned by players")
     unchanged = (seen == state).all() and (constants == game.constants).all()
     _require(
@@ -195,9 +227,29 @@ def _check_act(game: Game, state: Int64Array) -> None:
 
 
 def _check_features(game: Game, state: Int64Array) -> None:
-    features = np.zeros(2 * game.feature_size + GUARD, np.uint8)
+    features = np.zeros(2 * game.feature_bytes + GUARD, np.uint8)
     game.encode(game.constants, state, features)
-    _require(not features[game.feature_size :].any(), "encode wrote beyond feature_size")
+    _require(not features[game.feature_bytes :].any(), "encode wrote beyond feature_size")
+
+
+@cache
+def _encode_to_floats(game: Game) -> Any:
+    """`encode` compiled to write floats, or None if it cannot be, as when it sets single bits."""
+    try:
+        game.encode.compile((INT64S, INT64S, numba.float64[::1]))  # type: ignore[attr-defined]
+    except Exception:
+        return None
+    return game.encode
+
+
+def _check_bytes(game: Game, state: Int64Array) -> None:
+    if game.source and game.feature_dtype is np.uint8 and (encode := _encode_to_floats(game)):
+        encode(game.constants, state, meant := np.zeros(game.feature_size))
+        for index in np.flatnonzero(meant != game.features(state[None])[0, : len(meant)]):
+            raise InputError(
+                f"encode wrote {meant[index]:g} to input {index}, and a byte holds only whole "
+                "numbers from 0 to 255: multiply the inputs up, and set feature_unit to the factor"
+            )
 
 
 def _check_concealment(game: Game, state: Int64Array, moves: list[int], stream: Stream) -> None:

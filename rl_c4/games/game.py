@@ -52,17 +52,25 @@ class Game:
     players: int
     zero_sum: bool = False
     """Two players whose values are always opposite."""
+    score_range: tuple[float, float] = (-1.0, 1.0)
+    """The scores that the values -1 and 1 stand for, in reports of a game for one player."""
     state_size: int
+    key_size: int = 0
+    """Set for Python games: the words at a state's start that are enough to learn from."""
     max_moves: int
     """The most legal moves in any state."""
     max_plies: int
     """A match draws a game after this many moves. Self-play trusts the search's value there."""
+    usual_plies: int = 0
+    """Set for Python games: the length of a random game."""
     opening_moves: int = 4
     """Matches start after up to this many random moves."""
     policy_size: int
     """The number of policy logits. With 0 there is no policy head: networks only give values, and a
     node of the search keeps the `SHORTLIST` moves that look best."""
     feature_size: int
+    feature_dtype: type[np.generic] = np.uint8
+    """`encode` writes the bytes of `feature_size` numbers of this type."""
     feature_unit: int = 1
     """The networks divide the features by this, so that bytes can hold fractions."""
     planes: tuple[int, int, int] = (0, 0, 0)
@@ -71,6 +79,9 @@ class Game:
     """Tables and parameters that never change during play."""
     symmetries: Int64Array | None = None
     """[symmetry, policy index]: where each index goes under `transform`. Row 0 is the identity."""
+    augmentations: tuple[Int64Array, Int64Array] | None = None
+    """[symmetry, feature] and [symmetry, policy index]: where each entry is taken from, under
+    symmetries that only training uses."""
 
     start: Callable[[Int64Array, Int64Array, Stream], None]
     """(state, stream): turns a zeroed state into the first one."""
@@ -104,6 +115,8 @@ class Game:
     Players are only ever shown concealed states."""
     points: Callable[[Int64Array, Int64Array, int], float] | None = None
     """(state, move): the move's immediate score. With it, `greedy` plays the top score."""
+    play_out: Callable[[Int64Array, Int64Array, Float32Array, Stream], None] | None = None
+    """(state, values, stream): writes the values after random moves, faster than `play` can."""
 
     parse: Callable[[str], Int64Array]
     """The state that a text stands for; "" is the start. Raises `InputError` with the cause."""
@@ -140,6 +153,24 @@ class Game:
                 for name, signature in calls.SIGNATURES.items()
             },
         )
+
+    @property
+    def is_interpreted(self) -> bool:
+        """Whether the rules run in Python, and so take most of a search's time."""
+        return self.key_size > 0
+
+    @property
+    def stored_size(self) -> int:
+        """The words of a state that training data and the evaluation cache keep."""
+        return self.key_size or self.state_size
+
+    @property
+    def feature_bytes(self) -> int:
+        return self.feature_size * np.dtype(self.feature_dtype).itemsize
+
+    @property
+    def feature_range(self) -> tuple[float, float]:
+        return (0, 255) if self.feature_dtype is np.uint8 else (-np.inf, np.inf)
 
     @property
     def max_edges(self) -> int:
@@ -201,17 +232,18 @@ class Game:
         symmetries = np.arange(len(self.compiled.symmetries))
         images = np.tile(state, (len(symmetries), 1))
         calls.transform_all(self.compiled, images, symmetries)
-        return tuple(min(images.tolist()))
+        return tuple(min(images[:, : self.stored_size].tolist()))
 
     @property
     def observation_size(self) -> int:
         """The length of a row of `features`."""
         return self.feature_size + (self.policy_size if self.weigh else 0)
 
-    def features(self, states: Int64Array) -> UInt8Array:
+    def features(self, states: Int64Array) -> NDArray[Any]:
         """[state, feature]: the network's inputs. What `weigh` writes follows them."""
-        features = np.zeros((len(states), self.observation_size), np.uint8)
-        calls.encode_all(self.compiled, np.require(states, np.int64, ["C", "W"]), features)
+        features = np.zeros((len(states), self.observation_size), self.feature_dtype)
+        states = np.require(states, np.int64, ["C", "W"])
+        calls.encode_all(self.compiled, states, features.view(np.uint8))
         return features
 
     def masks(self, states: Int64Array) -> NDArray[np.bool_]:

@@ -1,13 +1,12 @@
-"""Games by name: ours, those of installed packages, and those in users' own files."""
+"""Games by name: ours, those of installed packages, OpenSpiel's, and users' own."""
 
 import dataclasses
 import importlib.metadata
 import inspect
 import json
 import logging
+import re
 import sys
-import tempfile
-import traceback
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from importlib import import_module
@@ -16,11 +15,15 @@ from types import ModuleType
 from typing import Any
 
 from rl_c4.errors import InputError, printable, quote
-from rl_c4.files.text import user_path, write_text
-from rl_c4.games import user_files
+from rl_c4.files.text import user_path
+from rl_c4.games import user_code, user_files
 from rl_c4.games.conformance import check_game
 from rl_c4.games.game import Game
-from rl_c4.kernels.cache import CACHE_FOLDER
+from rl_c4.games.mistakes import describe_error
+from rl_c4.games.python import classes
+from rl_c4.games.python.adapter import to_game
+from rl_c4.games.python.openspiel import PREFIX, OpenSpielGame
+from rl_c4.games.user_code import digest_of, is_python_file
 from rl_c4.kernels.compiled import summarise_error
 from rl_c4.settings import Settings, parse_assignments, unknown
 
@@ -33,9 +36,9 @@ _MODULES = {
     "scrabble": "rl_c4.games.builtin.scrabble.game",
 }
 ENTRY_POINTS = "rl_c4.games"
-GAMES_CHECKED = 3  # whenever a user's game is loaded; `rl-c4 check-game` plays more
+GAMES_CHECKED = 3  # whenever a user's kernels are loaded; `rl-c4 check-game` plays more
+TRUST = "run rl-c4 check-game on it once"
 
-_trusted: dict[str, Path] = {}  # what this process has run, in case the machine cannot remember
 _log = logging.getLogger(__name__)
 
 
@@ -44,56 +47,51 @@ def game_names() -> list[str]:
     return [*_MODULES, *sorted(installed - _MODULES.keys())]
 
 
-def is_game_file(name: str) -> bool:
-    return name.lower().endswith(".py")
+def _is_class(name: str) -> bool:
+    return bool(re.fullmatch(r"\w[\w.]*:\w+", name)) and not name.startswith(PREFIX)
+
+
+def full_name(name: str) -> str:
+    """The name under which any process finds the game: a file's is its absolute path."""
+    return str(user_path(name).resolve()) if is_python_file(name) else name
 
 
 def make_game(name: str, options: Mapping[str, Any] | None = None) -> Game:
     """The game called `name`, such as `make_game("tictactoe", {"success": 0.8})`."""
     if name in _MODULES:
-        return _made(name, import_module(_MODULES[name]), options or {})
-    name = str(user_path(name).resolve()) if is_game_file(name) else name
-    return _users_game(name, json.dumps(options or {}, sort_keys=True, default=str))
+        game = _from_kernels(name, import_module(_MODULES[name]), options or {})
+        return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+    return _users_game(full_name(name), json.dumps(options or {}, sort_keys=True, default=str))
 
 
 def parse_game(text: str) -> Game:
     """A name with optional settings: `tictactoe,success=0.8`."""
     name, *assignments = (part.strip() for part in text.split(","))
-    return make_game(name if is_game_file(name) else name.lower(), parse_assignments(assignments))
+    keeps_case = is_python_file(name) or (_is_class(name) and not name.lower().startswith(PREFIX))
+    return make_game(name if keeps_case else name.lower(), parse_assignments(assignments))
 
 
 def describe_game(game: Game) -> dict[str, Any]:
     """Returns the header entries from which `stored_game` rebuilds the game."""
     header = {"game": game.source or game.name, "game_options": dict(game.options)}
-    return header | (
-        {"game_digest": _digest(Path(game.source))} if is_game_file(game.source) else {}
-    )
+    is_file = is_python_file(game.source)
+    return header | ({"game_digest": digest_of(Path(game.source))} if is_file else {})
 
 
 def stored_game(header: Mapping[str, Any]) -> Game:
     """Rebuilds a file's game. Files are untrusted, so only code the user has named is run."""
     name, digest = str(header["game"]), str(header.get("game_digest"))
-    if is_game_file(name):
-        named, copies = (
-            [_trusted[key]] if key in _trusted else user_files.recall(key) for key in (name, digest)
-        )
-        same = [place for place in named + copies if _digest(place) == digest]
-        if not (file := next(iter(same + named), None)):
-            raise InputError(
-                f"its game is the code in {quote(name, 200)}: to trust that file, or say where it "
-                "is now, run rl-c4 check-game on it once"
-            )
-        if not same:
+    if is_python_file(name):
+        file, is_same = user_code.trusted_file(name, digest, "game", TRUST)
+        if not is_same:
             _log.warning("Warning: %s has been edited since this was saved", printable(name))
         name = str(file)
+    elif _is_class(name) and not user_code.trusted(name):
+        raise InputError(f"its game is the class {quote(name, 200)}: to trust that code, {TRUST}")
     return make_game(name, header["game_options"])
 
 
-def _digest(file: Path) -> str:
-    return user_files.digest(user_files.text_of(file))
-
-
-def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
+def _from_kernels(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
     kind = getattr(module, "Options", Settings)
     if not (isinstance(kind, type) and issubclass(kind, Settings)):
         raise InputError(f"{name}: Options must inherit from rl_c4.Settings")
@@ -101,12 +99,26 @@ def _made(name: str, module: ModuleType, options: Mapping[str, Any]) -> Game:
     game = module.make(parsed)
     if not isinstance(game, Game):
         raise InputError(f"{name}: make must return a Game")
-    if name not in _MODULES:
-        if game.name in _MODULES:
-            raise InputError(f"{name}: the name {game.name} is taken; give the Game another")
-        filled = {"options": parsed.model_dump(mode="json"), "parse": partial(_parse, game.parse)}
-        game = dataclasses.replace(game, source=name, **filled)  # type: ignore[arg-type]
-    return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
+    if name in _MODULES:
+        return game
+    return dataclasses.replace(game, options=parsed.model_dump(mode="json"))
+
+
+def _from_class(name: str, kind: type, options: Mapping[str, Any], text: str) -> Game:
+    rules, options = classes.build(name, kind, options)
+    identity = json.dumps([text, kind.__name__, options], sort_keys=True)
+    return dataclasses.replace(to_game(rules, kind.__name__, name, identity), options=options)
+
+
+def _from_module(name: str, module: ModuleType, options: Mapping[str, Any], text: str) -> Game:
+    if kind := classes.find(name, module):
+        return _from_class(name, kind, options, text)
+    if not callable(getattr(module, "make", None)):
+        raise InputError(
+            f"{name} must define a subclass of rl_c4.PythonGame, or make(options), which returns "
+            "a Game"
+        )
+    return _from_kernels(name, module, options)
 
 
 def _parse(parse: Callable[[str], Any], text: str) -> Any:
@@ -125,44 +137,50 @@ def _parse(parse: Callable[[str], Any], text: str) -> Any:
 def _users_game(name: str, options: str) -> Game:
     """Loads a user's game once, and checks it: a broken game could corrupt the search's memory."""
     try:
-        module = _load(name)
-        if not callable(getattr(module, "make", None)):
-            raise InputError(f"{name} must define make(options), which returns a Game")
-        game = _made(name, module, json.loads(options))
-    except InputError:
-        raise
+        game = _load(name, json.loads(options))
     except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if "_game_" in f.filename]
-        where = f", line {frames[-1].lineno}" if frames else ""
-        raise InputError(
-            f"{name}{where}: {type(error).__name__}: {summarise_error(str(error))}"
-        ) from None
-    check_game(game, GAMES_CHECKED)
-    for key in (name, _digest(Path(name))) if is_game_file(name) else ():
-        _trusted[key] = Path(name)
-        user_files.remember(key, Path(name))
+        raise describe_error(name, error) from None
+    if game.name in _MODULES:
+        raise InputError(f"{name}: the name {game.name} is taken; give the Game another")
+    remake = partial(make_game, name, dict(game.options))
+    game = dataclasses.replace(game, source=name, parse=partial(_parse, game.parse), remake=remake)
+    if not game.is_interpreted:  # which was checked as it was measured
+        check_game(game, GAMES_CHECKED, strict=False)
+    for key in (name, digest_of(Path(name))) if is_python_file(name) else ():
+        user_code.trust(key, Path(name))
     return game
 
 
-def _load(name: str) -> ModuleType:
-    if is_game_file(name):
-        return _run(user_files.text_of(Path(name)))
+def _load(name: str, options: dict[str, Any]) -> Game:
+    if is_python_file(name):
+        text = user_files.text_of(Path(name))
+        with user_code.importing_from(Path(name).parent, name):
+            return _from_module(name, user_code.run(text, name), options, text)
+    if name.startswith(PREFIX):
+        rules = OpenSpielGame(name.removeprefix(PREFIX), options)
+        game = to_game(rules, name, name, json.dumps([name, options]))
+        return dataclasses.replace(game, options=options)
+    if _is_class(name):
+        return _load_class(name, options)
     for entry in importlib.metadata.entry_points(group=ENTRY_POINTS, name=name):
         module: ModuleType = entry.load()
         user_files.TEXTS[name] = inspect.getsource(module)  # for hosts that lack the package
-        return module
+        return _from_module(name, module, options, name)
     if (source := user_files.relayed(name)) is None:
         raise InputError(unknown("game", name, game_names()))
-    return _run(source)
+    return _from_module(name, user_code.run(source, name), options, name)
 
 
-@cache
-def _run(source: str) -> ModuleType:
-    """Runs `source` from a copy named by its hash: Numba's cache needs one path on every host."""
-    module = ModuleType(f"_game_{user_files.digest(source)}")
-    path = (CACHE_FOLDER or Path(tempfile.mkdtemp())) / f"{module.__name__}.py"
-    if not path.exists():
-        write_text(path, source)
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    exec(compile(source, path, "exec"), vars(module))
-    return module
+def _load_class(name: str, options: dict[str, Any]) -> Game:
+    """Imports `package.module:Class` from the working folder, or from where it was last found."""
+    path, _, attribute = name.partition(":")
+    parts, folder = path.split("."), Path.cwd()
+    is_here = any((folder / (parts[0] + suffix)).exists() for suffix in ("", ".py"))
+    for file in [] if is_here else user_code.trusted(name)[:1]:
+        folder = file.parents[len(parts) - (file.name != "__init__.py")]
+    with user_code.importing_from(folder, name, package=parts[0]):
+        module = import_module(path)
+        game = _from_class(name, classes.named(name, module, attribute), options, name)
+    if file_name := getattr(sys.modules[path], "__file__", None):
+        user_code.trust(name, Path(file_name).resolve())
+    return game

@@ -132,7 +132,7 @@ class InducedPrior:
             moves=np.zeros(rows, np.int64),
             movers=np.zeros(rows, np.int64),
             values=np.zeros((rows, game.players), np.float32),
-            features=np.zeros((rows, game.feature_size), np.uint8),
+            features=np.zeros((rows, game.feature_bytes), np.uint8),
         )
 
     def outputs(
@@ -144,7 +144,8 @@ class InducedPrior:
         while done < len(states):
             shared = (game.compiled, self._scratch)
             count, asked = _list_children(*shared, states[done:], self._stream, children)
-            answers = values_of(children.features[:asked]) if asked else children.values[:0]
+            features = children.features[:asked].view(game.feature_dtype)
+            answers = values_of(features) if asked else children.values[:0]
             rows = slice(done, done := done + count)
             _write_outputs(*shared, states[rows], children, answers, self._mix, outputs[rows])
         return outputs

@@ -114,7 +114,8 @@ class Position:
         if self.game.points:
             move = self._line[-1].moves[-1]
             words += f" for {self.game.points(self.game.constants, before.state, move):g}"
-        if board and board.aims and board.aims[self._line[-1].moves[-1]] not in landed:
+        aim = board.aims.get(self._line[-1].moves[-1]) if board else None
+        if aim and aim not in landed and not self.game.is_interpreted:
             return words + (", and it slipped" if landed else ", and lost the turn")
         return words
 
@@ -123,9 +124,19 @@ class Position:
         values = self.values or [0, 0]
         return values.index(max(values)) if values.count(max(values)) == 1 else None
 
+    @property
+    def score(self) -> float | None:
+        """The result of a finished game for one player, in the game's own units."""
+        if self.game.players > 1 or (values := self.values) is None:
+            return None
+        least, most = self.game.score_range
+        return float(f"{least + (most - least) * (values[0] + 1) / 2:.6g}")
+
     def status(self) -> str:
         if not self.is_over:
             return f"{MARKS[self.mover]} to move"
+        if self.score is not None:
+            return f"over, with a score of {self.score:g}"
         return "drawn" if (winner := self.winner()) is None else f"{MARKS[winner]} has won"
 
     def __repr__(self) -> str:

@@ -18,6 +18,11 @@ _CURVES = {  # name: columns, title, caption
         "The share of the shipped solved positions in which the network alone throws away a win "
         "or a draw.",
     ),
+    "live_strength": (
+        ["elo_vs_rollout", "elo_vs_earlier", "mean_score"],
+        "Strength during training",
+        "From a few dozen games at a time, so it is rough.",
+    ),
     "speed": (
         ["simulations_per_second", "positions_per_second"],
         "Speed",

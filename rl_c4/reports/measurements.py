@@ -62,7 +62,10 @@ class Measurements:
             return None
         arena = Arena(self._players, self._openings, pairs)
         arena.play(count := self._affordable(len(pairs)), progress=progress)
-        ratings = pd.DataFrame(arena.ratings(anchor=self._chains[0][-1]))
+        is_alone = self.game.players == 1
+        ratings = pd.DataFrame(
+            arena.mean_scores() if is_alone else arena.ratings(self._chains[0][-1])
+        )
         return self._stages.join(ratings).assign(
             games_per_match=count * games_per_opening(self.game)
         )
@@ -77,7 +80,7 @@ class Measurements:
         return sorted(pairs)
 
     def _affordable(self, matches: int) -> int:
-        moves = games_per_opening(self.game) * self.game.max_plies / 2
+        moves = games_per_opening(self.game) * (self.game.usual_plies or self.game.max_plies / 2)
         count = (1 - ERROR_SHARE) * self._seconds / (matches * moves * self._move_seconds)
         return min(max(int(count), MIN_OPENINGS), len(self._openings))
 

@@ -25,7 +25,19 @@ def error_chart(table: pd.DataFrame, sims: int) -> Chart:
     return chart("search_error", f"Solver error at {sims} simulations", caption, table, draw)
 
 
+def _score_chart(table: pd.DataFrame, sims: int) -> Chart:
+    def draw(panels: list[Axes]) -> None:
+        draw_lines(panels[0], table, "minutes", "score", _names(table))
+        panels[0].set_ylabel("mean score")
+
+    caption = f"Of {table['games_per_match'][0] // 2:,} games each, with 95% intervals."
+    return chart("score", f"Score at {sims} simulations", caption, table, draw)
+
+
 def elo_chart(table: pd.DataFrame, sims: int) -> Chart:
+    if "score" in table:  # a game for one player
+        return _score_chart(table, sims)
+
     def draw(panels: list[Axes]) -> None:
         draw_lines(panels[0], table, "minutes", "elo", _names(table))
         panels[0].set_ylabel("Elo")

@@ -1,5 +1,6 @@
 """Turns a preset or file, changes and a folder into the settings of a run."""
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,42 +10,82 @@ from rl_c4.algorithms.registry import parse_settings
 from rl_c4.algorithms.selector.settings import FROM_BASE
 from rl_c4.errors import InputError
 from rl_c4.files.uris import local_copy
+from rl_c4.games.game import Game
+from rl_c4.games.registry import full_name, make_game
+from rl_c4.networks.formats.model_file import load_model, model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
+from rl_c4.runs.sizing import fitted
 from rl_c4.settings import merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
-PLAIN_PRESET = "connect4-plain"
+PLAIN_PRESET, PYTHON_PRESET = "connect4-plain", "python-game"
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
     fresh = parse_settings(merge(read_source(source, changes), changes))
-    name = _find(source).stem if source else f"{fresh.game}-{fresh.algorithm}"
+    game = fresh.make_game()
+    short = game.name.replace(":", "-") if game.is_interpreted else fresh.game
+    name = _find(source).stem if source else f"{short}-{fresh.algorithm}"
+    name += "-init" if fresh.init else ""  # it must not resume the run that it starts from
     return str(Path("runs", name + (f"-seed{fresh.seed}" if fresh.seed else "")))
+
+
+def _inherited(changes: Mapping[str, Any], key: str = "init") -> dict[str, Any]:
+    """`changes` over the game and network of the model that `key` names, if that still exists."""
+    if not (changes.get(key) and (path := model_path(str(changes[key]))).exists()):
+        return dict(changes)
+    return merge(_for_game(settings_of(load_model(path)), changes), changes)
+
+
+def _python_game(changes: Mapping[str, Any]) -> Game | None:
+    """The game that `changes` name, if it is in Python. Mistakes are left for parsing to report."""
+    with contextlib.suppress(InputError):
+        values = _inherited(_inherited(changes), "base")
+        if isinstance(values.get("game"), str) and isinstance(values.get("game_options", {}), dict):
+            game = make_game(values["game"], values.get("game_options"))
+            return game if game.is_interpreted else None
+    return None
 
 
 def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     """The preset that a run starts from; None for a file.
 
     The default one is tuned for its own game and algorithm. Where `changes` name another, the
-    plain one takes its place.
+    plain one takes its place, or the one for games in Python.
     """
     if source not in (None, DEFAULT_PRESET):
         return source if source in PRESETS else None
-    usual = read_config(PRESETS[DEFAULT_PRESET])
-    is_other = any(changes.get(key, usual[key]) != usual[key] for key in ("game", "algorithm"))
-    return PLAIN_PRESET if is_other else DEFAULT_PRESET
+    usual, changes = read_config(PRESETS[DEFAULT_PRESET]), _inherited(changes)
+    if changes.get("algorithm", usual["algorithm"]) != usual["algorithm"]:
+        return PLAIN_PRESET
+    if changes.get("game", usual["game"]) == usual["game"]:
+        return DEFAULT_PRESET
+    return PYTHON_PRESET if _python_game(changes) else PLAIN_PRESET
 
 
 def read_source(source: str | None, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A preset's or a file's settings, over those of any `preset` that it names."""
-    values = read_config(_find(preset_of(source, changes or {}) or str(source)))
-    if (preset := values.pop("preset", None)) is None:
-        return values
-    if str(preset) not in PRESETS:
-        raise InputError(unknown("preset", str(preset), PRESETS))
-    return merge(_for_game(read_source(preset, values), values), values)
+    """A preset's or a file's settings, over those of any `preset` that it names.
+
+    `changes` are not laid over them, but what their `init` implies is.
+    """
+    changes = changes or {}
+    name = preset_of(source, changes)
+    own = read_config(_find(name or str(source)))
+    preset, values = own.pop("preset", None), {}
+    if preset is not None:
+        if str(preset) not in PRESETS:
+            raise InputError(unknown("preset", str(preset), PRESETS))
+        values = _for_game(read_source(preset, own if name else merge(own, changes)), own)
+    values = merge(values, own) if name else values
+    wanted = changes if name else merge(own, changes)
+    if game := _python_game(wanted):
+        values = fitted(values, wanted, game)
+    if wanted.get("init"):
+        model = {key: value for key, value in _inherited(wanted).items() if key in FROM_BASE}
+        values = values | model
+    return values if name else merge(values, own)
 
 
 def default_settings() -> AlphaZeroSettings:
@@ -54,8 +95,8 @@ def default_settings() -> AlphaZeroSettings:
 
 def _for_game(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Drops `game_options` if `changes` name another game, to which they would not apply."""
-    is_same_game = changes.get("game", values.get("game")) == values.get("game")
-    return values if is_same_game else values | {"game_options": {}}
+    names = {full_name(str(one.get("game", values.get("game")))) for one in (values, changes)}
+    return values if len(names) == 1 else values | {"game_options": {}}
 
 
 def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> TrainingSettings:
@@ -84,7 +125,8 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
         preset = recorded or preset
-    values = _for_game(values, changes)
+    if preset or folder.checkpoint.exists():
+        values = _for_game(values, changes)
     folder.preset = preset
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}

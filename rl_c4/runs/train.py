@@ -5,6 +5,7 @@ import math
 import signal
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.networks.selector.network import make_selector
 from rl_c4.runs.folder import RunFolder, progress_row
+from rl_c4.runs.live_rating import LiveRating
 from rl_c4.runs.tracking import TensorBoard
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.loop import LocalService, SelfPlay
@@ -45,6 +47,8 @@ def train(
     The budget counts from the monotonic time `started`, and `reserved_seconds` of it are left over.
     """
     with connected(address) as cluster, contextlib.ExitStack() as stack:
+        if checkpoint:  # the run that it started from may be gone
+            settings = settings.model_copy(update={"init": None})
         plan = plan_run(settings, cluster).require()
         if cluster.unusable_gpus:
             tell(f"{unusable_gpus()}, so it is left out.")
@@ -63,6 +67,9 @@ def train(
         board = TensorBoard(folder.tensorboard, algorithm.iteration + 1)
 
         algorithm.interrupted = stack.enter_context(_deferred_signals())
+        rating = LiveRating(
+            partial(algorithm.player, sims=settings.playing_sims()), started, settings.seed
+        )
         saved_at, kept = -math.inf, -1
         if checkpoint:
             kept = int(settings.models_kept * algorithm.budget.used(algorithm.iteration))
@@ -73,7 +80,9 @@ def train(
                 if algorithm.iteration and not isinstance(error, DivergedError):
                     folder.save(algorithm.to_checkpoint())  # self-play failed, not the learner
                 raise
-            row = progress_row(settings, result)
+            if not algorithm.interrupted():
+                rating.update(result["budget_used"])
+            row = progress_row(settings, result) | rating.latest
             folder.record(row)
             ending = result["done"] or algorithm.interrupted()
             stage = int(settings.models_kept * result["budget_used"])

@@ -25,7 +25,7 @@ class Cache(NamedTuple):
 
 def new_cache(game: Game, entries: int) -> Cache:
     return Cache(
-        keys=np.zeros((entries, game.state_size + 1), np.int64),
+        keys=np.zeros((entries, game.stored_size + 1), np.int64),
         outputs=np.zeros((entries, game.output_size), np.float32),
         version=np.zeros(1, np.int64),
     )
@@ -69,6 +69,7 @@ def look_up(cache: Cache, state: Int64Array) -> int:
     """The entry that holds `state`, or -1."""
     if len(cache.keys) == 0:
         return -1
+    state = state[: cache.keys.shape[1] - 1]
     entry = np.int64(slot_of(state, len(cache.keys)))
     key = cache.keys[entry]
     prefetch(cache.outputs[entry])
@@ -81,7 +82,7 @@ def store(cache: Cache, states: Int64Array, outputs: Float32Array) -> None:
     if len(cache.keys) == 0:
         return
     for row in range(len(outputs)):
-        entry = slot_of(states[row], len(cache.keys))
+        entry = slot_of(states[row, : cache.keys.shape[1] - 1], len(cache.keys))
         copy(states[row], cache.keys[entry])
         cache.keys[entry, -1] = cache.version[0] + 1
         copy(outputs[row], cache.outputs[entry])

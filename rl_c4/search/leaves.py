@@ -45,6 +45,9 @@ def evaluate_leaf(context: Context, tree: Tree, output: Float32Array) -> int:
             return NONE
         copy(tree.states[header.leaf], state)
     while True:
+        if compiled.play_out and context.constants.rollout == RANDOM:
+            calls.play_out(compiled, state, values, tree.stream)
+            break
         move = _rollout_move(context, tree, state, output)
         calls.play(compiled, state, move, tree.stream)
         header.rollout += 1

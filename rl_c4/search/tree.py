@@ -162,5 +162,5 @@ def new_scratch(game: Game) -> Scratch:
         weights=np.zeros(game.max_moves),
         values=np.zeros(game.players, np.float32),
         state=np.zeros(game.state_size, np.int64),
-        features=np.zeros(game.feature_size, np.uint8),
+        features=np.zeros(game.feature_bytes, np.uint8),
     )

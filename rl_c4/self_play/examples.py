@@ -38,7 +38,7 @@ class History(NamedTuple):
 
 def new_examples(game: Game, rows: int) -> Examples:
     return Examples(
-        states=np.zeros((rows, game.state_size), np.int64),
+        states=np.zeros((rows, game.stored_size), np.int64),
         policies=np.zeros((rows, game.policy_size), np.float32),
         values=np.zeros((rows, game.players), np.float32),
     )
@@ -50,7 +50,7 @@ def new_history(game: Game, games: int) -> History:
         lengths=np.zeros(games, np.int64),
         played_out=np.zeros(games, np.bool_),
         full_states=np.zeros((games, game.state_size), np.int64),
-        states=np.zeros((*shape, game.state_size), np.int64),
+        states=np.zeros((*shape, game.stored_size), np.int64),
         policies=np.zeros((*shape, game.policy_size), np.float32),
         values=np.zeros((*shape, game.players), np.float32),
         movers=np.zeros(shape, np.int64),

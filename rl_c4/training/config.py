@@ -5,7 +5,6 @@ from inspect import signature
 from typing import Any, ClassVar, Self
 
 import gymnasium
-import numpy as np
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
@@ -87,7 +86,11 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         """Observations are the game's features, and actions its policy indices."""
         game = self.to_settings().make_game()
-        observations = gymnasium.spaces.Box(0, 255, (game.observation_size,), np.uint8)
+        observations = gymnasium.spaces.Box(
+            *game.feature_range,
+            (game.observation_size,),
+            game.feature_dtype,  # type: ignore[arg-type]
+        )
         actions: Any = gymnasium.spaces.Discrete(game.policy_size or game.max_edges)
         return RLModuleSpec(self.module_class, observations, actions)
 

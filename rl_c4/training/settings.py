@@ -6,12 +6,15 @@ from pydantic import Field, field_validator, model_validator
 
 from rl_c4.cluster import game_files
 from rl_c4.cluster.placement import Placement
+from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
-from rl_c4.files.text import user_path
+from rl_c4.files.uris import is_uri
 from rl_c4.games.game import Game
-from rl_c4.games.registry import is_game_file, make_game
+from rl_c4.games.registry import full_name, make_game
 from rl_c4.networks import network as networks
+from rl_c4.networks.architectures import own
 from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path
 from rl_c4.networks.network import to_arrays, untrained
 from rl_c4.networks.selector.network import SelectorArchitecture
 from rl_c4.search.rules.registry import RULES, Rule
@@ -20,7 +23,7 @@ from rl_c4.search.rules.registry import RULES, Rule
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
 STRUCTURAL |= {"duelling"}
 PLACEMENT = set(Placement.model_fields)
-# These may change when a run resumes; they say how long and where, not what is learned.
+# These say how long and where, not what is learned. A resumed run keeps them unless they are given.
 ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
 
 TIME_COLUMNS = ("training_iteration", "elapsed_seconds", "budget_used")
@@ -32,12 +35,14 @@ class TrainingSettings(Placement):
     algorithm: str
     """The training algorithm."""
     game: str = "connect4"
-    """`connect4`, `tictactoe`, `supertictactoe`, `pawns`, `scrabble`, an installed game, or a
-    Python file of your own."""
+    """`connect4`, `tictactoe`, `supertictactoe`, `pawns`, `scrabble`, an installed game, a
+    Python file of your own, `openspiel:NAME`, or a class as `package.module:Class`."""
     game_options: dict[str, Any] = Field(default_factory=dict)
     """The game's own settings, such as `success` for `tictactoe`."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the network, the games and the order of training."""
+    init: str | None = None
+    """A run or model whose weights a new run starts from. Its game and network are the defaults."""
 
     minutes: float | None = Field(default=None, gt=0, le=10**6)
     """The budget in wall-clock time. With neither this nor `iterations`, it is 10."""
@@ -83,11 +88,23 @@ class TrainingSettings(Placement):
 
     def first_weights(self) -> Arrays:
         """Returns the network's initial weights."""
-        return to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
+        fresh = to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
+        if not self.init:
+            return fresh
+        if not model_path(self.init).exists():
+            raise InputError(f"init: there is no run or model at {self.init}")
+        given = to_arrays(load_model(model_path(self.init)).state_dict())
+        if {k: v.shape for k, v in given.items()} != {k: v.shape for k, v in fresh.items()}:
+            raise InputError(f"init: the weights of {self.init} do not fit this game and network")
+        return given
 
     def selector_architecture(self) -> SelectorArchitecture | None:
         """Returns the selector's architecture, or None if the algorithm trains no selector."""
         return None
+
+    def _playing_cpus(self, cpus: float) -> int:
+        """Rules in Python are so slow that the learner needs no core of its own."""
+        return int(cpus) if self.make_game().is_interpreted else super()._playing_cpus(cpus)
 
     def rate_share(self, used: float, steps: int) -> float:
         """Returns the factor on `lr` after `steps` gradient steps and `used` of the budget."""
@@ -97,11 +114,18 @@ class TrainingSettings(Placement):
     @field_validator("game")
     @classmethod
     def _whole_path(cls, name: str) -> str:
-        return str(user_path(name).resolve()) if is_game_file(name) else name
+        return full_name(name)
+
+    @field_validator("init")
+    @classmethod
+    def _whole_init(cls, name: str | None) -> str | None:
+        is_portable = not name or name == SHIPPED or is_uri(name)
+        return name if is_portable else str(model_path(str(name)).resolve())
 
     @model_validator(mode="after")
     def _network_fits(self) -> Self:
         game = self.make_game()
         self.game_options.update(game.options)  # spell out defaults, so that runs compare equal
         networks.check_size(game, self.network)
+        own.trust(self.network.kind)
         return self

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rl_c4.errors import InputError
-from rl_c4.games.board import MARKS
+from rl_c4.games.board import MARKS, Board
 from rl_c4.games.game import MAX_PLAYERS
 from rl_c4.play.levels import LEVELS, at_level
 from rl_c4.play.position import Position
@@ -17,6 +17,7 @@ from rl_c4.settings import Settings, unknown
 from rl_c4.web.roster import Roster, under_rules
 
 MAX_SIMS = 5000
+MAX_BUTTONS = 400
 CURVE_SIMS, CURVE_ROLLOUTS = 64, 256
 
 Json = dict[str, Any]
@@ -79,12 +80,21 @@ def setup(roster: Roster) -> Json:
     return {"games": roster.describe(), "levels": levels, **limits}
 
 
+def _is_pass(name: str) -> bool:
+    return name.lower() == "pass"
+
+
 def position(roster: Roster, body: Mapping[str, Any]) -> Json:
     reached = (look := Look.parse(body)).reach(roster)
     viewer = reached.mover if look.viewer is None else look.viewer
-    game, board = reached.game, reached.board()
-    assert board is not None
+    game, state = reached.game, reached.state
+    board = reached.board() or Board(owners=np.zeros((0, 0), np.int64), aims={})
     aims = {} if reached.is_over else board.aims
+    others = [] if reached.is_over else [m for m in game.legal_moves(state) if m not in aims]
+    if len(others) > MAX_BUTTONS or not game.policy_size:  # those are typed, but for a pass
+        others = [move for move in others[:1] + others[-1:] if _is_pass(game.name_of(state, move))]
+    is_hidden = bool(game.conceal) and viewer != reached.mover
+    text = "" if game.board else game.draw(game.concealed(state[None])[0])
     return {
         "board": {
             "owners": board.owners.tolist(),
@@ -104,7 +114,12 @@ def position(roster: Roster, body: Mapping[str, Any]) -> Json:
             "falls": board.falls,
             "winning": board.winning,
             "newest": reached.newest_cells(),
+            "text": "" if is_hidden else text,
+            "buttons": [] if is_hidden else list(dict.fromkeys(game.name_of(state, m) for m in others)),
+            "typed": not (aims or reached.is_over)
+            and len(others) < len(game.legal_moves(state)),
         },
+        "score": reached.score,
         "marks": MARKS[: game.players],
         "movers": [int(game.mover(state)) for state in reached.states()],
         "over": reached.is_over,

@@ -60,7 +60,7 @@ class Roster:
             self.saved_game = _name(self._table(saved_game).game)
         for name in game_names():
             if all(table.game.name != name for table in self.tables.values()):
-                with contextlib.suppress(InputError):  # it may lack a board, or its word list
+                with contextlib.suppress(InputError):  # it may lack its word list
                     self._table(make_game(name))
 
         first = next(iter(self.tables.values()))
@@ -74,8 +74,6 @@ class Roster:
                     table.players.setdefault(name, load_player(name, table.game))
 
     def _table(self, game: Game) -> Table:
-        if not game.board:
-            raise InputError(f"{game.name} has no board to show: play it in the terminal")
         for table in self.tables.values():
             if table.game.is_same_game(game):
                 return table

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from ray import tune
 
-from rl_c4.cluster.plan import Plan
 from rl_c4.runs.storage import Storage
 from rl_c4.tune.experiment import Experiment
 from rl_c4.tune.record import Record
 from rl_c4.tune.schedulers import make_scheduler
-from rl_c4.tune.trial import Trial
+from rl_c4.tune.trial import Attempt, Trial
 from tests.support.tiny import TINY
 
 SPACE = {
@@ -19,9 +18,9 @@ SPACE = {
 }
 
 
-def plan(tmp_path, **settings):
+def attempt(tmp_path, **settings):
     settings = TINY | {"final_lr_share": 1} | settings
-    return Plan(settings, 2, 1.5, 0, str(tmp_path), 1)._asdict()
+    return Attempt(settings, 2, 1.5, 0, str(tmp_path), None, 1)._asdict()
 
 
 def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(private_ray, tmp_path):
@@ -53,7 +52,7 @@ def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(pri
     starts = [{"values": trial.values, "start": None} for trial in record.trials.values()]
     tune.Tuner(
         Watched,
-        param_space={"plan": plan(tmp_path, num_env_runners=1), "trial": tune.grid_search(starts)},
+        param_space={"attempt": attempt(tmp_path, num_env_runners=1), "trial": tune.grid_search(starts)},
         tune_config=tune.TuneConfig(scheduler=make_scheduler(record, 1), reuse_actors=True),
         run_config=tune.RunConfig(storage_path=str(tmp_path), callbacks=[Collect()], verbose=0),
     ).fit()
@@ -71,7 +70,7 @@ def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(pri
 
 
 def test_a_diverged_trial_scores_zero_and_keeps_its_last_good_weights(private_ray, tmp_path):
-    trial = Trial({"plan": plan(tmp_path), "trial": {"values": {"lr": 1e30}, "start": None}})
+    trial = Trial({"attempt": attempt(tmp_path), "trial": {"values": {"lr": 1e30}, "start": None}})
     assert trial.step()["strength"] == 0
     assert all(np.isfinite(w).all() for w in trial.algorithm.to_checkpoint().weights.values())
     trial.stop()

@@ -22,11 +22,13 @@ def training_columns(game: Game, examples: Examples, rng: np.random.Generator) -
     """The examples, each under a random symmetry, as the learner takes them."""
     symmetries = rng.integers(len(game.compiled.symmetries), size=len(examples.states))
     states, policies = game.transformed(examples.states, examples.policies, symmetries)
-    return {
-        Columns.OBS: game.features(states),
-        POLICY_TARGETS: policies,
-        VALUE_TARGETS: examples.values,
-    }
+    features = game.features(states)
+    if game.augmentations:
+        chosen = rng.integers(len(game.augmentations[0]), size=len(states))
+        for symmetry, (inputs, moves) in enumerate(zip(*game.augmentations, strict=True)):
+            rows = chosen == symmetry
+            features[rows], policies[rows] = features[rows][:, inputs], policies[rows][:, moves]
+    return {Columns.OBS: features, POLICY_TARGETS: policies, VALUE_TARGETS: examples.values}
 
 
 def policy_loss(logits: Tensor, targets: Tensor) -> Tensor:

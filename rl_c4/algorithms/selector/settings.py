@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
 from rl_c4.files.uris import is_uri
-from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path
+from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, settings_of
 from rl_c4.networks.network import Network
 from rl_c4.networks.selector.network import KINDS, SelectorArchitecture
 from rl_c4.search.rules.selector.state import Inputs
@@ -141,8 +141,8 @@ class SelectorSettings(TrainingSettings):
 
     def load_base(self) -> Network:
         network = _load_base(self.base)
-        if (ours := self.model_dump(include=set(FROM_BASE))) != _described(network):
-            theirs = first_difference(_described(network), ours)
+        if (ours := self.model_dump(include=set(FROM_BASE))) != settings_of(network):
+            theirs = first_difference(settings_of(network), ours)
             raise InputError(f"the base {self.base} has {theirs}")
         return network
 
@@ -159,13 +159,15 @@ class SelectorSettings(TrainingSettings):
         given = {name: values[name] for name in FROM_BASE if values.get(name)}
         if "network" in given and "game" in given:
             return values
-        described = _described(_load_base(base))
+        described = settings_of(_load_base(base))
         if difference := first_difference(described, merge(described, given)):
             raise ValueError(f"the base {base} has {difference}")
         return values | described
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
+        if self.init:
+            raise ValueError("init: a selector starts from its base")
         if self.search.rule != "puct":
             raise ValueError("search.rule: a selector builds on puct, and is compared with it")
         if self.num_learners > 1 or self.num_evaluators:
@@ -197,8 +199,3 @@ def _load_base(base: str) -> Network:
     if not model_path(base).exists():
         raise InputError(f"there is no base at {base}: give a run folder or a model file")
     return load_model(model_path(base))
-
-
-def _described(network: Network) -> dict[str, Any]:
-    game, architecture = network.game, network.settings.model_dump()
-    return dict(zip(FROM_BASE, (game.name, dict(game.options), architecture), strict=True))

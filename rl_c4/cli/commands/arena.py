@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 from rl_c4.cli.progress import progress_bar
-from rl_c4.cli.terminal import describe_elo, noise_to, say, suggest
+from rl_c4.cli.terminal import describe_elo, describe_score, noise_to, say, suggest
 from rl_c4.errors import InputError, printable, quote
 from rl_c4.evaluation.arena import HERE, Arena, MatchPlayer
 from rl_c4.evaluation.equal_time import fit_to_time, warm_up
@@ -53,7 +53,7 @@ def run(
     loaded = load_players(
         players[: MAX_PLAYERS + 1], parse_game(game_name) if game_name else None, sims
     )
-    if not 2 <= len(players) <= MAX_PLAYERS:
+    if not min(2, loaded[0].game.players) <= len(players) <= MAX_PLAYERS:
         raise InputError(f"give 2 to {MAX_PLAYERS} players, or a run that has kept several models")
     default_games = DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES
     openings = choose_openings(loaded[0].game, games, default_games, seed, **start)
@@ -128,9 +128,12 @@ def _summary(arena: Arena, names: list[str]) -> dict[str, Any]:
         | {"sims": getattr(player.settings, "sims", None), "ms_per_move": milliseconds}
         for name, player, rating, milliseconds in columns
     ]
+    if arena.players[0].game.players == 1:  # the interval is then the score's
+        ratings = [r | s._asdict() for r, s in zip(ratings, arena.mean_scores(), strict=True)]
+    pairs = [(a, b) for a, b in arena.pairs if a != b]
     return {
-        "ratings": sorted(ratings, key=lambda row: -row["elo"]),
-        "matches": [{"a": names[a], "b": names[b], **arena.match((a, b))} for a, b in arena.pairs],
+        "ratings": sorted(ratings, key=lambda row: -row.get("score", row["elo"])),
+        "matches": [{"a": names[a], "b": names[b], **arena.match((a, b))} for a, b in pairs],
     }
 
 
@@ -153,11 +156,13 @@ def _show(summary: dict[str, Any], as_json: bool) -> None:
         click.echo(json.dumps(summary))
         return
     width = max(len("player"), *(len(printable(row["player"])) for row in summary["ratings"]))
-    say(f"{'player':{width}}   sims  ms/move  Elo, with 95% interval")
+    is_alone = "score" in summary["ratings"][0]
+    measure, describe = ("mean score", describe_score) if is_alone else ("Elo", describe_elo)
+    say(f"{'player':{width}}   sims  ms/move  {measure}, with 95% interval")
     for row in summary["ratings"]:
         sims = "-" if row["sims"] is None else row["sims"]
         name = printable(row["player"])
-        say(f"{name:{width}}  {sims:>5}  {row['ms_per_move']:7.3f}  {describe_elo(row)}")
+        say(f"{name:{width}}  {sims:>5}  {row['ms_per_move']:7.3f}  {describe(row)}")
     say("")
     for match in matches if len(matches) <= MAX_MATCHES_SHOWN else ():
         say(

@@ -6,6 +6,7 @@ import click
 
 from rl_c4.errors import InputError
 from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.games.registry import parse_game
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.players.names import load_player
@@ -14,13 +15,19 @@ from rl_c4.runs.presets import default_settings
 from rl_c4.search.settings import SearchSettings
 
 
-def run(player: str | None, seconds: float, games: int, as_json: bool) -> None:
-    defaults = default_settings()
-    fresh = SearchPlayer(untrained(defaults.make_game(), defaults.network), PlayerSettings())
-    loaded = load_player(player) if player else fresh
+def run(
+    player: str | None, game_name: str | None, seconds: float, games: int, as_json: bool
+) -> None:
+    defaults, game = default_settings(), parse_game(game_name) if game_name else None
+    if player or game:
+        loaded = load_player(player or "untrained", game)
+    else:
+        loaded = SearchPlayer(untrained(defaults.make_game(), defaults.network), PlayerSettings())
     if not isinstance(loaded, SearchPlayer) or loaded.network is None:
         raise InputError(f"{player} has no network to play itself with")
     given = loaded.settings.model_dump(include=set(SearchSettings.model_fields), exclude_unset=True)
+    if loaded.game.is_interpreted:  # whose entries may be large
+        given.setdefault("cache", SearchSettings().cache)
     search = SearchSettings.parse(defaults.search.model_dump() | given)
     inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
     speed = self_play_speed(inference, search, defaults.self_play, games, seconds)

@@ -37,6 +37,7 @@ def run(
     dry_run: bool,
     cluster: Path | None,
     wandb: bool,
+    accept_edited_game: bool,
     as_json: bool,
     **flags: float | None,
 ) -> None:
@@ -61,7 +62,8 @@ def run(
         wanted = closing_test.seconds + CLOSING_SECONDS
         budget.reserved = min(wanted, MAX_RESERVED_SHARE * (budget.seconds or math.inf))
         with storage.claimed("run", ours=folder.stored_settings() is not None):
-            _train(settings, budget, folder, address, wandb, as_json)
+            checkpoint = folder.open(settings, accept_edited_game)
+            _train(settings, budget, folder, checkpoint, address, wandb, as_json)
         verdict = closing_test.run(
             settings, folder, budget.reserved * closing_test.seconds / wanted
         )
@@ -88,11 +90,11 @@ def _train(
     settings: TrainingSettings,
     budget: Budget,
     folder: RunFolder,
+    checkpoint: Checkpoint | None,
     address: str | None,
     use_wandb: bool,
     as_json: bool,
 ) -> None:
-    checkpoint = folder.open(settings)
     budget.set_elapsed(checkpoint.elapsed if checkpoint else 0)
     if checkpoint and budget.used(checkpoint.iteration) >= 1:
         counted = budget.iterations and checkpoint.iteration >= budget.iterations
@@ -100,6 +102,8 @@ def _train(
         say(f"The run in {folder.name} is complete. To go on, give a larger {limit}.", as_json)
         return
     say(_announcement(settings, budget, folder, checkpoint), as_json)
+    for change in folder.changes:
+        say(f"Changing {change.setting} from {change.old} to {change.new}.", as_json)
     if remark := settings.make_game().remark:
         say(remark, as_json)
     name = last_name(folder.name)

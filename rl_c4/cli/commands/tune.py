@@ -13,6 +13,7 @@ from rl_c4.cluster.plan import Plan
 from rl_c4.errors import TrainingError
 from rl_c4.evaluation.positions import GAME
 from rl_c4.files.uris import inside
+from rl_c4.runs import game_record
 from rl_c4.runs.storage import open_storage
 from rl_c4.runs.tracking import Wandb
 from rl_c4.settings import flatten
@@ -29,6 +30,7 @@ def run(
     dry_run: bool,
     cluster: Path | None,
     wandb: bool,
+    accept_edited_game: bool,
     as_json: bool,
     minutes: float | None,
 ) -> None:
@@ -43,6 +45,10 @@ def run(
         storage.claimed("experiment", ours=(storage.local / records.NAME).exists()),
     ):
         record = Record(storage, experiment)
+        game = record.experiment.trial_settings({}).make_game()
+        if any(trial.checkpoint for trial in record.trials.values()):
+            game_record.check(storage.local, game, False, accept_edited_game)
+        game_record.write(storage.local, game)
         say(_announcement(record), as_json)
         record.save()
         try:

@@ -22,7 +22,7 @@ class Mlp(Body):
         self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.head = nn.Linear(width, settings.logits(game) + game.players)
-        self.takes_bytes = game.feature_unit == 1 and width % LANES == 0
+        self.takes_bytes = game.feature_unit == 1 and not (width % LANES or game.is_interpreted)
 
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
         return FrozenMlp(self.trunk(), self.head) if input_dtype == torch.uint8 else self

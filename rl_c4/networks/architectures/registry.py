@@ -7,8 +7,10 @@ ARCHITECTURES = {  # the value of `network.kind`: its class, in this package
     "mlp": "mlp:Mlp",
     "resnet": "resnet:ResNet",
     "twin": "twin:Twin",
+    "transformer": "transformer:Transformer",
 }
 
 
 def body_class(kind: str) -> Any:
-    return resolve_name(f"{__package__}.{ARCHITECTURES[kind]}")
+    """Any other kind is a user's file."""
+    return resolve_name(f"{__package__}.{ARCHITECTURES.get(kind, 'own:OwnBody')}")

@@ -4,7 +4,9 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from rl_c4.files.text import user_path
 from rl_c4.games.game import Game
+from rl_c4.games.user_code import is_python_file
 from rl_c4.networks.architectures.registry import ARCHITECTURES
 from rl_c4.settings import Settings
 
@@ -12,7 +14,8 @@ from rl_c4.settings import Settings
 class NetworkSettings(Settings):
     kind: str = "mlp"
     """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional; `twin` is two such
-    towers with group norm, one for the policy and one for the value."""
+    towers with group norm, one for the policy and one for the value; `transformer` has a token
+    for each cell. A Python file of your own may stand here too."""
     blocks: int = Field(default=2, ge=0, le=64)
     """Residual blocks, of two layers each."""
     width: int = Field(default=192, ge=1, le=4096)
@@ -27,8 +30,10 @@ class NetworkSettings(Settings):
     @field_validator("kind")
     @classmethod
     def _is_registered(cls, kind: str) -> str:
+        if is_python_file(kind):
+            return str(user_path(kind).resolve())
         if kind not in ARCHITECTURES:
-            raise ValueError(f"must be one of {', '.join(ARCHITECTURES)}")
+            raise ValueError(f"must be a Python file, or one of {', '.join(ARCHITECTURES)}")
         return kind
 
     def logits(self, game: Game) -> int:

@@ -12,6 +12,7 @@ from rl_c4.files.tensors import Arrays, TensorFormat
 from rl_c4.files.uris import local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import describe_game, stored_game
+from rl_c4.games.user_code import digest_of, is_python_file, trusted_file
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.network import Network, check_size, from_arrays, to_arrays
 from rl_c4.settings import Settings
@@ -40,7 +41,10 @@ def write_module(
     form: TensorFormat, module: nn.Module, game: Game, architecture: Settings, path: Path
 ) -> None:
     arrays = to_arrays(module.state_dict())
-    form.write(path, arrays, describe_game(game) | {"architecture": architecture.model_dump()})
+    header = describe_game(game) | {"architecture": architecture.model_dump()}
+    if is_python_file(kind := header["architecture"]["kind"]):
+        header["network_digest"] = digest_of(Path(kind))
+    form.write(path, arrays, header)
 
 
 def read_module(
@@ -50,14 +54,26 @@ def read_module(
     weights, header = form.read(path)
     try:
         game = stored_game(header)
-        module = build(game, header["architecture"], weights)
+        architecture = dict(header["architecture"])
+        if is_python_file(kind := str(architecture.get("kind"))):
+            remedy = "run rl-c4 check-game GAME --network FILE once"
+            file, _ = trusted_file(kind, str(header.get("network_digest")), "network", remedy)
+            architecture["kind"] = str(file)
+        module = build(game, architecture, weights)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (KeyError, TypeError, RuntimeError):
+    except (KeyError, TypeError, ValueError, RuntimeError):
         raise InputError(f"{path} is damaged: its weights do not fit its description") from None
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"{path} is damaged: some weights are not finite")
     return module
+
+
+def settings_of(network: Network) -> dict[str, Any]:
+    """The training settings that give a network of the same game and architecture."""
+    game, architecture = network.game, network.settings.model_dump()
+    options = dict(game.options)
+    return {"game": game.source or game.name, "game_options": options, "network": architecture}
 
 
 def save_model(network: Network, path: Path) -> None:

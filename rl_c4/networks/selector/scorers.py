@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Float32Array
 from rl_c4.kernels.lanes import HALF_LANES
@@ -125,6 +126,12 @@ class Crn(nn.Module):
 
     def __init__(self, game: Game, inputs: Inputs, width: int, blocks: int) -> None:
         super().__init__()
+        if not math.prod(game.planes):
+            raise InputError(f"a crn selector needs board planes, and {game.name} has none")
+        if inputs.boards and game.is_interpreted:
+            raise InputError(
+                "the -mh selectors read the stones of a compiled game: use crn or crn-qv"
+            )
         self.slots, self.numbers, self.board = (
             inputs.slots(game),
             inputs.numbers(game),

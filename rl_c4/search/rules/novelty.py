@@ -20,7 +20,7 @@ from rl_c4.search.tree import Record, Records
 
 def counters(game: Game) -> int:
     """Returns one counter per network input and player, as inputs are from the mover's side."""
-    return game.players * game.feature_size
+    return game.players * game.feature_bytes
 
 
 @kernel

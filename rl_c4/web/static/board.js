@@ -56,6 +56,10 @@ function cell(board, row, column) {
   );
 }
 
+/** A button for a move that has no cell, such as a pass. */
+const choice = (move) =>
+  html("button", { "data-move": move }, move.toLowerCase() === "pass" ? "Pass" : move, html("small", {}));
+
 /** The marks in words, for screen readers. */
 function spoken({ board, marks }) {
   const rows = board.owners.map((owners, row) => {
@@ -69,7 +73,7 @@ function spoken({ board, marks }) {
 
 function draw(view) {
   const { board } = view;
-  const [rows, columns] = [board.owners.length, board.owners[0].length];
+  const [rows, columns] = [board.owners.length, board.owners[0]?.length ?? 0];
   const label = (name, style) => html("div", { class: "coordinate", style, "aria-hidden": true }, name);
   const button = (move, [row, column], name, kind) =>
     html("button", {
@@ -89,6 +93,12 @@ function draw(view) {
       .map(({ move, cell, origin }) => button(move, cell, `Play ${move}`, origin && "target")),
   ];
   const hadFocus = root.contains(document.activeElement);
+  const choices = byId("choices");
+  const wasChoosing = choices.contains(document.activeElement);
+  choices.replaceChildren(...board.buttons.map(choice));
+  if (wasChoosing) (choices.firstChild ?? byId("new")).focus({ preventScroll: true });
+  root.hidden = !rows;
+  Object.assign(byId("drawing"), { hidden: !board.text, textContent: board.text });
   const place = buttons().findIndex((button) => button.dataset.move === focused);
   root.className = [board.falls && "falls", board.winning.length && "won"].filter(Boolean).join(" ");
   root.style.setProperty("--rows", rows);
@@ -113,8 +123,8 @@ export function showBoard(view, isOpen) {
   }
   byId("notes").replaceChildren(...view.board.notes.map((note) => html("span", {}, note)));
   byId("help").textContent = view.help.split(". ")[0];
-  byId("typed").hidden = view.board.aims.length > 0 || view.over;
-  buttons().forEach((button) => button.setAttribute("aria-disabled", !isOpen));
+  byId("typed").hidden = !view.board.typed;
+  for (const button of [...buttons(), ...byId("choices").children]) button.setAttribute("aria-disabled", !isOpen);
   annotate(null);
 }
 
@@ -130,6 +140,12 @@ export function annotate(thought, advised) {
     hole.classList.toggle("advised", isAdvised);
     hole.textContent = isAdvised ? "★" : visits / total >= 0.015 ? percent(visits / total) : hole.dataset.label;
   }
+  for (const button of byId("choices").children) {
+    const share = thought?.moves.find(({ move }) => move === button.dataset.move)?.visits / total;
+    const text = button.dataset.move === advised ? "★" : share >= 0.015 ? percent(share) : "";
+    button.lastChild.textContent = text;
+  }
+  byId("legend").hidden = !total || !(drawn.board.aims.length || drawn.board.buttons.length);
 }
 
 /** The nearest move in an arrow's direction; straight ahead counts as nearer. */
@@ -145,6 +161,7 @@ function neighbour(from, [down, right]) {
 }
 
 export function onMove(play) {
+  byId("choices").addEventListener("click", ({ target }) => play(target.closest("button")?.dataset.move));
   root.addEventListener("click", ({ target }) => {
     const { move } = target.dataset;
     if (!move || target.ariaDisabled === "true") return;

@@ -54,6 +54,7 @@ export function showStatus(view, seats, isThinking, note = view.last) {
   let words = isThinking ? `${seats[mover]} is thinking…` : `${seats[mover]} to move`;
   if (seats[mover] === "You") words = "Your move";
   if (view.over) words = seat === null ? "A draw" : seats[seat] === "You" ? "You win!" : `${seats[seat]} wins`;
+  if (view.score !== null) words = `The score is ${view.score}`;
   const text = html("span", {}, html("b", {}, words), " ", html("span", { class: "quiet" }, note));
   byId("status").replaceChildren(seat === null ? "" : piece(seat), text);
 }

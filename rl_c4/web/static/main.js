@@ -153,7 +153,9 @@ function goTo(ply) {
 }
 
 function play(move) {
-  if (isOpen() && view.board.aims.some((aim) => aim.move === move)) change(playing(move));
+  if (!isOpen()) return;
+  const { aims, buttons } = view.board;
+  if (buttons.includes(move) || aims.some((aim) => aim.move === move)) change(playing(move));
 }
 
 /** Takes back the user's last move, and the replies to it. */

@@ -132,7 +132,7 @@ def test_joint_training_changes_both_and_resumes(build, tmp_path):
     saved = read_checkpoint(tmp_path / "checkpoint.safetensors")
     assert not same(saved.weights, start.weights)
     assert not same(saved.selector, start.selector)
-    assert algorithm.env_runner.self_play._lanes[0].search.batch.steering.policy[-1].any()
+    assert algorithm.env_runner.self_play._groups[0].search.batch.selector.policy[-1].any()
     algorithm.resume(start)
     assert same(algorithm.to_checkpoint().selector, start.selector)
     algorithm.resume(saved)

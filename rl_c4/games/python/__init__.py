@@ -1,0 +1,1 @@
+"""Games whose rules are plain Python: a class of the user, OpenSpiel or alpha-zero-general."""

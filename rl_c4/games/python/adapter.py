@@ -1,0 +1,107 @@
+"""Makes a `Game` of a `PythonGame`, so that every search, algorithm and command can use it."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rl_c4.errors import InputError
+from rl_c4.games.board import Board
+from rl_c4.games.game import Game
+from rl_c4.games.notation import find_move
+from rl_c4.games.python import kernels
+from rl_c4.games.python.checks import Checker
+from rl_c4.games.python.interface import PythonGame
+from rl_c4.games.python.interpreter import Interpreter
+from rl_c4.games.user_files import digest
+from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.randomness import new_streams
+
+Returned = TypeVar("Returned")
+
+
+def to_game(rules: PythonGame, name: str, source: str, identity: str) -> Game:
+    """`source` is what the user gave as `game`. `identity` differs whenever the rules may."""
+    checker = Checker(rules, source)
+    sizes = checker.measure()
+    interpreter = Interpreter(rules, sizes, checker)
+    handle = int(digest(identity), 16) // 2
+    kernels.ANSWERERS[handle] = interpreter.answer
+
+    def guarded(function: Callable[..., Returned]) -> Callable[..., Returned]:
+        """Passes the user's state in place of a row, and words any exception."""
+
+        def call(row: Int64Array, *arguments: Any) -> Returned:
+            state = interpreter.state_of(row)
+            try:
+                return function(state, *arguments)
+            except Exception as error:
+                raise checker.explain(error, state) from None
+
+        return call
+
+    def parse(text: str) -> Int64Array:
+        if text.strip() and (state := rules.parse(text)) is not None:
+            return interpreter.row_of(state)
+        row = game.first_state(stream := new_streams(1, 0)[0])
+        for word in text.split():
+            row = game.after(row, find_move(game, row, word), stream)
+        return row
+
+    def draw(state: Any) -> str:
+        text, board = rules.draw(state), _board(rules, state)
+        return str(text or (board.text() if board else state))
+
+    def spell(state: Any, move: int) -> str:
+        """Lists of moves are split at spaces, and in the page's links at commas."""
+        return re.sub(r"\s+", "_", str(rules.move_name(state, move)).strip()).replace(",", ":")
+
+    layout = [interpreter.features_at, interpreter.key_size]
+    fields: Mapping[str, Any] = {
+        key: getattr(kernels, key)
+        for key in ("start", "player", "moves", "play", "result", "encode", "play_out")
+    }
+    has_board = guarded(rules.board)(interpreter.row_of(rules.start(np.random.default_rng(0))))
+    game = Game(
+        name=name,
+        players=int(rules.players),
+        zero_sum=sizes.zero_sum,
+        score_range=(float(rules.score_range[0]), float(rules.score_range[1])),
+        state_size=interpreter.state_size,
+        key_size=interpreter.key_size,
+        max_moves=int(sizes.moves),
+        max_plies=int(sizes.plies),
+        usual_plies=sizes.usual_plies,
+        opening_moves=min(4, sizes.usual_plies // 3),
+        policy_size=int(rules.actions),
+        feature_size=sizes.features,
+        feature_dtype=np.float32,
+        planes=(1, *sizes.shape)[-3:] if len(sizes.shape) in (2, 3) else (0, 0, 0),  # type: ignore[arg-type]
+        constants=np.array([handle, rules.players, rules.actions, *layout], np.int64),
+        augmentations=checker.symmetries(),
+        parse=parse,
+        move_name=str,
+        spell=guarded(spell),
+        draw=guarded(draw),
+        board=None if has_board is None else guarded(lambda state: _board(rules, state)),
+        **fields,
+    )
+    return game
+
+
+def _board(rules: PythonGame, state: Any) -> Any:
+    if (grid := rules.board(state)) is None:
+        return None
+    owners = np.array(grid, np.int64)
+    if owners.ndim != 2 or owners.min() < -1 or owners.max() >= rules.players:
+        raise InputError("board must return rows of equal length, of players and -1 for empty")
+    moves = [] if rules.result(state) is not None else list(map(int, rules.moves(state)))
+    columns = owners.shape[1]
+    if rules.actions in (owners.size, owners.size + 1):  # the one beyond the cells is a pass
+        aims = {move: divmod(move, columns) for move in moves if move < owners.size}
+        return Board(owners=owners, aims=aims)
+    if rules.actions == columns:
+        aims = {move: (max(0, int((owners[:, move] < 0).sum()) - 1), move) for move in moves}
+        return Board(owners=owners, aims=aims, falls=True)
+    return Board(owners=owners, aims={})

@@ -1,0 +1,202 @@
+"""Checks a Python game on random games, measures it, and words its mistakes."""
+
+import math
+import random
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_c4.errors import InputError
+from rl_c4.games.game import MAX_PLAYERS
+from rl_c4.games.mistakes import describe_error, place_of
+from rl_c4.games.python.interface import MAX_PLAYOUT_MOVES, PythonGame
+
+MEASURED_GAMES, MEASURED_PLIES = 40, 1500  # whichever comes first
+MAX_ACTIONS = 200_000
+
+
+class Sizes(NamedTuple):
+    """The room that a game gets. It is the same in every process, as the random games are."""
+
+    shape: tuple[int, ...]  # of the inputs
+    moves: int
+    plies: int
+    state_bytes: int
+    zero_sum: bool
+    usual_plies: int  # of a random game
+
+    @property
+    def features(self) -> int:
+        return math.prod(self.shape)
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, int | np.integer)
+
+
+def _shown(value: object) -> str:
+    return " ".join(reprlib.repr(value).split())
+
+
+def _global_randomness() -> object:
+    return random.getstate(), np.random.get_state(legacy=False)["state"]["pos"]
+
+
+class Checker:
+    def __init__(self, rules: PythonGame, name: str) -> None:
+        """`name` is what the user gave as `game`."""
+        self._rules, self._name = rules, name
+        self._shape: tuple[int, ...] | None = None
+
+    def _require(self, condition: object, method: str, promise: str) -> None:
+        if not condition:
+            function = getattr(type(self._rules), method, None)
+            place = place_of(self._name, function if callable(function) else type(self._rules))
+            raise InputError(f"{place}: {method} {promise}")
+
+    def explain(self, error: Exception, state: Any) -> InputError:
+        """Turns an exception that came up around `state` into the mistake behind it."""
+        try:
+            if state is not None and not isinstance(error, InputError):
+                self.check_state(state)
+        except Exception as cause:
+            error = cause
+        about = "" if state is None else f" in the state {_shown(state)}"
+        return describe_error(self._name, error, about)
+
+    def outgrown(self, limit: str, needed: int) -> InputError:
+        return InputError(
+            f"{place_of(self._name, type(self._rules))}: a state needs {limit} of {needed}, which "
+            f"is more than there is room for: set {limit} = {2 * needed} or more in the class"
+        )
+
+    def check_result(self, result: Any) -> None:
+        players, (low, high) = self._rules.players, self._rules.score_range
+        is_list = np.shape(result) == (players,) and np.asarray(result).dtype.kind in "biuf"
+        wanted = f"return None, or a list with a number for each of the {players} players"
+        self._require(is_list, "result", f"gave {_shown(result)}: {wanted}")
+        self._require(
+            all(low <= value <= high for value in result),
+            "result",
+            f"gave {_shown(result)}, outside {low:g} to {high:g}: declare the range in the class, "
+            "as score_range = (lowest, highest)",
+        )
+
+    def _bytes(self, state: Any) -> bytes:
+        try:
+            return self._rules.to_bytes(state)
+        except Exception as error:
+            wanted = "build states from tuples, lists, arrays or dataclasses"
+            self._require(False, "play", f"gave a state that cannot be pickled ({error}): {wanted}")
+            raise
+
+    def check_state(self, state: Any) -> list[int]:
+        """Returns the legal moves in order: none if the game is over."""
+        rules, before = self._rules, self._bytes(state)
+        if (result := rules.result(state)) is not None:
+            self.check_result(result)
+            return []
+        mover, moves = rules.player(state), rules.moves(state)
+        wanted = f"return an integer from 0 to {rules.players - 1}"
+        is_seat = _is_whole(mover) and 0 <= mover < rules.players
+        self._require(is_seat, "player", f"gave {_shown(mover)}: {wanted}")
+        is_list = isinstance(moves, list | tuple | range | np.ndarray)
+        self._require(is_list, "moves", f"gave {_shown(moves)}: return a list of integers")
+        wanted = "add a move that passes, or let result end the game there"
+        self._require(len(moves), "moves", f"gave none in {_shown(state)}: {wanted}")
+        for move in moves:
+            if not (_is_whole(move) and 0 <= move < rules.actions):
+                wanted = f"return integers from 0 to {rules.actions - 1}, or raise actions"
+                self._require(False, "moves", f"gave {_shown(move)}: {wanted}")
+        self._check_inputs(rules.encode(state))
+        wanted = "or result, player or encode changed the state: work on a copy"
+        self._require(rules.to_bytes(state) == before, "moves", wanted)
+        return sorted(set(map(int, moves)))
+
+    def _check_inputs(self, encoded: Any) -> None:
+        try:
+            inputs = np.asarray(encoded, np.float32)
+        except (TypeError, ValueError):
+            inputs = np.zeros(0, np.float32)
+        if not (inputs.size and np.isfinite(inputs).all()):
+            wanted = "return an array of finite numbers"
+            self._require(False, "encode", f"gave {_shown(encoded)}: {wanted}")
+        self._shape = inputs.shape if self._shape is None else self._shape
+        wanted = f"gave the shapes {self._shape} and {inputs.shape}: always return the same"
+        self._require(inputs.shape == self._shape, "encode", wanted)
+
+    def _check_description(self) -> None:
+        for name, most in (("players", MAX_PLAYERS), ("actions", MAX_ACTIONS)):
+            number = getattr(self._rules, name, 0)
+            wanted = f"must be set in the class, to an integer from 1 to {most:,}"
+            self._require(_is_whole(number) and 1 <= number <= most, name, wanted)
+        ends = self._rules.score_range
+        is_range = np.shape(ends) == (2,) and np.isfinite(ends).all() and ends[0] < ends[1]
+        self._require(is_range, "score_range", "must be (lowest, highest)")
+
+    def _step(self, state: Any, move: int, rng: np.random.Generator) -> Any:
+        rules = self._rules
+        before = rules.to_bytes(state)
+        child = rules.play(state, move, rng)
+        self._require(child is not None, "play", "gave None: return the next state")
+        wanted = "changed the state that it was given: copy it, and return the copy"
+        self._require(rules.to_bytes(state) == before, "play", wanted)
+        return child
+
+    def measure(self) -> Sizes:
+        """Plays seeded random games, and raises `InputError` at the first mistake."""
+        rules, rng, state = self._rules, np.random.default_rng(0), None
+        lengths: list[int] = []
+        results: list[Any] = []
+        most_moves, most_bytes, growth = 0, 0, 0.0
+        try:
+            self._check_description()
+            randomness = _global_randomness()
+            while len(lengths) < MEASURED_GAMES and sum(lengths) < MEASURED_PLIES:
+                state = rules.start(rng)
+                self._require(state is not None, "start", "gave None: return the first state")
+                sizes = [len(rules.to_bytes(state))] if self.check_state(state) else []
+                self._require(sizes, "result", "says that the first state is finished: return None")
+                while (moves := self.check_state(state)) and len(sizes) <= MAX_PLAYOUT_MOVES:
+                    state = self._step(state, moves[rng.integers(len(moves))], rng)
+                    sizes.append(len(self._bytes(state)))
+                    most_moves = max(most_moves, len(moves))
+                results += [] if moves else [rules.result(state)]
+                lengths.append(len(sizes) - 1)
+                most_bytes = max(most_bytes, *sizes)
+                growth = max(growth, (sizes[-1] - sizes[0]) / len(sizes))
+            wanted = "or start used random or np.random: draw from the rng that it is given"
+            self._require(_global_randomness() == randomness, "play", wanted)
+        except Exception as error:
+            raise self.explain(error, state) from None
+        wanted = f"was still None after {MAX_PLAYOUT_MOVES:,} random moves: add a limit on moves"
+        self._require(results, "result", wanted)
+
+        plies = rules.max_plies or max(200, 4 * max(lengths))
+        room = 2 * most_bytes + 64 + growth * (plies + 64)
+        sums = [np.sum(result) for result in results]
+        is_zero_sum = rules.players == 2 and np.allclose(sums, sum(rules.score_range))
+        return Sizes(
+            shape=self._shape or (),
+            moves=min(rules.actions, rules.max_moves or max(256, 4 * most_moves)),
+            plies=plies,
+            state_bytes=rules.max_state_bytes or 2 ** math.ceil(math.log2(room)),
+            zero_sum=bool(is_zero_sum if rules.zero_sum is None else rules.zero_sum),
+            usual_plies=int(np.median(lengths)),
+        )
+
+    def symmetries(self) -> tuple[Any, Any] | None:
+        """Returns [symmetry, input] and [symmetry, action]: where each entry is taken from."""
+        shape, actions = self._shape or (), np.arange(self._rules.actions)
+        inputs = np.arange(math.prod(shape))
+        try:
+            images = list(self._rules.symmetries(inputs.reshape(shape).copy(), actions.copy()))
+            pairs = [(inputs, actions), *((np.ravel(one), np.ravel(two)) for one, two in images)]
+        except Exception as error:
+            raise self.explain(error, None) from None
+        for image in pairs:
+            is_reordered = all(map(np.array_equal, map(np.sort, image), (inputs, actions)))
+            self._require(is_reordered, "symmetries", "must only reorder the inputs and the policy")
+        distinct = np.unique([np.concatenate(image) for image in pairs], axis=0).astype(np.int64)
+        return None if len(distinct) == 1 else tuple(np.hsplit(distinct, [len(inputs)]))  # type: ignore[return-value]

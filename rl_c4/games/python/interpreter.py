@@ -1,0 +1,130 @@
+"""The Python side of a Python game: it runs the rules for the search, and packs states as rows."""
+
+import struct
+import threading
+from typing import Any
+
+import numpy as np
+
+from rl_c4.games.python import kernels
+from rl_c4.games.python.checks import Checker, Sizes
+from rl_c4.games.python.interface import PythonGame
+from rl_c4.kernels.compiled import Int64Array
+
+RECENT_BYTES = 24 * 2**20  # of rows, in each of the two generations
+_HEADER, _WORD = struct.Struct(f"={kernels.MASK_AT}q"), struct.Struct("=q")
+_SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835  # odd: it spreads a seed over PCG's 128 bits
+
+
+class _WatchedRng(np.random.Generator):
+    """Tells its interpreter when it is used, so that a move without chance never seeds it."""
+
+    def __init__(self, bits: np.random.PCG64, on_use: Any) -> None:
+        super().__init__(bits)
+        self.on_use = on_use
+
+    def __getattribute__(self, name: str) -> Any:
+        if not name.startswith("_"):
+            object.__getattribute__(self, "on_use")()
+        return object.__getattribute__(self, name)
+
+
+def _words(size: int) -> int:
+    return -(-size // 8)
+
+
+class Interpreter:
+    """Remembers recent states, and recent moves without chance, as searches repeat both."""
+
+    def __init__(self, rules: PythonGame, sizes: Sizes, checker: Checker) -> None:
+        self._rules, self._sizes, self._checker = rules, sizes, checker
+        self._mask_bytes = 8 * _words(rules.actions)
+        self.features_at = kernels.MASK_AT + _words(rules.actions)
+        self.key_size = self.features_at + _words(4 * sizes.features)
+        self.state_size = self.key_size + 1 + _words(sizes.state_bytes)
+        self._padding = bytes(-4 * sizes.features % 8)
+        self._headers = {seat: _HEADER.pack(seat, 0, 0, 0, 0) for seat in range(rules.players)}
+        self._room = max(2000, min(40_000, RECENT_BYTES // (8 * self.key_size)))
+        self._new: dict[Any, Any] = {}  # bytes → state, and (bytes, move) → the next row
+        self._old: dict[Any, Any] = {}
+        self._bits, self._seed = np.random.PCG64(0), None
+        self._bits_state = self._bits.state
+        self._rng = _WatchedRng(self._bits, self._use_seed)
+        self._lock = threading.RLock()
+
+    def _use_seed(self) -> None:
+        if self._seed is not None:
+            self._bits_state["state"]["state"] = self._seed * _SPREAD % 2**128
+            self._bits.state, self._seed = self._bits_state, None
+
+    def answer(self, data: bytes, request: int, seed: int) -> bytes:
+        row: bytes | None = self._new.get(key := (data, request))
+        if row is not None:
+            return row
+        with self._lock:
+            if len(self._new) > self._room:
+                self._old, self._new = self._new, {}
+            if (row := self._old.get(key)) is not None:
+                self._new[key] = row
+                return row
+            rules, state, self._seed = self._rules, None, seed  # type: ignore[assignment]
+            try:
+                if request == kernels.START:
+                    return self._row(state := rules.start(self._rng))
+                state = self._state(data)
+                if request == kernels.PLAY_OUT:
+                    result = rules.play_out(state, self._rng)
+                    return np.float32(self._values(result) if result is not None else 0).tobytes()
+                row = self._row(state := rules.play(state, request, self._rng))
+            except Exception as error:
+                raise self._checker.explain(error, state) from None
+            if self._seed is not None:
+                self._new[key] = row
+            return row
+
+    def _state(self, data: bytes) -> Any:
+        state = self._new.get(data)
+        if state is None:
+            state = self._old.get(data)
+            self._new[data] = state = self._rules.from_bytes(data) if state is None else state
+        return state
+
+    def _values(self, result: Any) -> list[float]:
+        low, high = self._rules.score_range
+        values = [(2 * float(value) - low - high) / (high - low) for value in result]
+        if len(values) != self._rules.players or not all(-1 <= value <= 1 for value in values):
+            self._checker.check_result(result)
+        return values
+
+    def _row(self, state: Any) -> bytes:
+        """Packs a state. It checks only what is cheap; `explain` then finds the exact mistake."""
+        rules, sizes = self._rules, self._sizes
+        data = rules.to_bytes(state)
+        if len(data) > sizes.state_bytes:
+            raise self._checker.outgrown("max_state_bytes", len(data))
+        self._new[data] = state
+        length = _WORD.pack(len(data) + kernels.CHANCE * (self._seed is None))
+        if (result := rules.result(state)) is not None:
+            values = [round(value * kernels.VALUE_UNIT) for value in self._values(result)]
+            header = _HEADER.pack(kernels.OVER, *[*values, 0, 0, 0][:4])
+            return header.ljust(8 * self.key_size, b"\0") + length + data
+        moves, mask = rules.moves(state), bytearray(rules.actions)
+        for move in moves:
+            mask[move] = 1
+        if len(moves) > sizes.moves:
+            raise self._checker.outgrown("max_moves", len(moves))
+        inputs = np.asarray(rules.encode(state), np.float32)
+        if min(moves) < 0 or inputs.shape != sizes.shape:
+            raise ValueError("a promise is broken")
+        header, mask = self._headers[rules.player(state)], mask.ljust(self._mask_bytes, b"\0")
+        return b"".join((header, mask, inputs.tobytes(), self._padding, length, data))
+
+    def row_of(self, state: Any) -> Int64Array:
+        with self._lock:
+            self._seed = 0  # type: ignore[assignment]
+            row = self._row(state).ljust(8 * self.state_size, b"\0")
+        return np.frombuffer(row, np.int64).copy()
+
+    def state_of(self, row: Int64Array) -> Any:
+        with self._lock:
+            return self._state(row[self.key_size + 1 :].tobytes()[: row[self.key_size]])

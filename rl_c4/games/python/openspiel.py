@@ -1,0 +1,154 @@
+"""OpenSpiel's games, as `openspiel:NAME`."""
+
+import contextlib
+import os
+import struct
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.errors import InputError, printable
+from rl_c4.games.game import MAX_PLAYERS
+from rl_c4.games.python.interface import PythonGame
+from rl_c4.settings import unknown
+
+PREFIX = "openspiel:"
+_ACTION = struct.Struct("=i")
+
+State = tuple[Any, bytes]  # OpenSpiel's state, and the actions that led to it
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """OpenSpiel prints each of its exceptions from C++, as well as raising it."""
+    sys.stderr.flush()
+    kept = os.dup(2)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+def _reason_to_refuse(kind: Any) -> str | None:
+    if kind.dynamics.name != "SEQUENTIAL":
+        return "its players do not take turns"
+    if kind.information.name != "PERFECT_INFORMATION":
+        return "it has hidden information"
+    if not kind.provides_observation_tensor:
+        return "it has no observation tensor"
+    return None
+
+
+def _load(pyspiel: Any, name: str, options: Mapping[str, Any]) -> Any:
+    kinds = {kind.short_name: kind for kind in pyspiel.registered_games()}
+    if name not in kinds:
+        raise InputError(unknown("OpenSpiel game", name, kinds))
+    defaults, given = kinds[name].parameter_specification, dict(options)
+    for key, value in options.items():
+        if key not in defaults:
+            raise InputError(unknown(f"option of {PREFIX}{name}", key, defaults))
+        if isinstance(defaults[key], float | str) and not isinstance(value, bool):
+            with contextlib.suppress(ValueError, TypeError):
+                given[key] = type(defaults[key])(value)
+    game, reason = None, None
+    try:
+        with _silenced():
+            game = pyspiel.load_game(name, given)
+            game.new_initial_state()
+    except Exception as error:
+        game, reason = None, "it does not load: " + " ".join(str(error).split())[:200]
+    reason = _reason_to_refuse(game.get_type() if game else kinds[name]) or reason
+    if game and not reason and game.num_players() > MAX_PLAYERS:
+        reason = f"it has {game.num_players()} players, and the limit is {MAX_PLAYERS}"
+    if game and not reason and game.get_type().chance_mode.name == "SAMPLED_STOCHASTIC":
+        reason = "it draws its own chance, which a search cannot repeat"
+    if reason:
+        raise InputError(printable(f"{PREFIX}{name} cannot be trained: {reason}"))
+    return game
+
+
+class OpenSpielGame(PythonGame):
+    """Chance nodes are resolved within the move that leads to them."""
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        try:
+            import pyspiel
+            from open_spiel.python.observation import make_observation
+        except ImportError:
+            raise InputError("this game needs OpenSpiel: pip install 'rl-c4[openspiel]'") from None
+        self._game = game = _load(pyspiel, name, options)
+        self._rollouts = pyspiel.RandomRolloutEvaluator
+        self.players, self.actions = game.num_players(), game.num_distinct_actions()
+        self.score_range = game.min_utility(), game.max_utility()
+        self._has_chance = game.get_type().chance_mode.name != "DETERMINISTIC"
+        self._observation = make_observation(game)
+
+        # Many tensors do not say whose turn it is, so a plane or an input for each player does.
+        shape = tuple(game.observation_tensor_shape())
+        self._shape = (shape[0] + self.players, *shape[1:]) if len(shape) == 3 else (-1,)
+        cells = shape[1] * shape[2] if len(shape) == 3 else 1
+        self._turns = np.eye(self.players, dtype=np.float32).repeat(cells, axis=1)
+
+    def _settled(self, state: Any, history: bytes, rng: np.random.Generator) -> State:
+        while self._has_chance and state.is_chance_node():
+            outcomes, remaining = state.chance_outcomes(), rng.random()
+            action = next(
+                (action for action, odds in outcomes if (remaining := remaining - odds) < 0),
+                outcomes[-1][0],
+            )
+            state.apply_action(action)
+            history += _ACTION.pack(action)
+        return state, history
+
+    def start(self, rng: np.random.Generator) -> State:
+        return self._settled(self._game.new_initial_state(), b"", rng)
+
+    def player(self, state: State) -> int:
+        return state[0].current_player()
+
+    def moves(self, state: State) -> list[int]:
+        return state[0].legal_actions()
+
+    def play(self, state: State, move: int, rng: np.random.Generator) -> State:
+        return self._settled(state[0].child(move), state[1] + _ACTION.pack(move), rng)
+
+    def result(self, state: State) -> Sequence[float] | None:
+        return self._within_range(state[0].returns()) if state[0].is_terminal() else None
+
+    def _within_range(self, returns: Sequence[float]) -> list[float]:
+        """A few games give more than they declare."""
+        return [min(max(value, self.score_range[0]), self.score_range[1]) for value in returns]
+
+    def encode(self, state: State) -> NDArray[np.float32]:
+        self._observation.set_from(state[0], mover := state[0].current_player())
+        return np.concatenate((self._observation.tensor, self._turns[mover])).reshape(self._shape)
+
+    def move_name(self, state: State, move: int) -> str:
+        """OpenSpiel's name, with the action's number if another legal move has the same."""
+        spiel = state[0]
+        names = {action: spiel.action_to_string(action) for action in spiel.legal_actions()}
+        name = names.pop(move, str(move))
+        return f"{name}:{move}" if name in names.values() or not name.strip() else name
+
+    def draw(self, state: State) -> str:
+        return str(state[0]).rstrip() or "(no moves yet)"
+
+    def to_bytes(self, state: State) -> bytes:
+        return state[1]
+
+    def from_bytes(self, data: bytes) -> State:
+        state = self._game.new_initial_state()
+        for (action,) in _ACTION.iter_unpack(data):
+            state.apply_action(action)
+        return state, data
+
+    def play_out(self, state: State, rng: np.random.Generator) -> Sequence[float]:
+        evaluator = self._rollouts(1, int(rng.random() * 2**31))
+        return self._within_range(evaluator.evaluate(state[0]))
