@@ -1,18 +1,14 @@
-"""Validated settings: the base class, one-line error messages, and YAML in and out."""
+"""Validated settings: the base class, one-line error messages, files and assignments."""
 
 import difflib
-import io
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 import pydantic
-from ruamel.yaml import YAML, YAMLError
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files.text import read_lines
-
-MAX_YAML_BYTES = 2**20
+from rl_c4.files.yaml_text import MAX_DEPTH, load_yaml, read_yaml_file
 
 
 class Settings(pydantic.BaseModel):
@@ -59,12 +55,13 @@ class Settings(pydantic.BaseModel):
 
     @pydantic.field_validator("*", mode="before")
     @classmethod
-    def _refuse_boolean_numbers(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
-        if (
-            isinstance(value, bool)
-            and cls.model_fields[str(info.field_name)].annotation is not bool
-        ):
+    def _as_meant(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        """A choice may be in any letter case, and true is no number."""
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and kind is not bool:
             raise ValueError("cannot be true or false")
+        if isinstance(value, str) and get_origin(kind) is Literal:
+            return value.lower() if value.lower() in get_args(kind) else value
         return value
 
 
@@ -85,6 +82,8 @@ def merge(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     merged = dict(values)
     for dotted, value in changes.items():
         key, _, rest = str(dotted).partition(".")
+        if rest.count(".") > MAX_DEPTH:
+            raise InputError(f"the key {quote(dotted)} is nested too deeply")
         value = {rest: value} if rest else value
         if isinstance(value, Mapping):
             below = merged.get(key)
@@ -126,34 +125,16 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """Reads a file of settings into nested dicts with lower-case keys."""
-    lines = [line.replace("\xa0", " ").expandtabs(4) for line in read_lines(path, MAX_YAML_BYTES)]
-    values = load_yaml("\n".join(lines), str(path))
+    values = read_yaml_file(path)
     if not isinstance(values, dict | None):
         raise InputError(f"{path} must hold lines of the form 'key: value'")
-    return merge({}, _lower_keys(values or {}))
+    return merge({}, _lower_keys(values or {}, path))
 
 
-def to_yaml(values: Mapping[str, Any]) -> str:
-    yaml, text = YAML(), io.StringIO()
-    yaml.dump(dict(values), text)
-    return text.getvalue()
-
-
-def load_yaml(text: str, source: str) -> Any:
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark and "\n" in text else ""
-        problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise InputError(f"{source}{where}: not valid YAML ({problem})") from None
-
-
-def _lower_keys(values: dict[Any, Any], depth: int = 5) -> dict[str, Any]:
-    """Lower-cases the keys. The depth is limited, as a YAML alias can nest a group in itself."""
-    if depth == 0:
-        raise InputError("settings are nested too deeply")
-    return {
-        str(key).lower(): _lower_keys(value, depth - 1) if isinstance(value, dict) else value
-        for key, value in values.items()
-    }
+def _lower_keys(values: dict[Any, Any], path: Path) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in values.items():
+        if (name := str(key).lower()) in lowered:
+            raise InputError(f"{path} sets {quote(name)} twice")
+        lowered[name] = _lower_keys(value, path) if isinstance(value, dict) else value
+    return lowered

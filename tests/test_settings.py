@@ -28,9 +28,14 @@ def test_files_read_alike_and_1e_3_is_a_number(tmp_path, data):
         ("lr: 1\n  x: [\n", "line 2: not valid YAML"),
         ("lr: 1\nlr: 2\n", "duplicate key"),
         ("- lr\n", "key: value"),
-        ("a: &a {b: *a}\n", "nested too deeply"),
+        ("a: &a {b: *a}\n", "the alias .a is nested in itself"),
+        ("a: " + "[" * 5000, "nested too deeply"),
+        ("a." * 5000 + "b: 1", "not valid YAML|nested too deeply"),
+        ("lr: 1\nLR: 2\n", "sets 'lr' twice"),
+        (f"a: &a {'x' * 100_000}\nb: [{'*a, ' * 100}]", "the limit is 20,000 values"),
         ("lr: !!python/name:os.getcwd\n", "not valid YAML"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_bad_files_are_refused(tmp_path, text, cause):
     (tmp_path / "f.yaml").write_text(text)

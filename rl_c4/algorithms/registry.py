@@ -33,7 +33,7 @@ ALGORITHMS = {
 
 
 def _entry(values: Mapping[str, Any]) -> _Entry:
-    name = str(values.get("algorithm", "alphazero"))
+    name = str(values.get("algorithm", "alphazero")).lower()
     if name not in ALGORITHMS:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
     return ALGORITHMS[name]

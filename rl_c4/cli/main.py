@@ -51,7 +51,11 @@ cluster = click.option(
 game = click.option(
     "--game", "game_name", metavar="GAME", help="For built-in players: tictactoe,success=0.8"
 )
-sims = click.option("--sims", type=int, help="Simulations a move, for players that name none.")
+sims = click.option(
+    "--sims",
+    type=click.IntRange(0, 100_000),
+    help="Simulations a move, for players that name none.",
+)
 seed = click.option("--seed", type=click.IntRange(0, 2**31), default=0, help="Seeds the openings.")
 opening_moves = click.option(
     "--opening-moves",
@@ -164,7 +168,7 @@ def export() -> None:
 @command(epilog=PLAYER_HELP)
 @click.argument("player")
 @click.argument("positions", metavar="[POSITION]...", nargs=-1)
-@click.option("--file", type=_to_read, metavar="FILE", help="Read positions, one a line.")
+@click.option("--file", type=_to_read, metavar="FILE", help="A list or table of positions.")
 @game
 @as_json
 def analyse() -> None:

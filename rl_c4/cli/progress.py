@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
@@ -135,12 +134,23 @@ def showing(screen: Screen, budget_seconds: float | None) -> Iterator[Callable[.
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. Only a terminal shows it, on standard error."""
-    if not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    with os.fdopen(os.dup(sys.stderr.fileno()), "w") as screen:  # Ray's noise may be redirected
+def progress_bar(label: str, as_lines: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done, and shows it on standard error.
+
+    Without a terminal, or `as_lines`, long work gets a line now and then in place of a bar.
+    """
+    started = printed_at = time.monotonic()
+
+    def print_line(share: float) -> None:
+        nonlocal printed_at
+        if 0 < share < 1 and (now := time.monotonic()) - printed_at >= LINE_SECONDS:
+            left, printed_at = clock((now - started) * (1 / share - 1)), now
+            print(f"{label}: {share:.0%} done, about {left} left", file=screen, flush=True)
+
+    with os.fdopen(os.dup(2), "w") as screen:  # Ray's noise may be redirected
+        if as_lines or not screen.isatty():
+            yield print_line
+            return
         quiet = {"redirect_stdout": False, "redirect_stderr": False, "transient": True}
         with Bars(console=Console(file=screen), **quiet) as bars:  # type: ignore[arg-type]
             task = bars.add_task(label, total=1)

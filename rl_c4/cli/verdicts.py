@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rl_c4.algorithms.selector.judging import against_puct, held_out_openings
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.cli.terminal import describe_elo, describe_rate, describe_score, say, suggest
 from rl_c4.evaluation.matches import games_within, scores_within, win_rate
@@ -133,6 +132,8 @@ def _tell_wins(settings: TrainingSettings, folder: RunFolder, verdict: Verdict) 
 
 def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) -> Verdict:
     """Plays the selector against PUCT on held-out openings. A slow one plays fewer games."""
+    from rl_c4.algorithms.selector.judging import against_puct, held_out_openings  # torch
+
     network, selector = load_model(folder.model), load_selector(folder.path)
     game, (c, fpu, _) = network.game, selector.constants.tolist()
     search = settings.search.model_dump() | settings.model_dump(include={"device", "precision"})

@@ -26,7 +26,7 @@ from rl_c4.cluster.nodes import (
 from rl_c4.cluster.private_ray import start_private_ray
 from rl_c4.cluster.ray_internals import HEAD_RESOURCE
 from rl_c4.errors import InputError, TrainingError, UserError
-from rl_c4.settings import load_yaml
+from rl_c4.files.yaml_text import load_yaml
 
 CONNECT_SECONDS = 5
 REMINDER_SECONDS = 60

@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
-import torch
 
 from rl_c4.cluster import ray_internals
 from rl_c4.errors import InputError
-from rl_c4.files.text import read_lines
-from rl_c4.settings import MAX_YAML_BYTES, load_yaml
+from rl_c4.files.yaml_text import read_yaml_file
 
 MAX_NODES = 10_000
 DEFAULT_MAX_WORKERS = 2  # Ray's, where a cluster file gives none
@@ -54,6 +52,8 @@ def local_cores() -> int:
 
 def local_gpus() -> int:
     """Counts the GPUs that torch can use through CUDA. Ray would also count Apple's."""
+    import torch
+
     return torch.cuda.device_count() if torch.cuda.is_available() else 0
 
 
@@ -63,7 +63,7 @@ def this_machine() -> Cluster:
 
 def read_cluster_file(path: Path) -> Cluster:
     """What a file for `ray up` may grow to, as a job on its head would see it."""
-    config = load_yaml("\n".join(read_lines(path, MAX_YAML_BYTES)), str(path))
+    config = read_yaml_file(path)
     try:
         if config["provider"]["type"] == "local":
             here = this_machine().nodes[0]

@@ -3,9 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from importlib.metadata import version
 from typing import Any, NamedTuple
-
-import torch
 
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.cluster.placement import Placement, Resources
@@ -88,7 +87,7 @@ def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
 
 
 def unusable_gpus() -> str:
-    return f"Ray counts a GPU that torch {torch.__version__} cannot use through CUDA"
+    return f"Ray counts a GPU that torch {version('torch')} cannot use through CUDA"
 
 
 def _without_gpus(settings: Placement, cluster: Cluster) -> Plan | None:

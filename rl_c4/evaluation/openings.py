@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.games.notation import read_positions
+from rl_c4.games.position_files import read_positions
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player
@@ -107,7 +107,7 @@ def _distinct(
 
 def read_openings(game: Game, path: Path, seed: int = 0) -> list[Opening]:
     """A user's positions, in random order and each only once."""
-    texts = {game.least_image(state): text for text, state in read_positions(game, path)}
+    texts = {game.least_image(entry.state): entry.text for entry in read_positions(game, path)}
     rng = np.random.default_rng(seed)
     return [
         begin(game, str(text), int(rng.integers(2**53)))

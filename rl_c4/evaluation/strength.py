@@ -9,7 +9,6 @@ from rl_c4.evaluation.positions import SolvedPositions
 from rl_c4.evaluation.solver_error import find_errors
 from rl_c4.games.game import Game
 from rl_c4.networks.architectures.settings import plain_settings
-from rl_c4.networks.network import untrained
 from rl_c4.players.names import load_player
 from rl_c4.players.player import Player, SearchPlayer
 
@@ -29,6 +28,8 @@ def strength(player: SearchPlayer, solved: SolvedPositions | None) -> float:
     if player.game.players == 1:
         values = play_games(player, player, balanced_openings(player.game, OPENINGS // 4)).values
         return max(LEAST_STRENGTH, float(values.mean() + 1) / 2)
+    from rl_c4.networks.network import untrained  # torch
+
     unaided = dataclasses.replace(player.game, weigh=None)
     network = untrained(unaided, plain_settings(unaided, blocks=0, width=16))
     opponent = SearchPlayer(network, player.settings)

@@ -41,7 +41,8 @@ def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> list[str]:
     text = _decode(data).replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return re.split(r"\r*\n|\r", text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")  # Windows may convert twice
+    return text.replace("\r", "\n").split("\n")
 
 
 def read_table(path: Path) -> tuple[list[str], list[list[str]]]:
@@ -99,8 +100,12 @@ def csv_line(cells: Iterable[object]) -> str:
     def shown(cell: object) -> object:
         if isinstance(cell, float):
             return f"{cell:.6g}"
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"[=+@-]\D", cell) else cell
+        text = "" if cell is None else str(cell)
+        is_number = re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|-inf", text, re.IGNORECASE)
+        if not is_number:  # where `;` is the separator, what follows one starts a cell
+            text = re.sub(r"(^|[;\t\r\n])(?=[ \"]*[=+@\-＝＋＠－])", r"\1'", text)
+        return text
 
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(shown, cells))
-    return text.getvalue()
+    csv.writer(text).writerow(map(shown, cells))  # which quotes both kinds of line ending
+    return text.getvalue().removesuffix("\r\n") + "\n"

@@ -1,17 +1,14 @@
-"""Positions that users type or keep in files."""
+"""Positions and moves as users type them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rl_c4.errors import InputError, quote
-from rl_c4.files.text import read_lines
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
 
-MAX_POSITIONS = 100_000
+MAX_LENGTH = 100_000  # characters
 MOVES_LISTED = 12
-HEADINGS = ("position", "positions", "moves")
 
 
 @contextmanager
@@ -26,6 +23,8 @@ def reading_position(game: Game, text: str, where: str = "") -> Iterator[None]:
 def parse_position(game: Game, text: str, where: str = "") -> Int64Array:
     """Parses a position, which must be unfinished. `where` prefixes any error message."""
     with reading_position(game, text, where):
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters")
         state = game.parse(text)
         if game.final_values(state) is not None:
             raise InputError("the game is over after its last move")
@@ -46,24 +45,3 @@ def find_move(game: Game, state: Int64Array, name: str) -> int:
         listed = " ".join(names[:MOVES_LISTED] + ["…"] * (len(names) > MOVES_LISTED))
         raise InputError(f"{quote(name)} is not legal here; the moves are {listed}")
     return move
-
-
-def check_count(path: Path, count: int) -> None:
-    if count == 0:
-        raise InputError(f"{path} holds no positions")
-    if count > MAX_POSITIONS:
-        raise InputError(f"{path} holds {count:,} positions, and the limit is {MAX_POSITIONS:,}")
-
-
-def read_positions(game: Game, path: Path) -> list[tuple[str, Int64Array]]:
-    """One position a line, as (text, state). Skips blank lines, `#` comments and a heading."""
-    texts: dict[int, str] = {}
-    for number, line in enumerate(read_lines(path), start=1):
-        text = line.partition("#")[0].strip(" \t\xa0\u200b,;\"'")
-        if text and (texts or text.lower() not in HEADINGS):
-            texts[number] = text
-    check_count(path, len(texts))
-    return [
-        (text, parse_position(game, text, f"{path}, line {number}: "))
-        for number, text in texts.items()
-    ]

@@ -48,26 +48,28 @@ def game_names() -> list[str]:
 
 
 def _is_class(name: str) -> bool:
-    return bool(re.fullmatch(r"\w[\w.]*:\w+", name)) and not name.startswith(PREFIX)
+    return bool(re.fullmatch(r"\w[\w.]*:\w+", name)) and not name.lower().startswith(PREFIX)
 
 
 def full_name(name: str) -> str:
     """The name under which any process finds the game: a file's is its absolute path."""
+    if name.lower() in _MODULES or name.lower().startswith(PREFIX):
+        return name.lower()
     return str(user_path(name).resolve()) if is_python_file(name) else name
 
 
 def make_game(name: str, options: Mapping[str, Any] | None = None) -> Game:
     """The game called `name`, such as `make_game("tictactoe", {"success": 0.8})`."""
-    if name in _MODULES:
+    if (name := full_name(name)) in _MODULES:
         game = _from_kernels(name, import_module(_MODULES[name]), options or {})
         return dataclasses.replace(game, remake=partial(make_game, name, dict(game.options)))
-    return _users_game(full_name(name), json.dumps(options or {}, sort_keys=True, default=str))
+    return _users_game(name, json.dumps(options or {}, sort_keys=True, default=str))
 
 
 def parse_game(text: str) -> Game:
     """A name with optional settings: `tictactoe,success=0.8`."""
     name, *assignments = (part.strip() for part in text.split(","))
-    keeps_case = is_python_file(name) or (_is_class(name) and not name.lower().startswith(PREFIX))
+    keeps_case = is_python_file(name) or _is_class(name)
     return make_game(name if keeps_case else name.lower(), parse_assignments(assignments))
 
 
@@ -146,8 +148,7 @@ def _users_game(name: str, options: str) -> Game:
     game = dataclasses.replace(game, source=name, parse=partial(_parse, game.parse), remake=remake)
     if not game.is_interpreted:  # which was checked as it was measured
         check_game(game, GAMES_CHECKED, strict=False)
-    for key in (name, digest_of(Path(name))) if is_python_file(name) else ():
-        user_code.trust(key, Path(name))
+    user_code.trust_file(name)
     return game
 
 

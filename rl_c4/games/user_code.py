@@ -47,6 +47,12 @@ def trust(key: str, file: Path) -> None:
     user_files.remember(key, file)
 
 
+def trust_file(name: str) -> None:
+    """Lets stored files name this one, by its path or its text, if it is a Python file."""
+    for key in (name, digest_of(Path(name))) if is_python_file(name) else ():
+        trust(key, Path(name))
+
+
 def trusted(key: str) -> list[Path]:
     return [_trusted[key]] if key in _trusted else user_files.recall(key)
 

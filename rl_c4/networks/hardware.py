@@ -3,24 +3,29 @@
 import contextlib
 import ctypes
 import os
-from typing import Literal
-
-import torch
+from typing import TYPE_CHECKING, Literal
 
 from rl_c4.errors import InputError
+
+if TYPE_CHECKING:
+    import torch
 
 Device = Literal["auto", "cpu", "cuda"]
 Precision = Literal["auto", "float32", "bfloat16"]
 
 
-def pick_device(device: Device = "auto") -> torch.device:
+def pick_device(device: Device = "auto") -> "torch.device":
+    import torch
+
     if device == "cuda" and not torch.cuda.is_available():
         raise InputError("device=cuda, but torch finds no CUDA device")
     return torch.device("cuda" if device != "cpu" and torch.cuda.is_available() else "cpu")
 
 
-def pick_dtype(device: torch.device, precision: Precision = "auto") -> torch.dtype:
+def pick_dtype(device: "torch.device", precision: Precision = "auto") -> "torch.dtype":
     """bfloat16 where the hardware multiplies it natively; emulated, it is slower than float32."""
+    import torch
+
     if precision != "auto":
         return {"float32": torch.float32, "bfloat16": torch.bfloat16}[precision]
     if device.type == "cuda":

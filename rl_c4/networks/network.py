@@ -5,16 +5,12 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
 from rl_c4.games.game import Game
-from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.architectures.registry import body_class
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.hardware import Precision, pick_dtype
-from rl_c4.networks.induced_prior import NEEDS_ACT
 
-MAX_PARAMETERS = 200_000_000
 LEAST_WEIGHT = 0.1
 
 
@@ -47,22 +43,11 @@ class Network(nn.Module):
 
 
 def check_size(game: Game, settings: NetworkSettings) -> None:
-    """Refuses a network that does not suit the game or is too large, without allocating it."""
-    if settings.policy and not game.policy_size:
-        raise InputError(f"{game.name} has too many moves for a policy: set network.policy=false")
-    if not settings.policy and game.weigh:
-        raise InputError("network.policy=false: weighting multiplies a policy, so it needs one")
-    if not (settings.policy or game.act):
-        state, stream = game.first_state(), new_streams(1, 0)[0]
-        if game.play(game.constants, state, game.legal_moves(state)[0], stream):
-            raise InputError(NEEDS_ACT)
+    """Adds the checks that need the network's layers, without allocating their weights."""
+    settings.check(game)
     with torch.device("meta"):
         parameters = sum(weight.numel() for weight in Network(game, settings).parameters())
-    if parameters > MAX_PARAMETERS:
-        raise InputError(
-            f"the network would have {parameters:,} parameters, and the limit is "
-            f"{MAX_PARAMETERS:,}: lower network.width or network.blocks"
-        )
+    settings.check(game, parameters)
 
 
 def untrained(game: Game, settings: NetworkSettings, seed: int = 0) -> Network:

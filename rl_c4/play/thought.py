@@ -1,7 +1,7 @@
 """What a player makes of a position, in the game's own notation."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -88,7 +88,7 @@ class Thought(Summary):
         return thought_picture(self, board_picture(board, self.position.caption(board), [], aimed))
 
 
-def summaries(game: Game, states: Sequence[Int64Array], analysis: Analysis) -> Iterator[Summary]:
+def summaries(game: Game, states: Iterable[Int64Array], analysis: Analysis) -> Iterator[Summary]:
     columns = (analysis.roots, analysis.edges, analysis.q, analysis.best_moves, analysis.values)
     for state, root, edges, qs, best, value in zip(states, *columns, strict=True):
         moves = [

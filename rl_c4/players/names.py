@@ -18,29 +18,68 @@ from rl_c4.networks.formats.model_file import (
     has_kept_newest,
     load_model,
     model_path,
+    read_description,
 )
-from rl_c4.networks.network import untrained
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
 from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
+from rl_c4.players.rules import check_rule
 from rl_c4.settings import parse_assignments
 
 DEFAULT_GAME = "connect4"
 ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False, "sims": 1000}
 
 
-def _untrained(game: Game, values: dict[str, Any]) -> Player:
-    settings = PlayerSettings.parse(values)
+def _untrained(game: Game, settings: PlayerSettings) -> Player:
+    from rl_c4.networks.network import untrained  # torch
+
     return SearchPlayer(untrained(game, plain_settings(game), settings.seed), settings)
 
 
-BUILT_IN: dict[str, Callable[[Game, dict[str, Any]], Player]] = {
-    "random": lambda game, values: RandomPlayer(game, SeedSettings.parse(values)),
-    "greedy": lambda game, values: GreedyPlayer(game, SeedSettings.parse(values)),
-    "rollout": lambda game, values: SearchPlayer(game, PlayerSettings.parse(ROLLOUT | values)),
-    "perfect": lambda game, values: PerfectPlayer(game, PerfectSettings.parse(values)),
-    "untrained": _untrained,
+BUILT_IN: dict[str, tuple[type[SeedSettings], Callable[[Game, Any], Player]]] = {
+    "random": (SeedSettings, RandomPlayer),
+    "greedy": (SeedSettings, GreedyPlayer),
+    "rollout": (PlayerSettings, SearchPlayer),
+    "perfect": (PerfectSettings, PerfectPlayer),
+    "untrained": (PlayerSettings, _untrained),
 }
+
+
+def _describe(
+    text: str, game: Game | None, changes: Mapping[str, Any] | None = None
+) -> tuple[Game, Any]:
+    """Returns a player's game and settings."""
+    name, assignments = _split(text)
+    values, path = parse_assignments(assignments) | dict(changes or {}), model_path(name)
+    if name in BUILT_IN:
+        settings: Any = BUILT_IN[name][0].parse((ROLLOUT if name == "rollout" else {}) | values)
+        own = game or make_game(DEFAULT_GAME)
+    elif name and path.exists():
+        if (path / SELECTOR_NAME).is_file():
+            rule = name if name == SHIPPED or is_uri(name) else str(path.absolute())
+            values = {"rule": rule} | values
+        settings, own = PlayerSettings.parse(values), read_description(path)[0]
+    else:
+        raise InputError(
+            f"there is no player {quote(name)}: give a run folder, a model file, or one of "
+            + ", ".join([SHIPPED, *BUILT_IN])
+        )
+    if game and not game.is_same_game(own):
+        raise InputError(f"{name} plays {own}, not {game}")
+    if isinstance(settings, PlayerSettings):
+        _refuse_unused(settings, values)
+    return own, settings
+
+
+def check_players(texts: Sequence[str], game: Game | None = None) -> Game:
+    """Returns the game that they all play: `game`, or else that of the first model.
+
+    It refuses bad names and settings at once, where loading a network would take seconds.
+    """
+    for text in sorted(texts, key=is_built_in):
+        own = _describe(text, game)[0]
+        game = game or own
+    return game or make_game(DEFAULT_GAME)
 
 
 def load_player(
@@ -54,46 +93,28 @@ def load_player(
     A run that has a selector plays with it. A player that searches gets `sims`, unless its own
     settings give them. `changes` are laid over those.
     """
-    name, assignments = _split(text)
-    values, path = parse_assignments(assignments) | dict(changes or {}), model_path(name)
+    name, (game, settings) = _split(text)[0], _describe(text, game, changes)
+    is_given = "sims" in settings_in(text) | dict(changes or {})
+    if sims is not None and not is_given and isinstance(settings, PlayerSettings):
+        settings = settings.parse(settings.model_dump(exclude_unset=True) | {"sims": sims})
     if name in BUILT_IN:
-        player = BUILT_IN[name](game or make_game(DEFAULT_GAME), values)
-    elif name and path.exists():
-        if (path / SELECTOR_NAME).is_file():
-            values = {
-                "rule": name if name == SHIPPED or is_uri(name) else str(path.absolute())
-            } | values
-        player = SearchPlayer(load_model(path), PlayerSettings.parse(values))
-    else:
-        raise InputError(
-            f"there is no player {quote(name)}: give a run folder, a model file, or one of "
-            + ", ".join([SHIPPED, *BUILT_IN])
-        )
-    if isinstance(player, SearchPlayer):
-        _refuse_unused(player, values)
-    if game and not game.is_same_game(player.game):
-        raise InputError(f"{name} plays {player.game}, not {game}")
-    if sims is not None and "sims" not in values and isinstance(player, SearchPlayer):
-        return player.changed(sims=sims)
-    return player
+        return BUILT_IN[name][1](game, settings)
+    return SearchPlayer(load_model(model_path(name)), settings)
 
 
-def _refuse_unused(player: SearchPlayer, values: dict[str, Any]) -> None:
-    if player.rule.selector and values.keys() & {"c", "fpu"}:
+def _refuse_unused(settings: PlayerSettings, given: dict[str, Any]) -> None:
+    is_selector = check_rule(settings.rule)
+    if is_selector and given.keys() & {"c", "fpu"}:
         raise InputError("a learned selector keeps its own c and fpu: drop them, or add rule=puct")
-    if "learned" in values and not player.rule.selector:
-        raise InputError(f"learned: the rule {player.rule.name} is not a learned selector")
+    if "learned" in given and not is_selector:
+        raise InputError(f"learned: the rule {settings.rule} is not a learned selector")
 
 
 def load_players(
     texts: Sequence[str], game: Game | None = None, sims: int | None = None
 ) -> list[Player]:
-    """Loads players that all play one game: `game`, or else that of the first model."""
-    players = {}
-    for index in sorted(range(len(texts)), key=lambda index: is_built_in(texts[index])):
-        players[index] = load_player(texts[index], game, sims)
-        game = game or players[index].game
-    return [players[index] for index in range(len(texts))]
+    game = check_players(texts, game)
+    return [load_player(text, game, sims) for text in texts]
 
 
 def is_built_in(text: str) -> bool:

@@ -1,8 +1,9 @@
-"""Perfect Connect 4, from the BitBully solver. It is AGPL, so only this player imports it."""
+"""Perfect Connect 4, from the BitBully solver. It is AGPL, so only this module imports it."""
 
 import shlex
 import sys
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from rl_c4.players.baselines import RatingPlayer
 from rl_c4.players.player import SeedSettings, Streams
 from rl_c4.search.analysis import Analysis
 
+INSTALL = (
+    "install the solver extra, which is AGPL: "
+    f"{shlex.quote(sys.executable)} -m pip install bitbully"
+)
+
 
 class PerfectSettings(SeedSettings):
     slack: int = Field(default=0, ge=0, le=42)
@@ -29,18 +35,31 @@ def _solver() -> tuple[Any, Any]:
     try:
         import bitbully
     except ImportError:
-        install = f"{shlex.quote(sys.executable)} -m pip install bitbully"
-        raise InputError(f"perfect needs the solver extra, which is AGPL: {install}") from None
+        raise InputError(f"perfect needs you to {INSTALL}") from None
     return bitbully.BitBully(), bitbully.Board
+
+
+def is_installed() -> bool:
+    return find_spec("bitbully") is not None
+
+
+def _board(own: int, other: int) -> Any:
+    first, second = (other, own) if (own | other).bit_count() & 1 else (own, other)
+    cells = (CELL_BITS & first != 0) + 2 * (CELL_BITS & second != 0)
+    return _solver()[1].from_array(cells.reshape(ROWS, COLUMNS).T.tolist())
 
 
 @lru_cache(maxsize=2**16)
 def _scores(own: int, other: int) -> dict[int, int]:
     """Returns the solver's score for each column: positive wins, and larger wins sooner."""
-    solver, board = _solver()
-    first, second = (other, own) if (own | other).bit_count() & 1 else (own, other)
-    cells = (CELL_BITS & first != 0) + 2 * (CELL_BITS & second != 0)
-    return dict(solver.score_all_moves(board.from_array(cells.reshape(ROWS, COLUMNS).T.tolist())))
+    return dict(_solver()[0].score_all_moves(_board(own, other)))
+
+
+def outcome(state: Int64Array, move: int | None = None) -> int:
+    """1, 0 or -1 for the mover under perfect play, which starts with `move` if that is given."""
+    if move is None:
+        return int(np.sign(max(_scores(*state.tolist()).values())))
+    return int(np.sign(_solver()[0].score_move(_board(*state.tolist()), int(move))))
 
 
 class PerfectPlayer(RatingPlayer):

@@ -1,10 +1,11 @@
 """What a player is, and the kind that searches."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,6 @@ from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array, kernel
 from rl_c4.kernels.randomness import new_streams, weighted_index
 from rl_c4.networks.hardware import Device, Precision
-from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import Network
 from rl_c4.players.rules import load_rule
 from rl_c4.search.analysis import Analysis, TreeCallback, analyse
 from rl_c4.search.cache import Cache, new_cache
@@ -23,7 +22,12 @@ from rl_c4.search.rules.registry import Rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.settings import Settings
 
+if TYPE_CHECKING:
+    from rl_c4.networks.inference import Inference
+    from rl_c4.networks.network import Network
+
 Streams = NDArray[np.uint64]  # [position, 1]
+FIRST_PART, LARGEST_PART, PART_SECONDS = 64, 8192, 3
 
 
 @kernel
@@ -79,15 +83,30 @@ class Player(ABC):
     ) -> Analysis: ...
 
 
+def analyse_in_parts(
+    player: Player, states: Int64Array, progress: Callable[[float], None]
+) -> Iterator[tuple[Int64Array, Analysis]]:
+    """Yields rows of `states` with their analysis, a few seconds' worth at a time."""
+    done, size = 0, FIRST_PART
+    while done < len(states):
+        began, rows = time.monotonic(), np.arange(done, min(done + size, len(states)))
+        yield rows, player.analyse(states[rows])
+        progress((done := done + len(rows)) / len(states))
+        fitting = len(rows) * PART_SECONDS / max(time.monotonic() - began, 1e-3)
+        size = int(np.clip(fitting, FIRST_PART, LARGEST_PART))
+
+
 @dataclass
 class _NetworkRuntime:
     """A network's inference copy and evaluation cache. Both are built lazily and never pickled."""
 
-    network: Network
+    network: "Network"
     settings: PlayerSettings
 
     @cached_property
-    def inference(self) -> Inference:
+    def inference(self) -> "Inference":
+        from rl_c4.networks.inference import Inference  # torch
+
         return Inference(self.network, self.settings.device, self.settings.precision)
 
     @cached_property
@@ -104,10 +123,10 @@ class SearchPlayer(Player):
     settings: PlayerSettings
 
     def __init__(
-        self, source: Network | Game, settings: PlayerSettings, rule: Rule | None = None
+        self, source: "Network | Game", settings: PlayerSettings, rule: Rule | None = None
     ) -> None:
-        self.network = source if isinstance(source, Network) else None
-        self.game = source.game if isinstance(source, Network) else source
+        self.network = None if isinstance(source, Game) else source
+        self.game = source if isinstance(source, Game) else source.game
         self.settings, self.rule = settings, rule or load_rule(settings.rule, self.game)
         self._runtime = None if self.network is None else _NetworkRuntime(self.network, settings)
 

@@ -2,18 +2,23 @@
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
-from rl_c4.networks.formats.model_file import model_path
-from rl_c4.networks.formats.selector_file import load_selector
+from rl_c4.networks.formats.model_file import SELECTOR_NAME, model_path
+from rl_c4.networks.formats.selector_file import SELECTOR_FORMAT, load_selector
 from rl_c4.search.rules.registry import RULES, Rule, find_rule
+
+
+def check_rule(name: str) -> bool:
+    """Returns whether the name is a selector's folder or file. An unknown one is refused."""
+    if name and name.lower() not in RULES and not name.lower().endswith(".py"):
+        if (path := model_path(name)).exists():
+            SELECTOR_FORMAT.read(path / SELECTOR_NAME if path.is_dir() else path)
+            return True
+        if len(path.parts) > 1:
+            raise InputError(f"there is no selector at {quote(name, 200)}")
+    find_rule(name)
+    return False
 
 
 def load_rule(name: str, game: Game) -> Rule:
     """A built-in rule, a Python file, or a selector's folder or file."""
-    path = model_path(name)
-    if not name or name.lower() in RULES or name.lower().endswith(".py"):
-        return find_rule(name)
-    if path.exists():
-        return load_selector(path).rule(game, name)
-    if len(path.parts) > 1:
-        raise InputError(f"there is no selector at {quote(name, 200)}")
-    return find_rule(name)
+    return load_selector(model_path(name)).rule(game, name) if check_rule(name) else find_rule(name)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,12 @@ from rl_c4.networks.formats.model_file import (
     load_model,
 )
 from rl_c4.networks.formats.selector_file import load_selector
-from rl_c4.networks.network import Network
-from rl_c4.networks.selector.network import Selector
 from rl_c4.runs.folder import read_config
 from rl_c4.tune import record
+
+if TYPE_CHECKING:
+    from rl_c4.networks.network import Network
+    from rl_c4.networks.selector.network import Selector
 
 # What a report needs of a folder that must be downloaded: all but the checkpoints.
 READ = ("*.csv", "*.yaml", record.NAME, "*model*.safetensors", f"*{SELECTOR_NAME}")
@@ -31,7 +33,7 @@ class Stage(NamedTuple):
     """A model that a run has kept."""
 
     minutes: float
-    network: Network
+    network: "Network"
 
 
 class RunHistory(NamedTuple):
@@ -39,7 +41,7 @@ class RunHistory(NamedTuple):
     folder: Path
     progress: pd.DataFrame  # progress.csv, and `minutes`
     stages: list[Stage]  # oldest first; the last is the run's model
-    selector: Selector | None
+    selector: "Selector | None"
 
     @property
     def trains_network(self) -> bool:
@@ -53,6 +55,11 @@ class Population(NamedTuple):
     varied: list[str]
 
 
+def check_folder(folder: Path) -> None:
+    if not ((folder / record.NAME).is_file() or (folder / "progress.csv").is_file()):
+        raise InputError(f"{folder} is not the folder of a run or an experiment")
+
+
 def read_folders(folders: Sequence[Path]) -> tuple[list[RunHistory], list[Population]]:
     """Reads the runs and experiments in `folders`. An experiment's winner counts as a run."""
     runs, populations = [], []
@@ -61,10 +68,8 @@ def read_folders(folders: Sequence[Path]) -> tuple[list[RunHistory], list[Popula
             populations.append(_read_population(folder, name))
             if (folder / "best").is_dir():
                 runs.append(_read_run(folder / "best", f"{name}/best"))
-        elif (folder / "progress.csv").is_file():
-            runs.append(_read_run(folder, name))
         else:
-            raise InputError(f"{folder} is not the folder of a run or an experiment")
+            runs.append(_read_run(folder, name))
     games = [run.stages[-1].network.game for run in runs]
     for run, game in zip(runs, games, strict=True):
         if not game.is_same_game(games[0]):

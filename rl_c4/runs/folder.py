@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from rl_c4.algorithms.registry import read_checkpoint
 from rl_c4.errors import InputError, quote
 from rl_c4.files.text import csv_line, read_table, write_text
+from rl_c4.files.yaml_text import to_yaml
 from rl_c4.games.registry import describe_game
 from rl_c4.networks.formats.model_file import (
     MODEL_FORMAT,
@@ -21,7 +22,7 @@ from rl_c4.runs import game_record
 from rl_c4.runs.live_rating import rating_columns
 from rl_c4.runs.storage import Storage
 from rl_c4.self_play.examples import new_examples
-from rl_c4.settings import first_difference, flatten, read_yaml, to_yaml
+from rl_c4.settings import first_difference, flatten, read_yaml
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.settings import PLACEMENT, STRUCTURAL, TrainingSettings
 
@@ -35,7 +36,8 @@ def progress_row(settings: TrainingSettings, result: Mapping[str, Any]) -> dict[
 
 def read_config(path: Path) -> dict[str, Any]:
     """The settings in a preset, a user's file or a run's `config.yaml`."""
-    values = read_yaml(path)
+    if not (values := read_yaml(path)):
+        raise InputError(f"{path} sets nothing: add a line such as 'lr: 0.004', or leave it out")
     version = values.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(

@@ -11,6 +11,7 @@ from rl_c4.evaluation.openings import Opening, random_opening
 from rl_c4.evaluation.ratings import lead, mean_score
 from rl_c4.evaluation.strength import baseline
 from rl_c4.games.game import Game
+from rl_c4.players.names import load_player
 from rl_c4.players.player import Player, SearchPlayer
 
 TIME_SHARE = 0.04  # of the run so far; a match that would overrun it is abandoned
@@ -19,6 +20,7 @@ LONGEST_GAP = 300  # seconds; a long run has more rounds
 FEWEST_OPENINGS, MOST_OPENINGS = 4, 32
 KEPT = 8  # earlier players
 CACHE = 4096
+PYTHON_SIMS, PYTHON_ROLLOUTS = 8, "rollout,sims=20"  # as rules in Python are slow
 _ENDS = ("", "_low", "_high")
 
 
@@ -33,12 +35,14 @@ class LiveRating:
     def __init__(self, player: Callable[[], SearchPlayer], started: float, seed: int) -> None:
         self._player, self._started, self._rng = player, started, np.random.default_rng(seed)
         self._earlier = [(time.monotonic(), self._frozen())]
-        self._openings, self._expected, self._rated_at = 2 * FEWEST_OPENINGS, 0.2, -1.0
+        self._openings, self._expected, self._rated_at = FEWEST_OPENINGS, 0.2, -1.0
         self._spent = 0.0
         self.latest: dict[str, float] = {}
 
     def _frozen(self) -> SearchPlayer:
         player = self._player().changed(cache=CACHE)
+        if player.game.is_interpreted:
+            player = player.changed(sims=min(player.settings.sims, PYTHON_SIMS))
         assert player.network is not None
         network = copy.deepcopy(player.network, {id(player.game): player.game})
         return SearchPlayer(network, player.settings, player.rule)
@@ -51,7 +55,7 @@ class LiveRating:
         if allowance < self._expected or not (is_due or now - self._earlier[-1][0] > LONGEST_GAP):
             return
         try:
-            self.latest |= self._round(self._frozen(), now + allowance)
+            self._round(self._frozen(), now + allowance)
             growth = 2 if time.monotonic() - now < allowance / 3 else 1
             growth = min(growth, MOST_OPENINGS // self._openings)
             self._openings, self._rated_at = self._openings * growth, budget_used
@@ -62,7 +66,8 @@ class LiveRating:
         self._spent += time.monotonic() - now
         self.latest["rating_seconds"] = self._spent
 
-    def _round(self, player: SearchPlayer, deadline: float) -> dict[str, float]:
+    def _round(self, player: SearchPlayer, deadline: float) -> None:
+        """The match against its past comes first, as rollouts of a long game may take too long."""
         game, now = player.game, time.monotonic()
         most = game.opening_moves * (game.players > 1)
         openings: list[Opening] = [
@@ -72,16 +77,18 @@ class LiveRating:
         def against(opponent: Player) -> Games:
             return play_games(player, opponent, openings, deadline)
 
-        ratings: list[tuple[float, ...]]
-        if game.players == 1:
-            ratings = [mean_score(game, against(player).values.mean(axis=(1, 2)))]
-        else:
-            half_way = (self._earlier[0][0] + now) / 2
-            earlier = min(self._earlier, key=lambda entry: abs(entry[0] - half_way))[1]
-            ratings = [lead(against(one).scores.mean(axis=1)) for one in (baseline(game), earlier)]
+        def note(name: str, rating: tuple[float, ...]) -> None:
+            self.latest |= zip((name + end for end in _ENDS), rating, strict=True)
+
+        half_way = (self._earlier[0][0] + now) / 2
+        earlier = min(self._earlier, key=lambda entry: abs(entry[0] - half_way))[1]
         self._earlier.append((now, player))
         if len(self._earlier) > KEPT:  # thin out where they are closest, and keep both ends
             times = [entry[0] for entry in self._earlier]
             del self._earlier[1 + int(np.subtract(times[2:], times[:-2]).argmin())]
-        numbers = [number for rating in ratings for number in rating]
-        return dict(zip(rating_columns(game), numbers, strict=False))
+        if game.players == 1:
+            note("mean_score", mean_score(game, against(player).values.mean(axis=(1, 2))))
+            return
+        note("elo_vs_earlier", lead(against(earlier).scores.mean(axis=1)))
+        rollouts = load_player(PYTHON_ROLLOUTS, game) if game.is_interpreted else baseline(game)
+        note("elo_vs_rollout", lead(against(rollouts).scores.mean(axis=1)))

@@ -12,7 +12,7 @@ from rl_c4.errors import InputError
 from rl_c4.files.uris import local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import full_name, make_game
-from rl_c4.networks.formats.model_file import load_model, model_path, settings_of
+from rl_c4.networks.formats.model_file import model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
 from rl_c4.runs.sizing import fitted
 from rl_c4.settings import merge, unknown
@@ -36,7 +36,7 @@ def _inherited(changes: Mapping[str, Any], key: str = "init") -> dict[str, Any]:
     """`changes` over the game and network of the model that `key` names, if that still exists."""
     if not (changes.get(key) and (path := model_path(str(changes[key]))).exists()):
         return dict(changes)
-    return merge(_for_game(settings_of(load_model(path)), changes), changes)
+    return merge(_for_game(settings_of(path), changes), changes)
 
 
 def _python_game(changes: Mapping[str, Any]) -> Game | None:
@@ -58,9 +58,9 @@ def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     if source not in (None, DEFAULT_PRESET):
         return source if source in PRESETS else None
     usual, changes = read_config(PRESETS[DEFAULT_PRESET]), _inherited(changes)
-    if changes.get("algorithm", usual["algorithm"]) != usual["algorithm"]:
+    if str(changes.get("algorithm", usual["algorithm"])).lower() != usual["algorithm"]:
         return PLAIN_PRESET
-    if changes.get("game", usual["game"]) == usual["game"]:
+    if str(changes.get("game", usual["game"])).lower() == usual["game"]:
         return DEFAULT_PRESET
     return PYTHON_PRESET if _python_game(changes) else PLAIN_PRESET
 
@@ -75,8 +75,8 @@ def read_source(source: str | None, changes: Mapping[str, Any] | None = None) ->
     own = read_config(_find(name or str(source)))
     preset, values = own.pop("preset", None), {}
     if preset is not None:
-        if str(preset) not in PRESETS:
-            raise InputError(unknown("preset", str(preset), PRESETS))
+        if (preset := str(preset).lower()) not in PRESETS:
+            raise InputError(unknown("preset", preset, PRESETS))
         values = _for_game(read_source(preset, own if name else merge(own, changes)), own)
     values = merge(values, own) if name else values
     wanted = changes if name else merge(own, changes)
@@ -131,6 +131,11 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
     return parse_settings(merge(values, changes))
+
+
+def preset_or_file(source: str) -> str:
+    """A preset's name may be in any letter case."""
+    return source.lower() if source.lower() in PRESETS else source
 
 
 def _find(source: str) -> Path:

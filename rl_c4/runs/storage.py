@@ -38,14 +38,21 @@ class Storage:
     def _locked(self) -> contextlib.AbstractContextManager[object]:
         return _lock(self.local, self.name)
 
-    @contextlib.contextmanager
-    def claimed(self, what: str, ours: bool) -> Iterator[None]:
-        """Locks a folder that is empty or already `ours`. The system unlocks it however we end."""
-        if self.local.exists() and not self.local.is_dir():
-            raise InputError(f"{self.name} is a file, not a folder")
-        self.local.mkdir(parents=True, exist_ok=True)
+    def check(self, what: str, ours: bool) -> None:
+        """Refuses a folder that is neither new, empty nor already `ours`."""
+        nearest = next(one for one in (self.local, *self.local.absolute().parents) if one.exists())
+        if not nearest.is_dir():
+            raise InputError(
+                f"{self.name if nearest == self.local else nearest} is a file, not a folder"
+            )
         if any(self.local.glob("[!.]*")) and not ours:
             raise InputError(f"{self.name} holds other files and no {what}: choose another --out")
+
+    @contextlib.contextmanager
+    def claimed(self, what: str, ours: bool) -> Iterator[None]:
+        """Checks and locks the folder. The system unlocks it however we end."""
+        self.check(what, ours)
+        self.local.mkdir(parents=True, exist_ok=True)
         with self._locked():
             yield
 

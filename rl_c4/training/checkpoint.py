@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays, TensorFormat, nest, unnest
 from rl_c4.networks.formats.model_file import MODEL_NAME, SELECTOR_NAME, save_model
 from rl_c4.networks.formats.selector_file import save_selector
-from rl_c4.networks.network import Network, from_arrays
-from rl_c4.networks.selector.network import make_selector
 from rl_c4.self_play.examples import Examples, new_examples
 from rl_c4.training.settings import TrainingSettings
+
+if TYPE_CHECKING:
+    from rl_c4.networks.network import Network
 
 CHECKPOINT_NAME = "checkpoint.safetensors"
 CHECKPOINT_FORMAT = TensorFormat("checkpoint", version=1, max_bytes=16 * 2**30)
@@ -63,13 +64,17 @@ class Checkpoint(NamedTuple):
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} is damaged, or of another algorithm: {error}") from None
 
-    def network(self) -> Network:
+    def network(self) -> "Network":
         """Builds the self-play network: the champion if there is one, else the learner's."""
+        from rl_c4.networks.network import from_arrays  # torch
+
         weights = self.champion or self.weights
         return from_arrays(self.settings.make_game(), self.settings.network, weights)
 
     def write_players(self, folder: Path) -> None:
         """Writes the model file, and the selector file if the run trains one."""
+        from rl_c4.networks.selector.network import make_selector  # torch
+
         save_model(network := self.network(), folder / MODEL_NAME)
         if architecture := self.settings.selector_architecture():
             selector = make_selector(network.game, architecture, self.selector)

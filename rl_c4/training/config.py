@@ -10,6 +10,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from rl_c4.cluster.ray_internals import ConfigInternals
 from rl_c4.errors import InputError
+from rl_c4.networks.network import check_size
 from rl_c4.settings import merge, unknown
 from rl_c4.training.learning.module import NetworkModule
 from rl_c4.training.rllib_options import refuse_unsupported, warn_of_unused
@@ -116,7 +117,8 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         return self.settings_class.parse({**values, "seed": self.seed or 0})
 
     def validate(self) -> None:
-        self.to_settings()
+        settings = self.to_settings()
+        check_size(settings.make_game(), settings.network)
         for name in ("num_env_runners", "num_gpus_per_learner"):
             if getattr(self, name) is None:
                 raise InputError(f"{name} must be a number")

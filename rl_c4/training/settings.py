@@ -1,5 +1,6 @@
 """What can be set for every training algorithm."""
 
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,12 +12,10 @@ from rl_c4.files.tensors import Arrays
 from rl_c4.files.uris import is_uri
 from rl_c4.games.game import Game
 from rl_c4.games.registry import full_name, make_game
-from rl_c4.networks import network as networks
-from rl_c4.networks.architectures import own
+from rl_c4.games.user_code import trust_file
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path
-from rl_c4.networks.network import to_arrays, untrained
-from rl_c4.networks.selector.network import SelectorArchitecture
+from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, read_description
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import RULES, Rule
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
@@ -27,6 +26,8 @@ PLACEMENT = set(Placement.model_fields)
 ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
 
 TIME_COLUMNS = ("training_iteration", "elapsed_seconds", "budget_used")
+
+ValueLossKind = Literal["cross_entropy", "squared", "smooth_l1"]
 
 game_files.listen()  # every actor imports this module before it makes a game
 
@@ -88,15 +89,29 @@ class TrainingSettings(Placement):
 
     def first_weights(self) -> Arrays:
         """Returns the network's initial weights."""
+        from rl_c4.networks.network import to_arrays, untrained  # torch
+
         fresh = to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
         if not self.init:
             return fresh
-        if not model_path(self.init).exists():
-            raise InputError(f"init: there is no run or model at {self.init}")
-        given = to_arrays(load_model(model_path(self.init)).state_dict())
+        given = to_arrays(load_model(self._init_path()).state_dict())
         if {k: v.shape for k, v in given.items()} != {k: v.shape for k, v in fresh.items()}:
             raise InputError(f"init: the weights of {self.init} do not fit this game and network")
         return given
+
+    def _init_path(self) -> Path:
+        if not (path := model_path(str(self.init))).exists():
+            raise InputError(f"init: there is no run or model at {self.init}")
+        return path
+
+    def check_parts(self, is_new: bool = True) -> None:
+        """Checks the files that the settings name, and last the network, which needs torch."""
+        if self.init and is_new:
+            read_description(self._init_path())
+        self.load_rule()
+        from rl_c4.networks.network import check_size
+
+        check_size(self.make_game(), self.network)
 
     def selector_architecture(self) -> SelectorArchitecture | None:
         """Returns the selector's architecture, or None if the algorithm trains no selector."""
@@ -126,6 +141,6 @@ class TrainingSettings(Placement):
     def _network_fits(self) -> Self:
         game = self.make_game()
         self.game_options.update(game.options)  # spell out defaults, so that runs compare equal
-        networks.check_size(game, self.network)
-        own.trust(self.network.kind)
+        self.network.check(game)
+        trust_file(self.network.kind)
         return self

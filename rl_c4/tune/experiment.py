@@ -5,18 +5,20 @@ import math
 import random
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from rl_c4.algorithms.registry import parse_settings, settings_class
+from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.cluster.nodes import Cluster
 from rl_c4.cluster.plan import Plan, plan_trials
 from rl_c4.errors import InputError
 from rl_c4.files.text import user_path
 from rl_c4.files.uris import is_uri
+from rl_c4.players.rules import check_rule
 from rl_c4.runs.folder import read_config
-from rl_c4.runs.presets import DEFAULT_PRESET, PRESETS, read_source
+from rl_c4.runs.presets import DEFAULT_PRESET, PRESETS, preset_or_file, read_source
 from rl_c4.search.settings import MAX_SIMULATIONS
 from rl_c4.settings import Settings, flatten, merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, STRUCTURAL, TrainingSettings
@@ -25,6 +27,7 @@ MAX_TRIALS = 10_000
 START_UP_SECONDS = 25
 TURN_SECONDS = 3  # to load, evaluate and save a trial
 MIN_TRAINING_SHARE = 0.25
+PARTS: Any = {"network": True, "init": True, "game_options": True, "search": {"rule"}}
 
 Values = dict[str, Any]  # by dotted key
 
@@ -113,6 +116,12 @@ class Experiment(Settings):
     def trial_settings(self, values: Values) -> TrainingSettings:
         return parse_settings(merge(self.settings, values))
 
+    def check_parts(self) -> None:
+        """Checks each distinct network and rule that a trial starts with."""
+        trials = map(self.trial_settings, self.population())
+        for trial in {str(one.model_dump(include=PARTS)): one for one in trials}.values():
+            trial.check_parts()
+
     def plan(self, cluster: Cluster) -> Plan:
         trials = len(self.population())
         return plan_trials(self.trial_settings({}), cluster, min(self.concurrent or trials, trials))
@@ -162,8 +171,10 @@ class Experiment(Settings):
         kept = dict(values)
         for key, dimension in self.space.items():
             if dimension.low is not None and dimension.high is not None:
-                value = min(max(float(f"{values[key]:.4g}"), dimension.low), dimension.high)
-                kept[key] = round(value) if _is_count(self.settings, key) else value
+                is_count = _is_count(self.settings, key)
+                value = values[key] if is_count else float(f"{values[key]:.4g}")
+                value = min(max(value, dimension.low), dimension.high)
+                kept[key] = round(value) if is_count else value
         return kept
 
 
@@ -173,11 +184,16 @@ def _with_preset(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_count(settings: Mapping[str, Any], key: str) -> bool:
+    """Whether the setting takes whole numbers only."""
     group: Any = settings_class(settings)
+    if key.startswith("selector_training."):
+        group, key = SelectorSettings, key.removeprefix("selector_training.")
     for name in key.split("."):
         field = getattr(group, "model_fields", {}).get(name)
         group = field and field.annotation
-    return group is int
+    if group is None:  # an option of the game
+        return type(flatten(settings).get(key)) is int
+    return int in (group, *get_args(group))
 
 
 def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
@@ -198,6 +214,7 @@ def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
     experiment = Experiment.parse(values)
     for key in experiment.settings.keys() & {"minutes", "iterations"}:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
+    experiment = experiment.model_copy(update={"preset": preset_or_file(experiment.preset)})
     source = experiment.preset if experiment.preset in PRESETS else file.parent / experiment.preset
     experiment = experiment.spelled_out(read_source(str(source), experiment.settings))
     _check_space(experiment)
@@ -252,6 +269,6 @@ def _check_space(experiment: Experiment) -> None:
 
 def _check_trial(experiment: Experiment, values: Values, where: str) -> None:
     settings = experiment.trial_settings(values)
-    settings.load_rule()
+    check_rule(getattr(getattr(settings, "search", None), "rule", "puct"))
     if not settings.make_game().is_same_game(experiment.trial_settings({}).make_game()):
         raise InputError(f"{where}: all trials must have the same game and rules")

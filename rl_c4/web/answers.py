@@ -115,9 +115,10 @@ def position(roster: Roster, body: Mapping[str, Any]) -> Json:
             "winning": board.winning,
             "newest": reached.newest_cells(),
             "text": "" if is_hidden else text,
-            "buttons": [] if is_hidden else list(dict.fromkeys(game.name_of(state, m) for m in others)),
-            "typed": not (aims or reached.is_over)
-            and len(others) < len(game.legal_moves(state)),
+            "buttons": []
+            if is_hidden
+            else list(dict.fromkeys(game.name_of(state, m) for m in others)),
+            "typed": not (aims or reached.is_over) and len(others) < len(game.legal_moves(state)),
         },
         "score": reached.score,
         "marks": MARKS[: game.players],

@@ -42,8 +42,8 @@ def test_a_move_is_wrong_if_its_sign_is_worse_however_the_file_was_saved(tmp_pat
         ("444444", "4444444", "line 2: .* move 7 is illegal"),
         ("x", "3", "line 2: column 4 is full"),
         ("-3", "lost", "line 3: c7 must be a whole number"),
-        (",-3", "", "line 3: 9 cells"),
-        ("c7", "c8", "no header row"),
+        (",-3", "", "line 3: column 7 is open, so c7 needs a score"),
+        ("c7", "c8", "line 2: some moves have scores, but there is no c7"),
         ("set,", "# rl-c4 solved positions, format 2\nset,", "needs a newer rl-c4"),
     ],
 )

@@ -13,7 +13,7 @@ import pytest
 import rl_c4
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import balanced_openings, random_opening
-from rl_c4.games import registry, user_files
+from rl_c4.games import registry, user_code, user_files
 from rl_c4.games.registry import make_game
 from rl_c4.kernels.compiled import kernel
 from rl_c4.kernels.randomness import new_streams
@@ -80,7 +80,8 @@ def test_a_game_that_repeats_ends_at_its_move_cap():
 
 
 def test_the_example_of_the_guide_conforms_and_learns(tmp_path):
-    guide = (ROOT / "docs/extending.md").read_text().split("## Your own rule")[0]
+    guide = (ROOT / "docs/extending.md").read_text().split("## A network of your own")[0]
+    guide = guide.split("## A compiled game")[1]
     for excerpt in re.findall(r"```python\n(.*?)```", guide, re.S):
         assert excerpt in EXAMPLE.read_text()
     assert "kept every promise" in run("check-game", f"{EXAMPLE},players=3", "--games=5").stdout
@@ -120,7 +121,7 @@ def test_an_installed_package_can_offer_a_game(tmp_path, monkeypatch):
 def test_a_model_runs_no_code_that_the_user_has_not_named(tmp_path, monkeypatch):
     file = shutil.copy(EXAMPLE, tmp_path / "mine.py")
     save_model(rl_c4.load_player("untrained", str(file)).network, tmp_path / "model")
-    monkeypatch.setattr(registry, "_trusted", {})  # as on another machine
+    monkeypatch.setattr(user_code, "_trusted", {})  # as on another machine
     monkeypatch.setattr(user_files, "TEXTS", {})
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "elsewhere"))
     with pytest.raises(rl_c4.InputError, match="run rl-c4 check-game on it once"):
@@ -140,7 +141,7 @@ def test_a_model_runs_no_code_that_the_user_has_not_named(tmp_path, monkeypatch)
         ("class Options(Settings)", "class Options", "Options must inherit"),
         ("import numpy as np", "raise SystemExit", "line 7: SystemExit"),
         ('name="dots_and_boxes"', 'name="connect4"', "the name connect4 is taken"),
-        ("def make(", "def made(", "must define make"),
+        ("def make(", "def made(", "must define .* make"),
         ("import numpy as np", "import nunpy", "line 7: ModuleNotFoundError"),
         ("        max_plies=lines,\n", "", "missing 1 required keyword-only argument: 'max_plies'"),
         ("def start(constants, state, stream)", "def start(state)", "start must take 3 arguments"),
@@ -157,7 +158,28 @@ def test_a_broken_file_gets_one_short_line(tmp_path, old, new, complaint):
     with pytest.raises(rl_c4.InputError, match=complaint) as raised:
         make_game(str(tmp_path / "broken.py"))
     assert "\n" not in str(raised.value)
-    assert len(str(raised.value).replace(str(tmp_path), "")) < 160
+    assert len(str(raised.value).replace(str(tmp_path), "")) < 200
+
+
+@pytest.mark.parametrize(
+    ("new", "complaint"),
+    [
+        ("    features[0] = 0.5\n", r"line \d+: encode .*whole"),
+        ("    features[0] = state[99]\n", r"line \d+: encode raised IndexError"),
+        (
+            "    while state[0] >= 0:\n        features[0] += 1\n",
+            r"line \d+: encode did not return",
+        ),
+    ],
+    ids=["fraction", "bounds", "endless"],
+)
+@pytest.mark.slow
+def test_check_game_finds_what_machine_code_would_hide(tmp_path, new, complaint):
+    start = "def encode(constants, state, features):\n"
+    (tmp_path / "mine.py").write_text(EXAMPLE.read_text().replace(start, start + new))
+    done = run("check-game", tmp_path / "mine.py", "--seconds=1")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert re.search(f"mine.py, {complaint}", done.stderr), done.stderr
 
 
 def test_a_function_that_raises_is_named():

@@ -10,7 +10,7 @@ from rl_c4.games.registry import make_game
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.formats.model_file import model_path
 from rl_c4.networks.formats.selector_file import load_selector
-from rl_c4.networks.selector.network import KINDS
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.analysis import analyse
 from rl_c4.search.rules.selector.dense import MASKED
 from rl_c4.search.rules.selector.log import SEEN
@@ -47,7 +47,7 @@ def test_an_untrained_selector_searches_exactly_as_puct_in_any_game(connect4, na
 @pytest.mark.parametrize(
     ("kind", "size"),
     [
-        *((kind, {}) for kind in KINDS),
+        *((kind, {}) for kind in SelectorArchitecture.model_fields["kind"].annotation.__args__),
         ("per-move", {"width": 40, "layers": 3}),
         ("mlp", {"width": 5}),
     ],

@@ -3,7 +3,8 @@
 import torch
 
 from rl_c4.kernels.randomness import new_streams
-from rl_c4.networks.selector.network import SelectorArchitecture, make_selector
+from rl_c4.networks.selector.network import make_selector
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.analysis import analyse
 from rl_c4.search.rules.registry import selector_rule
 from rl_c4.search.rules.selector.log import new_log

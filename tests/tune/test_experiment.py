@@ -1,10 +1,13 @@
+from functools import reduce
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 from rl_c4.errors import InputError
 from rl_c4.runs.storage import Storage
-from rl_c4.tune.experiment import read_experiment
+from rl_c4.training.settings import ADJUSTABLE
+from rl_c4.tune.experiment import Dimension, read_experiment
 from rl_c4.tune.record import Record
 
 SHIPPED = sorted((Path(__file__).parents[2] / "tune_configs").glob("*.yaml"))
@@ -30,6 +33,35 @@ def test_the_population_covers_the_grid_and_every_part_of_a_range(tmp_path):
     assert [values["seed"] for values in population] == [3, 3, 4, 4]
     assert sorted(int(f"{values['lr']:e}"[-3:]) for values in population) == [-6, -5, -4, -3]
     assert {type(values["search.sims"]) for values in population} == {int}
+
+
+@pytest.mark.parametrize("preset", ["joint", "classic", "ppo", "reinforce", "dqn", "selector"])
+def test_a_range_may_cover_any_number_that_trials_can_differ_in(tmp_path, preset):
+    text = f"{{preset: connect4-{preset}, scheduler: none}}"
+    if preset == "selector":
+        text = "{preset: selector, scheduler: none, settings: {base: default}}"
+    experiment, tried = read(tmp_path, text), set()
+    shared = experiment.trial_settings({})
+    for key, _ in shared.describe():
+        *groups, name = key.split(".")
+        field = type(reduce(getattr, groups, shared)).model_fields[name]
+        kinds = {int, float} & {field.annotation, *get_args(field.annotation)}
+        if kinds and key.split(".")[0] not in ADJUSTABLE:
+            ranged = experiment.model_copy(update={"space": {key: Dimension(low=2, high=9)}})
+            values = ranged.model_copy(update={"samples": 5}).population()
+            assert {type(one[key]) for one in values} == kinds, key
+            tried.add(key)
+    assert len(tried) > 15
+
+
+def test_choices_and_names_are_read_in_any_letter_case(tmp_path):
+    settings = "{game: TicTacToe, optimizer_kind: AdamW, network.kind: ResNet}"
+    space = "{epochs: {low: 1, high: 4}}"
+    text = f"base: Connect4-Plain\nscheduler: PBT\nsamples: 4\nsettings: {settings}\nspace: {space}"
+    experiment = read(tmp_path, text)
+    trials = list(map(experiment.trial_settings, experiment.population()))
+    assert (experiment.scheduler, trials[0].game) == ("pbt", "tictactoe")
+    assert {trial.epochs for trial in trials} <= {1, 2, 3, 4}
 
 
 def test_repeats_get_their_own_seeds_and_a_flag_can_replace_a_range(tmp_path):

@@ -52,7 +52,10 @@ def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(pri
     starts = [{"values": trial.values, "start": None} for trial in record.trials.values()]
     tune.Tuner(
         Watched,
-        param_space={"attempt": attempt(tmp_path, num_env_runners=1), "trial": tune.grid_search(starts)},
+        param_space={
+            "attempt": attempt(tmp_path, num_env_runners=1),
+            "trial": tune.grid_search(starts),
+        },
         tune_config=tune.TuneConfig(scheduler=make_scheduler(record, 1), reuse_actors=True),
         run_config=tune.RunConfig(storage_path=str(tmp_path), callbacks=[Collect()], verbose=0),
     ).fit()

@@ -4,7 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 import rl_c4
+from rl_c4.games.registry import make_game
 from tests.support.browser import CHROMIUM, chromium, settled
+from tests.support.docs import ROOT
 from tests.support.page import serving
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
@@ -158,3 +160,27 @@ def test_scrabble_moves_are_typed_and_only_our_rack_is_shown(browser, scrabble, 
         settled(page)
         assert page.inner_text("#notes span + span") == start.play(move).board().secrets[0]
         assert page.inner_text("#thought") == ""
+
+
+def test_games_of_users_are_played_with_marked_cells_a_pass_and_buttons(browser):
+    othello = "examples.othello:Othello,n=4"
+    line = rl_c4.Position(game=make_game("examples.othello:Othello", {"n": 4}))
+    with serving("random", f"--game={othello}", cwd=ROOT) as address:
+        page = browser.new_page()
+        page.goto(address)
+        settled(page)
+        assert page.locator("#board .aim").count() == len(line.legal_moves) == 4
+        waiting = [line]
+        while (line := waiting.pop()).legal_moves != ["pass"] or len(line.moves) % 2:
+            waiting += [line.play(move) for move in line.legal_moves]
+        page.goto(f"{address}#moves={','.join(line.moves)}")
+        page.reload()
+        settled(page)
+        page.get_by_role("button", name="Pass").click()
+        assert settled(page)[: len(line.moves) + 1] == [*line.moves, "pass"]
+    with serving("rollout,sims=20", f"--game={ROOT}/examples/dice_nim.py") as address:
+        page.goto(address)
+        settled(page)
+        expect(page.locator("main")).to_contain_text("State(heaps=(9, 9, 9)")
+        page.get_by_role("button", name="b1").first.click()
+        assert settled(page)[0] == "b1"

@@ -12,8 +12,7 @@ from rl_c4.self_play.examples import new_examples
 from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
 from rl_c4.training.learning.replay import check_capacity
-from rl_c4.training.learning.value_losses import ValueLossKind
-from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings
+from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings, ValueLossKind
 
 COLUMNS = (
     *TIME_COLUMNS,

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.algorithms.selector.settings import FROM_BASE, JOINT, SelectorSettings
-from rl_c4.networks.selector.network import SelectorArchitecture
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.settings import merge
 from rl_c4.training.settings import ADJUSTABLE
 

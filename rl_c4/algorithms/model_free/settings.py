@@ -9,8 +9,7 @@ from rl_c4.algorithms.model_free.episodes import EpisodeSettings, table_bytes
 from rl_c4.games.game import Game
 from rl_c4.self_play.settings import OPENINGS, OpeningLengths, opening_odds
 from rl_c4.settings import Settings
-from rl_c4.training.learning.value_losses import ValueLossKind
-from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings
+from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings, ValueLossKind
 
 PLAYING_SHARE = 0.25  # of the cores: learning from a move costs several times as much as playing it
 MAX_TABLE_BYTES = 2 * 2**30

@@ -17,7 +17,7 @@ from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.evaluation.ratings import lead
 from rl_c4.files.tensors import Arrays
 from rl_c4.networks.network import from_arrays, to_arrays
-from rl_c4.networks.selector.network import KINDS, Selector, make_selector
+from rl_c4.networks.selector.network import Selector, make_selector
 from rl_c4.players.player import SearchPlayer
 from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import Checkpoint
@@ -42,7 +42,7 @@ class SelectorConfig(TrainingConfig):
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         settings = self.to_settings()
-        game, inputs = settings.make_game(), KINDS[settings.selector.kind].inputs
+        game, inputs = settings.make_game(), settings.selector.inputs
         rows = gymnasium.spaces.Box(-np.inf, np.inf, (inputs.row_size(game),), np.float32)
         return RLModuleSpec(SelectorModule, rows, gymnasium.spaces.Discrete(inputs.slots(game)))
 

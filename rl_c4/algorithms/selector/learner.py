@@ -11,7 +11,8 @@ from torch.nn import functional
 from rl_c4.algorithms.selector.rewards import choice_scores
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.games.registry import make_game
-from rl_c4.networks.selector.network import SelectorArchitecture, make_selector
+from rl_c4.networks.selector.network import make_selector
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.training.learning.learner import NetworkLearner
 
 IMITATION = ("imitation_loss",)

@@ -1,7 +1,8 @@
 """Everything that can be set for training a selector."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,12 +10,14 @@ from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
 from rl_c4.files.uris import is_uri
 from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, settings_of
-from rl_c4.networks.network import Network
-from rl_c4.networks.selector.network import KINDS, SelectorArchitecture
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.selector.state import Inputs
 from rl_c4.search.settings import MAX_SIMULATIONS, SearchSettings
 from rl_c4.settings import Settings, first_difference, merge
 from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings
+
+if TYPE_CHECKING:
+    from rl_c4.networks.network import Network
 
 FROM_BASE = ("game", "game_options", "network")
 JOINT = "(joint)"  # the base of a selector that is trained together with it
@@ -137,14 +140,13 @@ class SelectorSettings(TrainingSettings):
     def imitation_share(self) -> float:
         if self.imitation.share is not None:
             return self.imitation.share
-        return 0 if KINDS[self.selector.kind].inputs.per_move else 0.25
+        return 0 if self.selector.inputs.per_move else 0.25
 
-    def load_base(self) -> Network:
-        network = _load_base(self.base)
-        if (ours := self.model_dump(include=set(FROM_BASE))) != settings_of(network):
-            theirs = first_difference(settings_of(network), ours)
+    def load_base(self) -> "Network":
+        path = _base_path(self.base)
+        if theirs := first_difference(settings_of(path), self.model_dump(include=set(FROM_BASE))):
             raise InputError(f"the base {self.base} has {theirs}")
-        return network
+        return load_model(path)
 
     @model_validator(mode="before")
     @classmethod
@@ -159,7 +161,7 @@ class SelectorSettings(TrainingSettings):
         given = {name: values[name] for name in FROM_BASE if values.get(name)}
         if "network" in given and "game" in given:
             return values
-        described = settings_of(_load_base(base))
+        described = settings_of(_base_path(base))
         if difference := first_difference(described, merge(described, given)):
             raise ValueError(f"the base {base} has {difference}")
         return values | described
@@ -183,7 +185,7 @@ class SelectorSettings(TrainingSettings):
             raise ValueError(
                 f"a selector cannot be trained on {game.name}; one from elsewhere plays it"
             )
-        floats = self.kept_steps * KINDS[self.selector.kind].inputs.row_size(game)
+        floats = self.kept_steps * self.selector.inputs.row_size(game)
         if self.reward == "teacher":
             simulations = max([teacher.roots * self.search.sims, *self.mixed_sims])
             floats += teacher.searches * simulations * Inputs().row_size(game)
@@ -195,7 +197,7 @@ class SelectorSettings(TrainingSettings):
         return self
 
 
-def _load_base(base: str) -> Network:
+def _base_path(base: str) -> Path:
     if not model_path(base).exists():
         raise InputError(f"there is no base at {base}: give a run folder or a model file")
-    return load_model(model_path(base))
+    return model_path(base)

@@ -23,7 +23,7 @@ from rl_c4.evaluation.openings import choose_openings
 from rl_c4.evaluation.ratings import Sprt
 from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.registry import parse_game
-from rl_c4.players.names import load_players, settings_in, with_checkpoints
+from rl_c4.players.names import check_players, load_players, settings_in, with_checkpoints
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
 MAX_PLAYERS = 200
@@ -50,14 +50,14 @@ def run(
     if ms is not None and (sims is not None or not math.isfinite(ms)):
         raise InputError("give either --sims or a finite --ms")
     test = _parse_sprt(sprt) if sprt else None
-    loaded = load_players(
-        players[: MAX_PLAYERS + 1], parse_game(game_name) if game_name else None, sims
-    )
-    if not min(2, loaded[0].game.players) <= len(players) <= MAX_PLAYERS:
+    game = check_players(players[: MAX_PLAYERS + 1], parse_game(game_name) if game_name else None)
+    if not min(2, game.players) <= len(players) <= MAX_PLAYERS:
         raise InputError(f"give 2 to {MAX_PLAYERS} players, or a run that has kept several models")
-    default_games = DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES
-    openings = choose_openings(loaded[0].game, games, default_games, seed, **start)
     out = _claim(out)
+    openings = choose_openings(
+        game, games, DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES, seed, **start
+    )
+    loaded = load_players(players, game, sims)
     for player in loaded:
         warm_up(player, openings[0])
     if ms is not None:

@@ -5,11 +5,8 @@ import json
 import click
 
 from rl_c4.errors import InputError
-from rl_c4.evaluation.speed import self_play_speed
 from rl_c4.games.registry import parse_game
-from rl_c4.networks.inference import Inference
-from rl_c4.networks.network import untrained
-from rl_c4.players.names import load_player
+from rl_c4.players.names import check_players, load_player
 from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.runs.presets import default_settings
 from rl_c4.search.settings import SearchSettings
@@ -19,6 +16,11 @@ def run(
     player: str | None, game_name: str | None, seconds: float, games: int, as_json: bool
 ) -> None:
     defaults, game = default_settings(), parse_game(game_name) if game_name else None
+    check_players([player or "untrained"], game)
+    from rl_c4.evaluation.speed import self_play_speed  # torch
+    from rl_c4.networks.inference import Inference
+    from rl_c4.networks.network import untrained
+
     if player or game:
         loaded = load_player(player or "untrained", game)
     else:

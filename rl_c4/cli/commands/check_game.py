@@ -21,6 +21,7 @@ from rl_c4.games import user_code
 from rl_c4.games.conformance import check_game, function_called
 from rl_c4.games.registry import full_name, parse_game
 from rl_c4.kernels.cache import CACHE_FOLDER, PACKAGE
+from rl_c4.networks.architectures.settings import NetworkSettings
 
 LOADING_FACTOR = 3  # loading imports the game's modules and plays whole games
 ENOUGH_SECONDS = 60  # after which a slow game is checked on fewer games
@@ -97,13 +98,11 @@ def _check(
 
 
 def _check_network(game: Any, kind: str) -> str:
-    from rl_c4.networks.architectures import own  # torch takes seconds to import
-    from rl_c4.networks.architectures.settings import NetworkSettings
-    from rl_c4.networks.network import check_size
+    from rl_c4.networks.network import check_size  # torch
 
     settings = NetworkSettings.parse({"kind": kind, "policy": game.policy_size > 0}, "network.")
     check_size(game, settings)
-    own.trust(settings.kind)
+    user_code.trust_file(settings.kind)
     return f"{kind} fits it"
 
 

@@ -2,28 +2,50 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
+import numpy as np
 
+from rl_c4.cli.progress import progress_bar
 from rl_c4.cli.terminal import describe_rate
 from rl_c4.errors import InputError, printable
 from rl_c4.evaluation.positions import GAME, SHIPPED, read_solved
 from rl_c4.evaluation.solver_error import solver_error
-from rl_c4.players.names import load_player
+from rl_c4.players import perfect
+from rl_c4.players.names import check_players, load_player
 
 
 def run(player: str, positions: Path | None, as_json: bool) -> None:
+    if (game := check_players([player])).name != GAME:
+        raise InputError(f"{player} plays {game.name}, but solved positions are for {GAME}")
+    solved = read_solved(positions or SHIPPED)
+    if (unscored := np.isnan(solved.outcomes).sum()) and not perfect.is_installed():
+        raise InputError(
+            f"{unscored:,} positions in {positions} have no score: add a column named score, or "
+            f"{perfect.INSTALL}"
+        )
     loaded = load_player(player)
-    if loaded.game.name != GAME:
-        raise InputError(f"{player} plays {loaded.game.name}, but solved positions are for {GAME}")
-    result = solver_error(loaded, read_solved(positions or SHIPPED))
+    with progress_bar("Evaluating") as progress:
+        result = solver_error(loaded, solved, progress)
+    if result["error_rate"] is None and result["value_error_rate"] is None:
+        raise InputError(f"{player} predicts no outcome: to judge its moves, {perfect.INSTALL}")
     sims = getattr(loaded.settings, "sims", 0)
     if as_json:
         click.echo(json.dumps(result | {"sims": sims}))
         return
+    if result["error_rate"] is not None:
+        _show(f"Moves that throw away a win or a draw, at {sims} simulations", result, "")
+    else:
+        click.echo(f"The file scores no moves. To judge them too, {perfect.INSTALL}")
+    if result["value_error_rate"] is not None:
+        _show(f"\nOutcomes predicted wrongly, at {sims} simulations", result, "value_")
+
+
+def _show(heading: str, result: dict[str, Any], prefix: str) -> None:
     rows = [*((printable(name), row) for name, row in result["sets"].items()), ("total", result)]
     width = max(len(name) for name, _ in rows)
-    click.echo(f"Moves that throw away a win or a draw, at {sims} simulations")
-    click.echo(f"{'set':{width}}  positions   error  95% interval")
+    click.echo(f"{heading}\n{'set':{width}}  positions   error  95% interval")
     for name, row in rows:
-        click.echo(f"{name:{width}}  {row['positions']:9,}  {describe_rate(row)}")
+        rate = {key: row[prefix + key] for key in ("error_rate", "low", "high")}
+        click.echo(f"{name:{width}}  {row['positions']:9,}  {describe_rate(rate)}")

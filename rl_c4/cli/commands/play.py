@@ -3,15 +3,14 @@
 import secrets
 from pathlib import Path
 
-import torch
-
 from rl_c4.cli.terminal import SIDES
 from rl_c4.cli.terminal_game import TerminalGame
 from rl_c4.errors import InputError
+from rl_c4.evaluation.saved_games import read_games
 from rl_c4.games.notation import parse_position
 from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
-from rl_c4.players.names import load_player, usual_opponent
+from rl_c4.players.names import check_players, is_built_in, load_player, usual_opponent
 from rl_c4.players.player import Player, SearchPlayer
 
 
@@ -34,6 +33,12 @@ def run(
         raise InputError("--replay, --host, --port, --allow-host and --no-browser need --web")
     if not web and len(players) > 1:
         raise InputError("the terminal takes one player; to watch two, add --web")
+    games = [check_players([name], game) for name in players if not is_built_in(name)]
+    first = check_players(list(filter(is_built_in, players)), game or next(iter(games), None))
+    if games or game or not replay:
+        parse_position(first, position or "")
+    if replay:
+        read_games(replay)
     if web:
         from rl_c4.web.roster import Roster  # the terminal need not wait for these
         from rl_c4.web.server import serve
@@ -50,6 +55,8 @@ def run(
         and player.network
         and player.network.settings.kind == "mlp"
     ):
+        import torch
+
         torch.set_num_threads(1)  # one position is too little work to share
 
     if web:

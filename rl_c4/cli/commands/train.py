@@ -19,7 +19,7 @@ from rl_c4.files.uris import inside, last_name
 from rl_c4.networks.formats.model_file import MODEL_NAME
 from rl_c4.networks.hardware import pick_device
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import DEFAULT_PRESET, default_out, resolve
+from rl_c4.runs.presets import DEFAULT_PRESET, default_out, preset_or_file, resolve
 from rl_c4.runs.storage import Storage, open_storage
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
@@ -42,19 +42,21 @@ def run(
     **flags: float | None,
 ) -> None:
     changes = read_changes(assignments, flags)
+    source = source and preset_or_file(source)
     location = out or default_out(source, changes)
     if not (source or out or RunFolder(Storage(Path(location))).checkpoint.exists()):
         source = DEFAULT_PRESET  # or the flags of an attempt that failed at once would linger
     if is_dry_run(dry_run, cluster, address):
-        settings = resolve(source, changes, RunFolder(peek(location, cluster)))
-        settings.load_rule()
+        settings = resolve(source, changes, folder := RunFolder(peek(location, cluster)))
         plan = plan_run(settings, find_cluster(cluster, address))
+        settings.check_parts(is_new=not folder.stored_settings())
         show_plan(plan, f"Would train {settings.title()} in {location}.", {}, as_json)
         return
     with open_storage(location) as storage:
         folder = RunFolder(storage)
         settings = resolve(source, changes, folder)
-        settings.load_rule()
+        storage.check("run", ours=folder.stored_settings() is not None)
+        settings.check_parts(is_new=not folder.checkpoint.exists())
         closing_test = closing_test_for(settings)
         if not cluster_address(address):
             pick_device(settings.device)

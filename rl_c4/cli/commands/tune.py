@@ -1,5 +1,6 @@
 """`rl-c4 tune`"""
 
+import contextlib
 import json
 from pathlib import Path
 
@@ -38,12 +39,14 @@ def run(
     location = out or str(Path("runs", file.stem))
     if is_dry_run(dry_run, cluster, address):
         record = Record(peek(location, cluster), experiment)
-        _show_plan(record, location, experiment.plan(find_cluster(cluster, address)), as_json)
+        plan = experiment.plan(find_cluster(cluster, address))
+        experiment.check_parts()
+        _show_plan(record, location, plan, as_json)
         return
-    with (
-        open_storage(location) as storage,
-        storage.claimed("experiment", ours=(storage.local / records.NAME).exists()),
-    ):
+    with open_storage(location) as storage, contextlib.ExitStack() as stack:
+        storage.check("experiment", is_ours := (storage.local / records.NAME).exists())
+        experiment.check_parts()
+        stack.enter_context(storage.claimed("experiment", is_ours))
         record = Record(storage, experiment)
         game = record.experiment.trial_settings({}).make_game()
         if any(trial.checkpoint for trial in record.trials.values()):

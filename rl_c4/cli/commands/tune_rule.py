@@ -9,12 +9,12 @@ from rl_c4.cli.progress import progress_bar
 from rl_c4.cli.terminal import describe_elo, say
 from rl_c4.errors import InputError, quote
 from rl_c4.evaluation.matches import play_games
-from rl_c4.evaluation.openings import choose_openings
+from rl_c4.evaluation.openings import choose_openings, openings_needed
 from rl_c4.evaluation.ratings import lead
 from rl_c4.evaluation.rule_tuning import TRIALS, tune_rule
 from rl_c4.games.registry import parse_game
-from rl_c4.players.names import load_player
-from rl_c4.players.player import SearchPlayer
+from rl_c4.players.names import check_players, load_player
+from rl_c4.players.player import PlayerSettings, SearchPlayer
 from rl_c4.search.rules.registry import RULES, Span
 
 DEFAULT_GAMES = 6000
@@ -32,10 +32,19 @@ def run(
     as_json: bool,
     opening_moves: int | None,
 ) -> None:
-    loaded = load_player(player, parse_game(game_name) if game_name else None, sims)
+    game = check_players([player], parse_game(game_name) if game_name else None)
+    spans = dict(map(_parse_span, vary))
+    if games:
+        openings_needed(game, games)
+    loaded = load_player(player, game, sims)
     if not isinstance(loaded, SearchPlayer) or not loaded.settings.sims:
         raise InputError(f"{player} does not search, so it has no constants to tune")
-    spans = dict(_parse_span(text, loaded) for text in vary)
+    for name in spans:
+        owners = [
+            one.name for one in RULES.values() if name in one.spans or name.startswith(one.name)
+        ]
+        if owners and loaded.rule.source is None and loaded.rule.name not in owners:
+            raise InputError(f"--vary {name}: the rule {loaded.rule.name} does not use it")
     if loaded.rule.selector:
         raise InputError(f"{player} has a learned selector, which keeps its own constants")
     openings = choose_openings(loaded.game, games, DEFAULT_GAMES, SEED_OFFSET + seed, opening_moves)
@@ -59,17 +68,13 @@ def run(
         say("  That is no clear gain: the constants it had may be as good.")
 
 
-def _parse_span(text: str, player: SearchPlayer) -> tuple[str, Span]:
+def _parse_span(text: str) -> tuple[str, Span]:
     name, _, ends = text.lower().partition("=")
     span = None
     with contextlib.suppress(ValueError, TypeError):
         span = Span(*map(float, ends.split(":")))
     if span is None or not span.low < span.high or name in ("sims", "cache", "seed", "proofs"):
         raise InputError(f"--vary {quote(text)}: give a constant and its range, such as c=0.1:4")
-    rule = player.rule
-    owners = [one.name for one in RULES.values() if name in one.spans or name.startswith(one.name)]
-    if owners and rule.source is None and rule.name not in owners:
-        raise InputError(f"--vary {name}: the rule {rule.name} does not use it")
     for end in span:
-        player.changed(**{name: end})
+        PlayerSettings.parse({name: end})
     return name, span

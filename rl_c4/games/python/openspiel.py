@@ -84,7 +84,7 @@ class OpenSpielGame(PythonGame):
         except ImportError:
             raise InputError("this game needs OpenSpiel: pip install 'rl-c4[openspiel]'") from None
         self._game = game = _load(pyspiel, name, options)
-        self._rollouts = pyspiel.RandomRolloutEvaluator
+        self._random_bot, self._play_bots = pyspiel.make_uniform_random_bot, pyspiel.evaluate_bots
         self.players, self.actions = game.num_players(), game.num_distinct_actions()
         self.score_range = game.min_utility(), game.max_utility()
         self._has_chance = game.get_type().chance_mode.name != "DETERMINISTIC"
@@ -150,5 +150,6 @@ class OpenSpielGame(PythonGame):
         return state, data
 
     def play_out(self, state: State, rng: np.random.Generator) -> Sequence[float]:
-        evaluator = self._rollouts(1, int(rng.random() * 2**31))
-        return self._within_range(evaluator.evaluate(state[0]))
+        seed = int(rng.random() * 2**30)
+        bots = [self._random_bot(seat, seed + 1 + seat) for seat in range(self.players)]
+        return self._within_range(self._play_bots(state[0].clone(), bots, seed))

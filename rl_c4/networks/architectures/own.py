@@ -60,9 +60,3 @@ def _rebuilt(game: Game, settings: NetworkSettings, weights: Any, training: bool
         body = OwnBody(game, settings)
     body.load_state_dict(weights)
     return body.train(training)
-
-
-def trust(kind: str) -> None:
-    """Lets stored models name this file, which the user has just named."""
-    for key in (kind, user_code.digest_of(Path(kind))) if user_code.is_python_file(kind) else ():
-        user_code.trust(key, Path(kind))

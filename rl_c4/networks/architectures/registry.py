@@ -1,16 +1,26 @@
 """The kinds of network by name. To add one, subclass `Body` in a new file and add a line here."""
 
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
-ARCHITECTURES = {  # the value of `network.kind`: its class, in this package
-    "mlp": "mlp:Mlp",
-    "resnet": "resnet:ResNet",
-    "twin": "twin:Twin",
-    "transformer": "transformer:Transformer",
+
+class Architecture(NamedTuple):
+    body: str  # its class, in this package
+    block_size: int = 0  # a block has at least this × width² weights, which bounds the size early
+
+
+ARCHITECTURES = {  # by the value of `network.kind`
+    "mlp": Architecture("mlp:Mlp", 2),
+    "resnet": Architecture("resnet:ResNet", 18),
+    "twin": Architecture("twin:Twin", 36),
+    "transformer": Architecture("transformer:Transformer", 8),
 }
 
 
-def body_class(kind: str) -> Any:
+def architecture_of(kind: str) -> Architecture:
     """Any other kind is a user's file."""
-    return resolve_name(f"{__package__}.{ARCHITECTURES.get(kind, 'own:OwnBody')}")
+    return ARCHITECTURES.get(kind, Architecture("own:OwnBody"))
+
+
+def body_class(kind: str) -> Any:
+    return resolve_name(f"{__package__}.{architecture_of(kind).body}")

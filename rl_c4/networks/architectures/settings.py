@@ -4,11 +4,16 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from rl_c4.errors import InputError
 from rl_c4.files.text import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.user_code import is_python_file
-from rl_c4.networks.architectures.registry import ARCHITECTURES
+from rl_c4.kernels.randomness import new_streams
+from rl_c4.networks.architectures.registry import ARCHITECTURES, architecture_of
+from rl_c4.networks.induced_prior import NEEDS_ACT
 from rl_c4.settings import Settings
+
+MAX_PARAMETERS = 200_000_000
 
 
 class NetworkSettings(Settings):
@@ -32,12 +37,31 @@ class NetworkSettings(Settings):
     def _is_registered(cls, kind: str) -> str:
         if is_python_file(kind):
             return str(user_path(kind).resolve())
-        if kind not in ARCHITECTURES:
+        if kind.lower() not in ARCHITECTURES:
             raise ValueError(f"must be a Python file, or one of {', '.join(ARCHITECTURES)}")
-        return kind
+        return kind.lower()
 
     def logits(self, game: Game) -> int:
         return game.policy_size if self.policy else 0
+
+    def check(self, game: Game, parameters: int = 0) -> None:
+        """Refuses a network that does not suit the game or is too large, without building it."""
+        if self.policy and not game.policy_size:
+            raise InputError(
+                f"{game.name} has too many moves for a policy: set network.policy=false"
+            )
+        if not self.policy and game.weigh:
+            raise InputError("network.policy=false: weighting multiplies a policy, so it needs one")
+        if not (self.policy or game.act):
+            state, stream = game.first_state(), new_streams(1, 0)[0]
+            if game.play(game.constants, state, game.legal_moves(state)[0], stream):
+                raise InputError(NEEDS_ACT)
+        least = max(parameters, architecture_of(self.kind).block_size * self.blocks * self.width**2)
+        if least > MAX_PARAMETERS:
+            raise InputError(
+                f"the network would have at least {least:,} parameters, and the limit is "
+                f"{MAX_PARAMETERS:,}: lower network.width or network.blocks"
+            )
 
 
 def plain_settings(game: Game, **changes: Any) -> NetworkSettings:

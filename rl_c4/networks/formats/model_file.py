@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from torch import nn
 
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays, TensorFormat
@@ -14,8 +13,12 @@ from rl_c4.games.game import Game
 from rl_c4.games.registry import describe_game, stored_game
 from rl_c4.games.user_code import digest_of, is_python_file, trusted_file
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.network import Network, check_size, from_arrays, to_arrays
 from rl_c4.settings import Settings
+
+if TYPE_CHECKING:
+    from torch import nn
+
+    from rl_c4.networks.network import Network
 
 MODEL_NAME = "model.safetensors"
 SELECTOR_NAME = "selector.safetensors"
@@ -38,8 +41,10 @@ def model_path(name: str, *also: str) -> Path:
 
 
 def write_module(
-    form: TensorFormat, module: nn.Module, game: Game, architecture: Settings, path: Path
+    form: TensorFormat, module: "nn.Module", game: Game, architecture: Settings, path: Path
 ) -> None:
+    from rl_c4.networks.network import to_arrays  # torch
+
     arrays = to_arrays(module.state_dict())
     header = describe_game(game) | {"architecture": architecture.model_dump()}
     if is_python_file(kind := header["architecture"]["kind"]):
@@ -69,21 +74,32 @@ def read_module(
     return module
 
 
-def settings_of(network: Network) -> dict[str, Any]:
-    """The training settings that give a network of the same game and architecture."""
-    game, architecture = network.game, network.settings.model_dump()
-    options = dict(game.options)
-    return {"game": game.source or game.name, "game_options": options, "network": architecture}
+def read_description(path: Path) -> tuple[Game, NetworkSettings]:
+    """The game and architecture of a model file, or of a run folder's model."""
+
+    def describe(game: Game, architecture: Any, _: Arrays) -> tuple[Game, NetworkSettings]:
+        return game, NetworkSettings.parse(architecture, prefix="architecture.")
+
+    return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, describe)
 
 
-def save_model(network: Network, path: Path) -> None:
+def settings_of(path: Path) -> dict[str, Any]:
+    """The training settings that give a network of the same game and architecture as a model's."""
+    game, architecture = read_description(path)
+    name, options = game.source or game.name, dict(game.options)
+    return {"game": name, "game_options": options, "network": architecture.model_dump()}
+
+
+def save_model(network: "Network", path: Path) -> None:
     write_module(MODEL_FORMAT, network, network.game, network.settings, path)
 
 
-def load_model(path: Path) -> Network:
+def load_model(path: Path) -> "Network":
     """Loads a model file, or the model of a run folder."""
 
-    def build(game: Game, architecture: Any, weights: Arrays) -> Network:
+    def build(game: Game, architecture: Any, weights: Arrays) -> "Network":
+        from rl_c4.networks.network import check_size, from_arrays  # torch
+
         settings = NetworkSettings.parse(architecture, prefix="architecture.")
         check_size(game, settings)
         return from_arrays(game, settings, weights)

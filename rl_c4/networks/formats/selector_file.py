@@ -1,24 +1,29 @@
 """The selector file: a selector's weights with its architecture and the game that it learned on."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rl_c4.files.tensors import Arrays, TensorFormat
 from rl_c4.games.game import Game
 from rl_c4.networks.formats.model_file import SELECTOR_NAME, read_module, write_module
-from rl_c4.networks.selector.network import Selector, SelectorArchitecture, make_selector
+from rl_c4.networks.selector.settings import SelectorArchitecture
+
+if TYPE_CHECKING:
+    from rl_c4.networks.selector.network import Selector
 
 SELECTOR_FORMAT = TensorFormat("selector", version=1, max_bytes=2**30)
 
 
-def save_selector(selector: Selector, path: Path) -> None:
+def save_selector(selector: "Selector", path: Path) -> None:
     write_module(SELECTOR_FORMAT, selector, selector.game, selector.architecture, path)
 
 
-def load_selector(path: Path) -> Selector:
+def load_selector(path: Path) -> "Selector":
     """Loads a selector file, or the selector of a run folder."""
 
-    def build(game: Game, values: Any, weights: Arrays) -> Selector:
+    def build(game: Game, values: Any, weights: Arrays) -> "Selector":
+        from rl_c4.networks.selector.network import make_selector  # torch
+
         return make_selector(game, SelectorArchitecture.parse(values, "architecture."), weights)
 
     return read_module(SELECTOR_FORMAT, path / SELECTOR_NAME if path.is_dir() else path, build)

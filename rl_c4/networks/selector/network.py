@@ -2,10 +2,9 @@
 
 import copy
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 
 from rl_c4.errors import InputError
@@ -15,45 +14,26 @@ from rl_c4.kernels.compiled import Float32Array
 from rl_c4.networks.network import to_tensors
 from rl_c4.networks.selector.prior_order import follows_prior
 from rl_c4.networks.selector.scorers import Attention, Crn, PerMove, SlotMlp, split_rows
+from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import Rule, selector_rule
 from rl_c4.search.rules.selector.dense import MASKED
 from rl_c4.search.rules.selector.state import FrozenSelector, Inputs
-from rl_c4.settings import Settings
 
 BATCH_STEP = 8  # torch builds a kernel for every batch size it meets
 
 
-class _Kind(NamedTuple):
-    inputs: Inputs
+class _Scorer(NamedTuple):
     make: Callable[[Game, Inputs, int, int], nn.Module]
     width: int
     layers: int
 
 
-KINDS = {
-    "per-move": _Kind(Inputs(), lambda _, __, width, layers: PerMove(width, layers, gain=2), 32, 1),
-    "attention": _Kind(Inputs(), lambda _, __, width, layers: Attention(width, layers), 32, 1),
-    "mlp": _Kind(Inputs(False), SlotMlp, 128, 2),
-    "mlp-qv": _Kind(Inputs(False, variance=True), SlotMlp, 128, 2),
-    "crn": _Kind(Inputs(False), Crn, 16, 2),
-    "crn-qv": _Kind(Inputs(False, variance=True), Crn, 16, 2),
-    "crn-mh": _Kind(Inputs(False, boards=4), Crn, 16, 2),
-    "crn-qv-mh": _Kind(Inputs(False, variance=True, boards=4), Crn, 16, 2),
+_SCORERS = {  # by kind, without its -qv and -mh
+    "per-move": _Scorer(lambda _, __, width, layers: PerMove(width, layers, gain=2), 32, 1),
+    "attention": _Scorer(lambda _, __, width, layers: Attention(width, layers), 32, 1),
+    "mlp": _Scorer(SlotMlp, 128, 2),
+    "crn": _Scorer(Crn, 16, 2),
 }
-
-
-class SelectorArchitecture(Settings):
-    kind: Literal[
-        "per-move", "attention", "mlp", "mlp-qv", "crn", "crn-qv", "crn-mh", "crn-qv-mh"
-    ] = "per-move"
-    """`per-move` and `attention` serve any game. The reference kinds are `mlp` and `crn`; `-qv`
-    adds each move's variance, and `crn…-mh` the last four boards."""
-    width: int | None = Field(default=None, ge=1, le=1024)
-    """Units in a layer, or filters; by default 32, for an `mlp` 128, and for a `crn` 16."""
-    layers: int | None = Field(default=None, ge=1, le=16)
-    """Hidden layers, or residual blocks; by default 1, and 2 for the reference kinds."""
-    choice_width: int = Field(default=32, ge=1, le=1024)
-    """Units in each of the two layers that make the final choice."""
 
 
 class Selector(nn.Module):
@@ -62,10 +42,10 @@ class Selector(nn.Module):
 
     def __init__(self, game: Game, architecture: SelectorArchitecture) -> None:
         super().__init__()
-        kind = KINDS[architecture.kind]
-        self.game, self.architecture, self.inputs = game, architecture, kind.inputs
+        kind = _SCORERS[architecture.kind.removesuffix("-mh").removesuffix("-qv")]
+        self.game, self.architecture, self.inputs = game, architecture, architecture.inputs
         size = architecture.width or kind.width, architecture.layers or kind.layers
-        self.policy = kind.make(game, kind.inputs, *size)
+        self.policy = kind.make(game, self.inputs, *size)
         self.chooser = PerMove(architecture.choice_width, 2, gain=4)
         self.critic = PerMove(32, 1, gain=4, extra_inputs=3)
         self.register_buffer("constants", torch.zeros(3, dtype=torch.float64))

@@ -1,12 +1,9 @@
 """Ways to compare the network's values, before their tanh, with targets from -1 to 1."""
 
-from typing import Literal
-
 from torch import Tensor
 from torch.nn import functional
 
 VALUE_TARGETS = "value_targets"
-ValueLossKind = Literal["cross_entropy", "squared", "smooth_l1"]
 
 
 def value_loss(logits: Tensor, targets: Tensor) -> Tensor:

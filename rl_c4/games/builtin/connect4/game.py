@@ -1,17 +1,15 @@
-"""The rules and notation of Connect 4.
+"""The rules of Connect 4.
 
 A state is the bitboards of the mover's stones and the other side's. A move is a column from 0,
 written from 1.
 """
 
-import re
 from typing import Literal
 
 import numpy as np
 
-from rl_c4.errors import InputError, quote
 from rl_c4.games.board import EMPTY, Board, full_lines
-from rl_c4.games.builtin.connect4 import inputs, threats
+from rl_c4.games.builtin.connect4 import inputs, notation, threats
 from rl_c4.games.builtin.connect4.bitboards import (
     BOARD,
     CELL_BITS,
@@ -28,7 +26,7 @@ from rl_c4.games.builtin.connect4.bitboards import (
 )
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Float32Array, Int64Array, count_bits, kernel
-from rl_c4.kernels.randomness import Stream, new_streams
+from rl_c4.kernels.randomness import Stream
 from rl_c4.settings import Settings
 
 _DRAWN_BITS = CELL_BITS.reshape(ROWS, COLUMNS)[::-1]  # with the top row first
@@ -127,23 +125,8 @@ _INPUTS = {  # the function, its features, and the planes among them
 
 
 def make(options: Options) -> Game:
-    stream, (encode, features, planes) = new_streams(1, 0)[0], _INPUTS[options.inputs]
-
-    def parse(text: str) -> Int64Array:
-        if re.search(r"\d\d *[,;\t]\s*\d|\d *[,;\t]\s*\d\d", text):
-            raise InputError("it looks like several cells of a table; give the moves alone")
-        state = np.zeros(2, np.int64)
-        for number, name in enumerate(re.sub(r"[\s,;]", "", text), start=1):
-            if name not in "1234567":
-                raise InputError(f"move {number} is {quote(name)}, not a column from 1 to 7")
-            if game.final_values(state) is not None:
-                raise InputError(f"move {number} comes after the game ended at move {number - 1}")
-            if int(name) - 1 not in game.legal_moves(state):
-                raise InputError(f"move {number} is illegal: column {name} is full")
-            state = game.after(state, int(name) - 1, stream)
-        return state
-
-    game = Game(
+    encode, features, planes = _INPUTS[options.inputs]
+    return Game(
         name="connect4",
         title="Connect 4",
         options=options.model_dump(exclude_defaults=True),
@@ -165,9 +148,8 @@ def make(options: Options) -> Game:
         encode=encode,
         transform=transform,
         foresee=foresee,
-        parse=parse,
+        parse=notation.parse,
         move_name=lambda move: str(move + 1),
         draw=lambda state: board(state).text(),
         board=board,
     )
-    return game

@@ -1,0 +1,29 @@
+"""The settings under `selector`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from rl_c4.search.rules.selector.state import Inputs
+from rl_c4.settings import Settings
+
+
+class SelectorArchitecture(Settings):
+    kind: Literal[
+        "per-move", "attention", "mlp", "mlp-qv", "crn", "crn-qv", "crn-mh", "crn-qv-mh"
+    ] = "per-move"
+    """`per-move` and `attention` serve any game. The reference kinds are `mlp` and `crn`; `-qv`
+    adds each move's variance, and `crn…-mh` the last four boards."""
+    width: int | None = Field(default=None, ge=1, le=1024)
+    """Units in a layer, or filters; by default 32, for an `mlp` 128, and for a `crn` 16."""
+    layers: int | None = Field(default=None, ge=1, le=16)
+    """Hidden layers, or residual blocks; by default 1, and 2 for the reference kinds."""
+    choice_width: int = Field(default=32, ge=1, le=1024)
+    """Units in each of the two layers that make the final choice."""
+
+    @property
+    def inputs(self) -> Inputs:
+        """What this kind of selector sees."""
+        if self.kind in ("per-move", "attention"):
+            return Inputs()
+        return Inputs(False, variance="-qv" in self.kind, boards=4 * ("-mh" in self.kind))

@@ -1,0 +1,58 @@
+"""Trains each of OpenSpiel's games for an iteration, or prints why it is refused."""
+
+import time
+from collections import Counter
+
+import click
+import pyspiel
+
+from rl_c4.algorithms.registry import new_config, parse_settings
+from rl_c4.cluster.private_ray import start_private_ray
+from rl_c4.errors import InputError
+from rl_c4.runs.presets import read_source
+from rl_c4.settings import merge
+
+SMALL = {  # so that the longest games end in seconds
+    "num_env_runners": 0,
+    "num_envs_per_env_runner": 4,
+    "search": {"sims": 2},
+    "network": {"width": 32, "blocks": 1},
+    "positions_per_iteration": 32,
+    "minibatch_size": 32,
+}
+
+
+def train_once(name: str) -> str:
+    changes = {"game": f"openspiel:{name}", **SMALL}
+    settings = parse_settings(merge(read_source(None, changes), changes))
+    algorithm = new_config(settings.model_dump()).build_algo()
+    try:
+        result = algorithm.train()
+    finally:
+        algorithm.stop()
+    return "{positions} positions, {gradient_steps} steps, loss {policy_loss:.2f}".format(**result)
+
+
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1)
+def main(names: tuple[str, ...]) -> None:
+    start_private_ray()
+    counts: Counter[str] = Counter()
+    for name in names or sorted(pyspiel.registered_names()):
+        start = time.monotonic()
+        try:
+            outcome, text = "trained", train_once(name)
+        except InputError as error:
+            _, is_refusal, reason = str(error).partition(" cannot be trained: ")
+            outcome, text = (
+                f"refused: {reason.split(':')[0]}" if is_refusal else "FAILED",
+                str(error),
+            )
+        counts[outcome] += 1
+        print(f"{name:40} {time.monotonic() - start:5.1f} s  {text}", flush=True)
+    for outcome, count in counts.most_common():
+        print(f"{count:4}  {outcome}")
+
+
+if __name__ == "__main__":
+    main()
