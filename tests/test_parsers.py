@@ -1,7 +1,7 @@
 """Seeded property tests of every parser: what is written reads back, and any other text gives an
 answer or one clear line.
 
-`RL_C4_FUZZ_SECONDS=600 scripts/test tests/test_parsers.py` fuzzes each for so long, from new seeds.
+`RL_C4_FUZZ_SECONDS=600 scripts/test tests/test_parsers.py` fuzzes each for so much CPU time.
 """
 
 import contextlib
@@ -44,11 +44,13 @@ PIECES = [
 
 def generators():
     """Yields a few fixed generators, or new ones for as long as the fuzzing lasts."""
-    deadline = time.monotonic() + SECONDS
-    for seed in itertools.count(random.getrandbits(40)) if SECONDS else range(ROUNDS):
-        if SECONDS and time.monotonic() > deadline:
+    deadline = time.process_time() + SECONDS
+    first = random.getrandbits(40) if SECONDS else 0
+    for count in itertools.count() if SECONDS else range(ROUNDS):
+        if SECONDS and time.process_time() > deadline:
+            print(f"{count:,} rounds")
             return
-        yield random.Random(seed)
+        yield random.Random(first + count)
 
 
 def mutated(text, rng):

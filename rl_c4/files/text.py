@@ -9,9 +9,10 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from rl_c4.errors import InputError
+from rl_c4.errors import InputError, quote
 
 MAX_TEXT_BYTES = 16 * 2**20
+MAX_PATH_BYTES, MAX_NAME_BYTES = 3000, 255
 
 _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,6 +24,10 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
 
 def user_path(text: str) -> Path:
     """Expands a leading `~`, or leaves it if it names no known home folder."""
+    size = len(text.encode(errors="replace"))
+    longest = max(len(part.encode(errors="replace")) for part in text.split("/"))
+    if "\0" in text or size > MAX_PATH_BYTES or longest > MAX_NAME_BYTES:
+        raise InputError(f"{quote(text)} cannot be the name of a file")
     try:
         return Path(text).expanduser()
     except RuntimeError:
@@ -50,8 +55,10 @@ def read_table(path: Path) -> tuple[list[str], list[list[str]]]:
     lines = [line.replace("\xa0", " ") for line in read_lines(path, max_bytes=2**30)]
     lines = [line for line in lines if not line.lstrip('"').startswith(("#", "sep="))]
     # Only the header has several names with separators between them; rows may hold decimal commas.
-    start = "\n".join(lines[:10])
-    separator = max(",;\t|", key=lambda one: len(re.findall(rf'[{one}] *"?[A-Za-z]', start)))
+    separator = max(
+        ",;\t|",
+        key=lambda one: max(len(re.findall(rf'[{one}] *"?[A-Za-z]', x)) for x in ["", *lines[:10]]),
+    )
     try:
         rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
     except csv.Error as error:

@@ -45,7 +45,7 @@ class Entry(NamedTuple):
 
 
 def read_positions(game: Game, path: Path) -> list[Entry]:
-    entries, reader = [], _Reader(game, path)
+    entries, reader = list[Entry](), _Reader(game, path)
     for number, cells in reader.rows():
         if len(entries) == MAX_POSITIONS:
             raise reader.too_many()

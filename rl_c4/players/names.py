@@ -1,5 +1,6 @@
 """From a name with optional settings, such as `runs/a,sims=32,c=0.5`, to a player."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -149,6 +150,7 @@ def _split(text: str) -> tuple[str, list[str]]:
     """Splits name from settings at the longest existing path: Tune's folders hold `,` and `=`."""
     pieces = text.split(",")
     for count in range(len(pieces), 1, -1):
-        if user_path(name := ",".join(pieces[:count])).exists():
-            return name, pieces[count:]
+        with contextlib.suppress(InputError):
+            if user_path(name := ",".join(pieces[:count])).exists():
+                return name, pieces[count:]
     return pieces[0], pieces[1:]

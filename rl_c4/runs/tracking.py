@@ -1,4 +1,4 @@
-"""Metrics for people to watch: TensorBoard files always, and Weights & Biases on request."""
+"""A run's metrics and models in Weights & Biases."""
 
 import contextlib
 import hashlib
@@ -6,38 +6,15 @@ import os
 import queue
 import shlex
 import threading
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
-
-from tensorboardX.event_file_writer import EventsWriter
-from tensorboardX.proto.event_pb2 import Event, SessionLog
-from tensorboardX.proto.summary_pb2 import Summary
 
 from rl_c4.runs.storage import WANDB_FOLDER
 
 STEP = "training_iteration"
 CONNECT_SECONDS = 20
 CLOSE_SECONDS = 45
-
-
-class TensorBoard:
-    """Writes as it is called, so that a full disk is an error here and not a hang in a thread."""
-
-    def __init__(self, folder: Path, first_step: int) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        self._writer = EventsWriter(str(folder / "events"), f".{os.getpid()}")
-        # Tells readers to forget later steps, which a resumed run makes again.
-        self._write(first_step, session_log=SessionLog(status=SessionLog.START))
-
-    def log(self, step: int, row: Mapping[str, Any]) -> None:
-        values = [Summary.Value(tag=name, simple_value=v) for name, v in _numbers(row).items()]
-        self._write(step, summary=Summary(value=values))
-
-    def _write(self, step: int, **content: Any) -> None:
-        self._writer.write_event(Event(wall_time=time.time(), step=step, **content))
-        self._writer.flush()
 
 
 class Wandb:
@@ -61,7 +38,7 @@ class Wandb:
 
     def log(self, name: str, row: Mapping[str, Any]) -> None:
         """Logs a row with no step: W&B would drop the rows whose step goes back after a resume."""
-        numbers = _numbers(row)
+        numbers = numbers_in(row)
         self._jobs.put(lambda: self._runs[name].log(numbers))
 
     def add_model(self, name: str, paths: list[Path]) -> None:
@@ -169,5 +146,5 @@ def _has_key() -> bool:
     return bool(wbauth.read_netrc_auth(host=wandb.setup().settings.base_url))
 
 
-def _numbers(row: Mapping[str, Any]) -> dict[str, float]:
+def numbers_in(row: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in row.items() if isinstance(value, int | float)}

@@ -21,7 +21,7 @@ from rl_c4.networks.network import untrained
 from rl_c4.networks.selector.network import make_selector
 from rl_c4.runs.folder import RunFolder, progress_row
 from rl_c4.runs.live_rating import LiveRating
-from rl_c4.runs.tracking import TensorBoard
+from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.loop import LocalService, SelfPlay
 from rl_c4.self_play.settings import SelfPlaySettings

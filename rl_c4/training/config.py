@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from inspect import signature
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import gymnasium
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
@@ -87,11 +87,8 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         """Observations are the game's features, and actions its policy indices."""
         game = self.to_settings().make_game()
-        observations = gymnasium.spaces.Box(
-            *game.feature_range,
-            (game.observation_size,),
-            game.feature_dtype,  # type: ignore[arg-type]
-        )
+        (low, high), dtype = game.feature_range, cast(Any, game.feature_dtype)
+        observations = gymnasium.spaces.Box(low, high, (game.observation_size,), dtype)
         actions: Any = gymnasium.spaces.Discrete(game.policy_size or game.max_edges)
         return RLModuleSpec(self.module_class, observations, actions)
 

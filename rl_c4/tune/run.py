@@ -19,7 +19,7 @@ from rl_c4.cluster.plan import unusable_gpus
 from rl_c4.cluster.reservations import KeptNodes, reserve_cpus_beside_gpus
 from rl_c4.errors import TrainingError, UserError
 from rl_c4.runs.storage import TUNE_FOLDER
-from rl_c4.runs.tracking import TensorBoard
+from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.runs.train import warm_cache
 from rl_c4.tune.record import Record, Row
 from rl_c4.tune.schedulers import make_scheduler

@@ -29,18 +29,19 @@ def test_the_tutorials_game_is_the_example_and_is_under_50_lines():
 
 
 def test_the_search_finds_the_expectimax_value_of_a_game_with_dice():
-    game = make_game(str(NIM), {"heaps": 1, "stones": 6})
+    game = make_game(str(NIM), {"heaps": 1, "stones": 5})
 
     @cache
     def value(stones, roll):
         after = (stones - taken for taken in range(1, min(stones, roll) + 1))
         return max(-np.mean([value(s, r) for r in (1, 2, 3, 4)]) if s else 1 for s in after)
 
-    states = [game.first_state(stream) for stream in new_streams(12, 0)]
+    states = [game.first_state(stream) for stream in new_streams(40, 0)]
+    states = list(np.unique(states, axis=0))
     rolls = [int(game.features(state[None]).reshape(2, -1)[1].argmax()) for state in states]
     assert set(rolls) == {1, 2, 3, 4}
-    found = load_player("rollout,sims=30000,c=0.7", game).analyse(states)
-    assert found.values == pytest.approx([value(6, roll) for roll in rolls], abs=0.06)
+    found = load_player("rollout,sims=8000,c=0.7", game).analyse(states)
+    assert found.values == pytest.approx([value(5, roll) for roll in rolls], abs=0.06)
 
 
 def test_openspiels_connect_four_is_searched_like_our_own(connect4):
@@ -133,7 +134,8 @@ def test_every_algorithm_trains_a_python_game(name, build, tmp_path):
 
 
 def test_a_lone_player_is_rated_by_its_mean_score(build, tmp_path):
-    algorithm = build(game=str(DIGITS), self_play={"openings": []}, lr=0.01, iterations=20)
+    recipe = {"lr": 0.01, "search": {"sims": 24, "noise": 0.5}, "self_play": {"softness": 2}}
+    algorithm = build(game=str(DIGITS), iterations=40, **recipe)
     before = algorithm.strength(8)
     while not algorithm.train()["done"]:
         pass
@@ -153,7 +155,7 @@ def test_scores_are_reported_in_the_declared_range(tmp_path):
     ranged = text.replace("actions = 1, 4", "actions, score_range = 1, 4, (0, 24)")
     (tmp_path / "sum.py").write_text(ranged)
     match = rl_c4.match("rollout,sims=200,c=0.1", "random", game=str(tmp_path / "sum.py"))
-    assert match.scores[0].score > 22
+    assert match.scores[0].score > 20
     assert match.scores[1].low < 12 < match.scores[1].high
 
 

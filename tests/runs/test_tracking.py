@@ -7,7 +7,8 @@ import pytest
 from tensorboardX.proto.event_pb2 import Event
 
 from rl_c4.runs import tracking
-from rl_c4.runs.tracking import TensorBoard, Wandb
+from rl_c4.runs.tensorboard import TensorBoard
+from rl_c4.runs.tracking import Wandb
 from tests.support.command import contents, wait_until
 from tests.support.wandb_log import read_runs
 

@@ -2,6 +2,7 @@
 
 import struct
 import threading
+from array import array
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Interpreter:
                 state = self._state(data)
                 if request == kernels.PLAY_OUT:
                     result = rules.play_out(state, self._rng)
-                    return np.float32(self._values(result) if result is not None else 0).tobytes()
+                    return array("f", [] if result is None else self._values(result)).tobytes()
                 row = self._row(state := rules.play(state, request, self._rng))
             except Exception as error:
                 raise self._checker.explain(error, state) from None
