@@ -28,7 +28,8 @@ class Othello:
 
     def _find_open_cells(self, board: bytes, player: int) -> int:
         """The cells on which `player` may place a disc, a bit for each."""
-        first, second = (int(board[::-1].translate(digits), 2) for digits in (_FIRST, _SECOND))
+        board = board[::-1]
+        first, second = int(board.translate(_FIRST), 2), int(board.translate(_SECOND), 2)
         own, other = (first, second) if player == 1 else (second, first)
         found = 0
         for step, mask in self._lines:

@@ -38,6 +38,7 @@ Contender = Callable[[float], float]  # seconds to play → simulations per seco
 
 def theirs(rules: Any, network: Network, sims: int) -> Contender:
     search, encode = resolve_name("MCTS:MCTS"), AlphaZeroGeneralGame(rules).encode
+    rules.stringRepresentation = np.ndarray.tobytes  # their own classes call one that NumPy dropped
     example = torch.zeros(1, network.game.feature_size)
     traced = torch.jit.optimize_for_inference(torch.jit.trace(network.body.eval(), example))
 

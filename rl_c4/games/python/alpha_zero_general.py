@@ -34,6 +34,8 @@ class AlphaZeroGeneralGame(PythonGame):
         first = np.asarray(game.getInitBoard())
         self._first_shape, is_grid = first.shape, first.ndim == 2 and first.dtype.kind in "iuf"
         self._has_stones = is_grid and bool(np.isin(first, (-1, 0, 1)).all())
+        self._planes = np.zeros((2, *first.shape) if self._has_stones else (2, 0), np.float32)
+        self._signed, self._taken = self._planes
 
     def start(self, rng: np.random.Generator) -> State:
         return self._game.getCanonicalForm(self._game.getInitBoard(), 1), 1
@@ -42,7 +44,7 @@ class AlphaZeroGeneralGame(PythonGame):
         return (1 - state[1]) // 2
 
     def moves(self, state: State) -> list[int]:
-        return np.flatnonzero(self._game.getValidMoves(state[0], 1)).tolist()
+        return np.asarray(self._game.getValidMoves(state[0], 1)).ravel().nonzero()[0].tolist()
 
     def play(self, state: State, move: int, rng: np.random.Generator) -> State:
         board = state[0].copy() if isinstance(state[0], np.ndarray) else state[0]
@@ -59,7 +61,9 @@ class AlphaZeroGeneralGame(PythonGame):
         """The canonical board. One of stones gets a second plane, of the cells that are taken."""
         board = state[0]
         if self._has_stones:
-            return np.array((board, board * board), np.float32)
+            self._signed[...] = board
+            np.square(self._signed, self._taken)
+            return self._planes.copy()
         return board if isinstance(board, np.ndarray | list | tuple) else board.astype(np.float32)
 
     def symmetries(

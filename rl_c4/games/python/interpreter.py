@@ -12,7 +12,7 @@ from rl_c4.games.python.checks import Checker, Sizes
 from rl_c4.games.python.interface import PythonGame
 from rl_c4.kernels.compiled import Int64Array
 
-RECENT_BYTES = 24 * 2**20  # of rows, in each of the two generations
+RECENT_BYTES = 8 * 2**20  # of rows, in each of the two generations
 _HEADER, _WORD = struct.Struct(f"={kernels.MASK_AT}q"), struct.Struct("=q")
 _SPREAD = 0x9E3779B97F4A7C15F39CC0605CEDC835  # odd: it spreads a seed over PCG's 128 bits
 
@@ -45,7 +45,7 @@ class Interpreter:
         self.state_size = self.key_size + 1 + _words(sizes.state_bytes)
         self._padding = bytes(-4 * sizes.features % 8)
         self._headers = {seat: _HEADER.pack(seat, 0, 0, 0, 0) for seat in range(rules.players)}
-        self._room = max(2000, min(40_000, RECENT_BYTES // (8 * self.key_size)))
+        self._room = max(8000, min(16_000, RECENT_BYTES // (8 * self.key_size)))
         self._new: dict[Any, Any] = {}  # bytes → state, and (bytes, move) → the next row
         self._old: dict[Any, Any] = {}
         self._bits, self._seed = np.random.PCG64(0), None
