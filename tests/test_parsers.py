@@ -25,7 +25,7 @@ from rl_c4.games.builtin.scrabble import notation as scrabble_notation
 from rl_c4.games.builtin.scrabble.layout import RACKS
 from rl_c4.games.builtin.scrabble.words import read_words
 from rl_c4.games.notation import find_move, parse_position
-from rl_c4.games.position_files import read_positions
+from rl_c4.games.position_files.reader import read_positions
 from rl_c4.games.registry import make_game
 from rl_c4.players.names import check_players, settings_in
 from rl_c4.settings import flatten, parse_assignments, read_yaml

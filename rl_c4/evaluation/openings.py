@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.games.position_files import read_positions
+from rl_c4.games.position_files.reader import read_positions
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
-from rl_c4.games.position_files import MOVE_SCORES, Entry, read_positions
+from rl_c4.games.position_files.reader import Entry, read_positions
+from rl_c4.games.position_files.source import MOVE_SCORES
 from rl_c4.games.registry import make_game
 from rl_c4.kernels.compiled import Int64Array
 

@@ -3,7 +3,8 @@ import json
 import pytest
 
 from rl_c4.errors import InputError
-from rl_c4.games.position_files import MAX_POSITIONS, read_positions
+from rl_c4.games.position_files.reader import read_positions
+from rl_c4.games.position_files.source import MAX_POSITIONS
 from rl_c4.games.registry import make_game
 from tests.support.docs import ROOT
 

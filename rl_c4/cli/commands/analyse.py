@@ -10,7 +10,7 @@ import numpy as np
 from rl_c4.cli.progress import progress_bar
 from rl_c4.errors import printable
 from rl_c4.games.notation import parse_position
-from rl_c4.games.position_files import read_positions
+from rl_c4.games.position_files.reader import read_positions
 from rl_c4.games.registry import parse_game
 from rl_c4.play.thought import summaries
 from rl_c4.players.names import check_players, load_player

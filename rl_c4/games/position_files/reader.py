@@ -1,0 +1,76 @@
+"""Finds a file's format, and parses its positions."""
+
+import logging
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from rl_c4.errors import InputError, printable, quote
+from rl_c4.games.game import Game
+from rl_c4.games.notation import parse_position
+from rl_c4.games.position_files import boards, headless, tables
+from rl_c4.games.position_files.source import HEADINGS, SEPARATORS, Row, Source, is_json, split
+from rl_c4.kernels.compiled import Int64Array
+
+MOST_TITLES = 20
+_ROUNDED = re.compile(r"\d[.,]\d+[eE]\+?\d+|[1-7]{15}0+([.,]0+)?")
+
+_log = logging.getLogger(__name__)
+
+
+class Entry(NamedTuple):
+    text: str  # in the game's notation; for a board, moves that lead to it
+    state: Int64Array
+    cells: dict[str, str]  # by column; any `score` and `c1`…`c7` are for the mover
+    where: str  # the start of a complaint about it
+
+
+def read_positions(game: Game, path: Path) -> list[Entry]:
+    entries, source = [], Source(game, path)
+    for number, cells in _rows(source):
+        text, where = cells["position"], source.where(number)
+        if source.is_connect4 and _ROUNDED.fullmatch(text):
+            remedy = "format its column as text, and fill it again from the original"
+            raise InputError(f"{where}a spreadsheet has rounded the position to {text}: {remedy}")
+        entries.append(Entry(text, parse_position(game, text, where), cells, where))
+    if not entries:
+        raise InputError(f"{path} holds no positions")
+    return entries
+
+
+def _rows(source: Source) -> Iterable[Row]:
+    titles: list[str] = []
+    for number, line in source.lines[:MOST_TITLES]:
+        if is_json(line):
+            return boards.json_rows(source, number)
+        if header := tables.as_header(source, number, line):
+            return tables.rows(source, number, *header)
+        if not (_is_heading(line) or _is_title(source, line)):
+            break
+        titles.append(line)
+    # A heading recurs where files were joined.
+    lines = [line for line in source.lines[len(titles) :] if line[1] not in titles[-1:]]
+    source.check_count(lines)
+    if not lines:
+        return []
+    if separator := boards.uci_separator(source, lines[0][1]):
+        return boards.uci_rows(source, lines, separator)
+    is_list = bool(titles) and _is_heading(titles[-1])
+    if len(titles) > is_list:
+        place = source.where(source.lines[0][0])
+        _log.warning("%s", printable(f"Note: {place}{quote(titles[0])} is taken for a title"))
+    return headless.rows(source, lines, "".join(titles[-1:]), is_list)
+
+
+def _is_heading(line: str) -> bool:
+    return headless.whole(line).lower() in HEADINGS
+
+
+def _is_title(source: Source, line: str) -> bool:
+    """Words that are no position. A mistyped position must not pass for a title."""
+    word = re.match(r"\W*([^\W\d_]{2,}|[aA]1\W+[aA]2\b)", line)  # UCI's columns are a1 to g6
+    if not word or re.fullmatch("(?i)[xob]+", word[1]) or source.is_first_move(word[1]):
+        return False
+    cells = (cell for separator in SEPARATORS for cell in split(line, separator)[:100])
+    return not any(map(source.parses, cells))

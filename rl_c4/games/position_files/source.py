@@ -1,0 +1,97 @@
+"""A file's lines and cells, and what its game makes of them."""
+
+import contextlib
+import csv
+import re
+from collections.abc import Iterator, Sequence, Sized
+from itertools import islice
+from pathlib import Path
+
+from rl_c4.errors import InputError
+from rl_c4.files.text import read_lines
+from rl_c4.games.game import Game
+from rl_c4.games.notation import MAX_LENGTH, find_move
+
+MAX_POSITIONS = 100_000
+FORMAT_VERSION = 1
+MOVE_SCORES = [f"c{column}" for column in range(1, 8)]
+HEADINGS = ("position", "positions", "moves", "sequence", "board")  # the first that is there counts
+KNOWN = (*HEADINGS, "set", "score", "value", *MOVE_SCORES)
+SEPARATORS = "\t;,|"
+
+Line = tuple[int, str]  # its number, and its text
+Row = tuple[int, dict[str, str]]  # its line's number, and its cells; one is "position"
+
+_FILLED = re.compile(r"""[^\s\u200b,;|"']""")
+
+
+class Source:
+    def __init__(self, game: Game, path: Path) -> None:
+        self.game, self.path, self.is_connect4 = game, path, game.name == "connect4"
+        self.all_lines = read_lines(path)
+        self.lines = list(islice(self._content(), 2 * MAX_POSITIONS))
+        """Those that are neither blank nor comments, up to well beyond the limit."""
+
+    def _content(self) -> Iterator[Line]:
+        for number, line in enumerate(self.all_lines, start=1):
+            if not (line and (filled := _FILLED.search(line))):
+                continue
+            start = line[filled.start() :][:100]
+            if version := re.match(r"# rl-c4 solved positions, format (\d+)", start):
+                if version[1] != str(FORMAT_VERSION):
+                    raise self.error(number, f"format {version[1]} needs a newer rl-c4")
+            elif len(line) > MAX_LENGTH and not is_json(start):
+                raise self.error(number, f"longer than the limit of {MAX_LENGTH:,} characters")
+            elif not start.startswith(("#", "sep=")):
+                yield number, line.replace("\xa0", " ").replace("\u200b", "")
+
+    def where(self, number: int) -> str:
+        return f"{self.path}, line {number}: "
+
+    def error(self, number: int, cause: object) -> InputError:
+        return InputError(f"{self.where(number)}{cause}")
+
+    def check_count(self, rows: Sized) -> None:
+        if len(rows) > MAX_POSITIONS:
+            raise InputError(f"{self.path} has too many positions: the limit is {MAX_POSITIONS:,}")
+
+    def parses(self, text: str) -> bool:
+        with contextlib.suppress(InputError):
+            return bool(text) and self.game.parse(text) is not None
+        return False
+
+    def is_first_move(self, text: str) -> bool:
+        with contextlib.suppress(InputError):
+            return find_move(self.game, self.game.first_state(), text) is not None
+        return False
+
+    def is_several_moves(self, text: str) -> bool:
+        return self.parses(text) and not self.is_first_move(text)
+
+
+def is_json(line: str) -> bool:
+    return bool(re.match(r"\s*(\{|\[\s*([{\[]|$)|\[\s*\d\s*,)", line))
+
+
+def clean(cell: str) -> str:
+    """Undoes what a spreadsheet does to a cell: `'4453`, `="4453"` and `4453.0` are all 4453."""
+    cell = cell.strip().removeprefix('="').strip("\"' ").replace("−", "-")
+    whole = cell.endswith("0") and re.fullmatch(r"([+-]?\d+)\.0+", cell)
+    return whole[1] if whole else cell
+
+
+def split(line: str, separator: str) -> list[str]:
+    cells = line.split() if separator == " " else line.split(separator)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            text = line.strip() if separator == " " else line
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    return trimmed(cells)
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """The cells, cleaned, and without any empty ones at the end."""
+    cleaned = list(map(clean, cells))
+    while cleaned and not cleaned[-1]:
+        cleaned.pop()
+    return cleaned

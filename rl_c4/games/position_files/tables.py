@@ -1,0 +1,60 @@
+"""Tables whose header names the column of positions."""
+
+import contextlib
+import csv
+import re
+from collections.abc import Iterator
+
+from rl_c4.games.position_files import boards
+from rl_c4.games.position_files.source import (
+    HEADINGS,
+    KNOWN,
+    MOVE_SCORES,
+    SEPARATORS,
+    Row,
+    Source,
+    split,
+    trimmed,
+)
+
+
+def as_header(source: Source, number: int, line: str) -> tuple[str, list[str]] | None:
+    """Returns the separator and the names. With spaces, one known name may be part of a title."""
+    for separator in SEPARATORS + " ":
+        names = split(line.lower(), separator)
+        known = [name for name in names if name in KNOWN]
+        if set(names) & set(HEADINGS) and len(known if separator == " " else names) > 1:
+            for name in (name for name in KNOWN if known.count(name) > 1):
+                raise source.error(number, f"there are two columns named {name}")
+            return separator, names
+    return None
+
+
+def rows(source: Source, after: int, separator: str, names: list[str]) -> Iterator[Row]:
+    is_solved_table = {"moves", *MOVE_SCORES} <= set(names)
+    heading = "moves" if is_solved_table else next(name for name in HEADINGS if name in names)
+    for number, cells in _records(source, after, separator):
+        if not cells or [cell.lower() for cell in cells] == names:
+            continue
+        if not names.index(heading) < len(cells) <= len(names):
+            raise source.error(number, f"{len(cells)} cells, but the header has {len(names)}")
+        row = dict(zip(names, cells + [""] * len(names), strict=False))
+        text = row[heading]
+        if source.is_connect4 and text.startswith("["):
+            text = boards.moves_to(source, number, boards.decode(source, number, text)[0])
+        elif separator != "," and (whole := re.fullmatch(r"(\d+),0+", text)) and source.is_connect4:
+            text = whole[1]  # a decimal comma
+        yield number, row | {"position": text}
+
+
+def _records(source: Source, after: int, separator: str) -> list[tuple[int, list[str]]]:
+    """The rows below a line. A quoted cell may span lines, if all quotes are in order."""
+    lines = [line for line in source.lines if line[0] > after]
+    source.check_count(lines)
+    if separator != " " and any(line.count('"') % 2 for _, line in lines):
+        wanted, rest = dict(lines), enumerate(source.all_lines[after:], after + 1)
+        texts = (wanted.get(number, line if '"' in line else "") for number, line in rest)
+        table = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+        with contextlib.suppress(csv.Error):
+            return [(after + table.line_num, trimmed(cells)) for cells in table if any(cells)]
+    return [(number, split(line, separator)) for number, line in lines]
