@@ -17,7 +17,7 @@ from rl_c4.players.player import Player, SearchPlayer
 TIME_SHARE = 0.04  # of the run so far; a match that would overrun it is abandoned
 ROUNDS = 20  # in a whole budget, at most
 LONGEST_GAP = 300  # seconds; a long run has more rounds
-FEWEST_OPENINGS, MOST_OPENINGS = 4, 32
+FEWEST_OPENINGS, MOST_OPENINGS = 4, 32  # each finished round doubles them; in Python, up to half
 KEPT = 8  # earlier players
 CACHE = 4096
 PYTHON_SIMS, PYTHON_ROLLOUTS = 8, "rollout,sims=20"  # as rules in Python are slow
@@ -35,7 +35,10 @@ class LiveRating:
     def __init__(self, player: Callable[[], SearchPlayer], started: float, seed: int) -> None:
         self._player, self._started, self._rng = player, started, np.random.default_rng(seed)
         self._earlier = [(time.monotonic(), self._frozen())]
-        self._openings, self._expected, self._rated_at = FEWEST_OPENINGS, 0.2, -1.0
+        is_slow = self._earlier[0][1].game.is_interpreted
+        self._most = MOST_OPENINGS // 2 if is_slow else MOST_OPENINGS
+        self._openings = FEWEST_OPENINGS if is_slow else MOST_OPENINGS // 2
+        self._expected, self._rated_at = 0.2, -1.0
         self._spent = 0.0
         self.latest: dict[str, float] = {}
 
@@ -56,8 +59,7 @@ class LiveRating:
             return
         try:
             self._round(self._frozen(), now + allowance)
-            growth = 2 if time.monotonic() - now < allowance / 3 else 1
-            growth = min(growth, MOST_OPENINGS // self._openings)
+            growth = min(2, self._most // self._openings)
             self._openings, self._rated_at = self._openings * growth, budget_used
             self._expected = 1.25 * growth * (time.monotonic() - now)
         except OutOfTime:
