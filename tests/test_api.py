@@ -60,6 +60,7 @@ def test_as_many_games_as_a_complaint_offers_can_be_played():
     assert played.wins + played.draws + played.losses == most
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_training_to_playing(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
     (budget,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))

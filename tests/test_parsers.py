@@ -193,6 +193,12 @@ def test_assignments_and_names_of_players():
         survives(lambda text: check_players([text]), name, rng)
 
 
+@pytest.mark.parametrize("row", ['"1,248.5",0.25', "1.248,5;0,25", "1 248,5;0,25", "1248,5\t0,25"])
+def test_a_spreadsheets_numbers_read_like_plain_ones(saved, row):
+    header = next(f"a{separator}b" for separator in "\t;," if separator in row)
+    assert read_table(saved(f"{header}\n{row}")) == (["a", "b"], [["1248.5", "0.25"]])
+
+
 def test_tables_saved_games_and_word_lists(saved):
     games = (ROOT / "tests/fixtures/v1/games.jsonl").read_text()
 

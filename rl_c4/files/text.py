@@ -60,11 +60,26 @@ def read_table(path: Path) -> tuple[list[str], list[list[str]]]:
         key=lambda one: max(len(re.findall(rf'[{one}] *"?[A-Za-z]', x)) for x in ["", *lines[:10]]),
     )
     try:
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
+        rows = [
+            [_plain_number(cell.strip(), separator) for cell in row]
+            for row in csv.reader(lines, delimiter=separator)
+        ]
     except csv.Error as error:
         raise InputError(f"{path}: {error}") from None
     header, *rows = [row for row in rows if sum(map(bool, row)) > 1] or [[]]
     return [name.lower() for name in header], rows
+
+
+def _plain_number(cell: str, separator: str) -> str:
+    """Drops thousands separators, and makes a decimal comma a point. Other text stays as it is."""
+    if "," not in cell and " " not in cell:
+        return cell
+    is_grouped = "." in cell or separator == "," or cell.count(",") > 1
+    if is_grouped and re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", cell):
+        return cell.replace(",", "")
+    if re.fullmatch(r"-?\d+([. ]\d{3})*(,\d+)?([eE][+-]?\d+)?", cell):
+        return cell.replace(".", "").replace(" ", "").replace(",", ".")
+    return cell
 
 
 def _decode(data: bytes) -> str:

@@ -93,7 +93,7 @@ def _read_frame(path: Path, numbers: list[str], texts: Sequence[str] = ()) -> pd
     frame = pd.DataFrame([row for row in rows if len(row) == len(header)], columns=header)
     frame = frame.loc[:, ~frame.columns.duplicated()]
     for name in frame.columns.difference(texts):
-        values = pd.to_numeric(frame[name].str.replace(",", "."), errors="coerce")
+        values = pd.to_numeric(frame[name], errors="coerce")
         if name in numbers or values.notna().any() or not frame[name].any():
             frame[name] = values.replace([np.inf, -np.inf], np.nan)
     if (frame := frame.dropna(subset=numbers)).empty:

@@ -178,7 +178,8 @@ class RunFolder:
         header, rows = read_table(self.progress)
         if header[:1] != [self._columns[0]] or not set(header) <= set(self._columns):
             raise InputError(f"the columns of {self.progress} were changed: move it away to resume")
+        rows = [[row[0].removesuffix(".0"), *row[1:]] for row in rows]
         whole = (row for row in rows if len(row) == len(header) and row[0].isdecimal())
         kept = (dict(zip(header, row, strict=True)) for row in whole if int(row[0]) <= iteration)
         # A metric that is newer than the run stays blank in its old rows.
-        return [[row.get(name, "").replace(",", ".") for name in self._columns] for row in kept]
+        return [[row.get(name, "") for name in self._columns] for row in kept]

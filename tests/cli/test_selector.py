@@ -38,6 +38,7 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
     assert 0 < max(float(row["share_different"]) for row in rows) < 1
 
 
+@pytest.mark.slow
 def test_pbt_exports_a_selector(tmp_path):
     small = {
         "settings": TINY_SELECTOR | {"base": BASE},

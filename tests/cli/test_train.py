@@ -71,6 +71,7 @@ def test_the_same_command_resumes_after_ctrl_c_and_kill(tmp_path):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_in_one_line_and_loses_nothing(tmp_path):
     """The disk is a small tmpfs, which the replay outgrows."""
     unshare = ["unshare", "--map-root-user", "--mount"]

@@ -19,6 +19,7 @@ def write(tmp_path, experiment):
     return tmp_path / "e.yaml"
 
 
+@pytest.mark.slow
 def test_pbt_survives_its_driver_and_loses_no_row(tmp_path):
     out = tmp_path / "out"
     command = ["tune", write(tmp_path, PBT), "--out", out.as_uri(), "--wandb", "--json"]
@@ -58,6 +59,7 @@ def test_pbt_survives_its_driver_and_loses_no_row(tmp_path):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_wandb_keeps_every_row_of_every_trial_across_exploits_and_a_killed_actor(tmp_path):
     out, file = tmp_path / "out", write(tmp_path, PBT | {"rounds": 3})
     process = start("tune", file, "--out", out, "--wandb", env=environment(WANDB_MODE="offline"))

@@ -51,11 +51,13 @@ def test_a_run_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
     assert "since there is no API key. To upload: wandb login; wandb sync" in finished.stderr
 
 
+@pytest.mark.slow
 def test_nothing_outlives_a_killed_run(tmp_path):
     command = [*COMMAND, "train", *tiny_flags(num_env_runners=1), f"--out={tmp_path}/run"]
     assert_private(on_own_host(tmp_path, command, tmp_path / "run/model.safetensors"), status=-9)
 
 
+@pytest.mark.slow
 def test_an_experiment_is_as_private(tmp_path):
     (tmp_path / "e.yaml").write_text(
         "{scheduler: none, rounds: 1, minutes: 0.05, strength_sims: 0}"

@@ -79,6 +79,7 @@ def test_a_game_that_repeats_ends_at_its_move_cap():
     assert len(SelfPlay(game, service, *recipe).play(1).versions) == 9
 
 
+@pytest.mark.slow
 def test_the_example_of_the_guide_conforms_and_learns(tmp_path):
     guide = (ROOT / "docs/extending.md").read_text().split("## A network of your own")[0]
     guide = guide.split("## A compiled game")[1]

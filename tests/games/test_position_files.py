@@ -40,6 +40,8 @@ def read(tmp_path):
         "4 4 5 3;3\n7;2",
         "4453 good for red\n7 bad",
         "4453.0\n7.0",
+        "```\n4.453E+3\n7\n```",
+        '"4453 3",\n"7 2",',
         '="4453"\n\'7',
         "My positions\n\n4453\n7",
         "My positions\nmoves score\n4453 3\n7 2",
@@ -66,10 +68,11 @@ def test_files_read_alike_however_they_were_saved(read, connect4, data):
         (CASES / "two-columns.csv").read_text(),
         UCI,
         UCI_HEADER + UCI.upper().replace(",", ";"),
+        "\n".join(",".join(row.split(",")[::-1]) for row in (UCI_HEADER + UCI).splitlines()),
         CONNECTX,
         json.dumps(list(map(json.loads, CONNECTX.splitlines())), indent=1),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_formats_of_the_field_give_the_same_positions(read, connect4, data):
     rows = (CASES / "answers.tsv").read_text().splitlines()[1:]
@@ -121,6 +124,9 @@ def board(*columns):
     [
         ("44\n\n4444444\n", "line 3: connect4 position '4444444': move 7 is illegal"),
         ("4 4 5 3\n4 4 5 9\n", "line 2: .* move 4 is '9'"),
+        ("NaN\n44\n", "line 1: .* move 1 is 'N'"),
+        ("position,note\n#N/A,a\n", "line 2: .* move 1 is '#'"),
+        ("position,note\n,a\n", "line 2: the cell for position is empty"),
         ("4458\n44\n", "line 1: .* move 4 is '8'"),
         ("4 3\n4 4\n", "'4 3' could be one position, or a position and another field"),
         ("4453\n44 53\n", "line 2: '44 53' has several fields"),
@@ -133,7 +139,7 @@ def board(*columns):
         (board("xxxx", "ooo"), "line 1: the game is already won"),
         (board("ox"), "line 1: no order of moves"),
         (board("xxoo"), "line 1: no order of moves"),
-        (board("x").replace("win", "won"), "'won' is not win, loss or draw"),
+        (board("x").replace("win", "won"), "expected one of win, loss or draw, not 'won'"),
         (CONNECTX + '{"board": [0, 0]}', "line 9: a board must be a list of 42 cells"),
         (CONNECTX[:-20], "line 8: not valid JSON"),
         (json.dumps({"board": [0] * 42, "mark": 2}), "mark must be 1"),

@@ -22,6 +22,7 @@ from rl_c4.games.position_files.source import (
     split,
 )
 
+UCI_COLUMNS = [column + row for column in "abcdefg" for row in "123456"]
 UCI_OUTCOMES = {"loss": -1, "draw": 0, "win": 1}  # for the first player
 _GAP = re.compile(r"(?:[\s,\]\u200b]++|#.*+|\[(?=\s*+[{\[\]]))*+")  # between the values
 _DECODER = json.JSONDecoder()
@@ -34,20 +35,29 @@ def uci_separator(source: Source, line: str) -> str | None:
     return None
 
 
-def uci_rows(source: Source, lines: list[Line], separator: str) -> Iterator[Row]:
+def uci_rows(source: Source, lines: list[Line], separator: str, title: str) -> Iterator[Row]:
+    """The cells are in the data set's order, unless a header names them. Others are ignored."""
+    names = split(title.lower(), separator)
+    places = [names.index(name) for name in UCI_COLUMNS if name in names]
     for number, line in lines:
         cells = split(line.lower(), separator)
+        board = [cell for cell in cells if cell in ("x", "o", "b")]
+        others = [cell for cell in cells if cell not in ("x", "o", "b")]
+        outcomes = [UCI_OUTCOMES[cell] for cell in others if cell in UCI_OUTCOMES]
         try:
-            if len(cells) not in (CELLS, CELLS + 1):
-                raise InputError(f"{len(cells)} cells, but a board has {CELLS} and its outcome")
-            row = {"position": notation.from_uci(cells[:CELLS])}
-            for outcome in cells[CELLS:]:
-                if outcome not in UCI_OUTCOMES:
-                    raise InputError(f"{quote(outcome)} is not win, loss or draw")
-                row["score"] = str(UCI_OUTCOMES[outcome] * (-1) ** len(row["position"]))
+            if len(places) == CELLS and len(cells) > max(places):
+                board = [cells[place] for place in places]
+            if len(board) != CELLS:
+                raise InputError(f"{len(board)} cells are x, o or b, and a board has {CELLS}")
+            if others and len(outcomes) != 1:
+                raise InputError(
+                    f"expected one of win, loss or draw, not {quote(' '.join(others))}"
+                )
+            moves = notation.from_uci(board)
         except InputError as error:
             raise source.error(number, error) from None
-        yield number, row
+        score = str(outcomes[0] * (-1) ** len(moves)) if outcomes else ""
+        yield number, {"position": moves, "score": score}
 
 
 def decode(source: Source, number: int, text: str, start: int = 0) -> tuple[Any, int]:

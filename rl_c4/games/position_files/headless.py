@@ -5,14 +5,26 @@ from collections.abc import Iterator, Sequence
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.builtin.connect4.notation import MAX_SCORE
-from rl_c4.games.position_files.source import SEPARATORS, Line, Row, Source, clean, split
+from rl_c4.games.position_files.source import (
+    ERROR_CELL,
+    SEPARATORS,
+    Line,
+    Row,
+    Source,
+    clean,
+    split,
+)
 
 SAMPLED_ROWS, SAMPLED_CELLS = 200, 20
 ADD_HEADER = "add a first line that names the columns, one of them position"
 
 
 def whole(line: str) -> str:
-    return clean(line.partition("#")[0].strip(" \t,;|"))
+    return clean(_uncommented(line).strip(" \t,;|"))
+
+
+def _uncommented(line: str) -> str:
+    return line if ERROR_CELL.search(line) else line.partition("#")[0]
 
 
 def _is_score(cell: str) -> bool:
@@ -76,7 +88,7 @@ def _table(
     if len(names := split(title.lower(), separator)) != width or separator == " ":
         names = ["", "score"] if found == [0] and width == 2 else []
     for number, line in lines:
-        cells = split(line.partition("#")[0], separator)
+        cells = split(whole(line) if separator == " " else _uncommented(line), separator)
         is_row = _is_noted(cells) if separator == " " else found[0] < len(cells) <= width
         if is_row:
             yield number, dict(zip(names, cells, strict=False)) | {"position": cells[found[0]]}

@@ -36,6 +36,8 @@ def read_positions(game: Game, path: Path) -> list[Entry]:
         entries.append(Entry(text, parse_position(game, text, where), cells, where))
     if not entries:
         raise InputError(f"{path} holds no positions")
+    if source.note:
+        _log.warning("Note: %s", printable(source.note))
     return entries
 
 
@@ -55,11 +57,10 @@ def _rows(source: Source) -> Iterable[Row]:
     if not lines:
         return []
     if separator := boards.uci_separator(source, lines[0][1]):
-        return boards.uci_rows(source, lines, separator)
+        return boards.uci_rows(source, lines, separator, "".join(titles[-1:]))
     is_list = bool(titles) and _is_heading(titles[-1])
     if len(titles) > is_list:
-        place = source.where(source.lines[0][0])
-        _log.warning("%s", printable(f"Note: {place}{quote(titles[0])} is taken for a title"))
+        source.note = f"{source.where(source.lines[0][0])}{quote(titles[0])} is taken for a title"
     return headless.rows(source, lines, "".join(titles[-1:]), is_list)
 
 
@@ -69,8 +70,13 @@ def _is_heading(line: str) -> bool:
 
 def _is_title(source: Source, line: str) -> bool:
     """Words that are no position. A mistyped position must not pass for a title."""
-    word = re.match(r"\W*([^\W\d_]{2,}|[aA]1\W+[aA]2\b)", line)  # UCI's columns are a1 to g6
-    if not word or re.fullmatch("(?i)[xob]+", word[1]) or source.is_first_move(word[1]):
+    word = re.match(
+        r"\W*([^\W\d_]{2,}|[a-gA-G][1-6](?:\W+[a-gA-G][1-6]){41})", line
+    )  # UCI's columns are a1 to g6
+    if not word or re.fullmatch("(?i)[xob]+|nan|inf|null|none", word[1]) or "#" in word[0]:
         return False
-    cells = (cell for separator in SEPARATORS for cell in split(line, separator)[:100])
+    if source.is_first_move(word[1]) or boards.uci_separator(source, line):
+        return False
+    cells = [cell for separator in SEPARATORS for cell in split(line, separator)[:100]]
+    cells += re.findall(r"\d{5,}", line)  # longer than a year
     return not any(map(source.parses, cells))

@@ -22,6 +22,7 @@ SEPARATORS = "\t;,|"
 Line = tuple[int, str]  # its number, and its text
 Row = tuple[int, dict[str, str]]  # its line's number, and its cells; one is "position"
 
+ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]{3,}[!?])")  # a spreadsheet's, which is no comment
 _FILLED = re.compile(r"""[^\s\u200b,;|"']""")
 
 
@@ -31,6 +32,8 @@ class Source:
         self.all_lines = read_lines(path)
         self.lines = list(islice(self._content(), 2 * MAX_POSITIONS))
         """Those that are neither blank nor comments, up to well beyond the limit."""
+        self.note = ""
+        """What was guessed, to tell the user if the file is read."""
 
     def _content(self) -> Iterator[Line]:
         for number, line in enumerate(self.all_lines, start=1):
@@ -42,7 +45,7 @@ class Source:
                     raise self.error(number, f"format {version[1]} needs a newer rl-c4")
             elif len(line) > MAX_LENGTH and not is_json(start):
                 raise self.error(number, f"longer than the limit of {MAX_LENGTH:,} characters")
-            elif not start.startswith(("#", "sep=")):
+            elif not start.startswith(("#", "sep=", "```")) or ERROR_CELL.match(start):
                 yield number, line.replace("\xa0", " ").replace("\u200b", "")
 
     def where(self, number: int) -> str:
@@ -74,8 +77,11 @@ def is_json(line: str) -> bool:
 
 
 def clean(cell: str) -> str:
-    """Undoes what a spreadsheet does to a cell: `'4453`, `="4453"` and `4453.0` are all 4453."""
+    """Undoes what a spreadsheet does to a cell: `'4453`, `="4453"`, `4453.0` or `4.453E+3`."""
     cell = cell.strip().removeprefix('="').strip("\"' ").replace("−", "-")
+    if "." in cell and (number := re.fullmatch(r"(\d)\.(\d+)[eE]\+?(\d\d?)", cell)):
+        is_exact = len(number[2]) == int(number[3]) != 16  # a float's 17th digit may be wrong
+        return number[1] + number[2] if is_exact else cell
     whole = cell.endswith("0") and re.fullmatch(r"([+-]?\d+)\.0+", cell)
     return whole[1] if whole else cell
 

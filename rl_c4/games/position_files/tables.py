@@ -39,7 +39,8 @@ def rows(source: Source, after: int, separator: str, names: list[str]) -> Iterat
         if not names.index(heading) < len(cells) <= len(names):
             raise source.error(number, f"{len(cells)} cells, but the header has {len(names)}")
         row = dict(zip(names, cells + [""] * len(names), strict=False))
-        text = row[heading]
+        if not ((text := row[heading]) or any(map(row.get, ["score", *MOVE_SCORES]))):
+            raise source.error(number, f"the cell for {heading} is empty")
         if source.is_connect4 and text.startswith("["):
             text = boards.moves_to(source, number, boards.decode(source, number, text)[0])
         elif separator != "," and (whole := re.fullmatch(r"(\d+),0+", text)) and source.is_connect4:
