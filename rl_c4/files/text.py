@@ -38,10 +38,12 @@ def read_lines(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> list[str]:
     """The lines of a text file in any common encoding, with any line ending."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size, data = os.fstat(file.fileno()).st_size, bytearray()  # a pipe has no size
+            while max(size, len(data)) <= max_bytes and (part := file.read(2**20)):
+                data += part
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes // 2**20} MiB")
     text = _decode(data).replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     if "\0" in text:
@@ -82,7 +84,7 @@ def _plain_number(cell: str, separator: str) -> str:
     return cell
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytearray) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")

@@ -79,7 +79,7 @@ def test_bench_counts_what_the_cache_and_proofs_save(rl_c4):
         ("tune-rule random", "does not search"),
         ("tune-rule untrained --vary c=2:1", "give a constant and its range"),
         ("tune-rule untrained,rule=gumbel --vary c=1:2", "the rule gumbel does not use it"),
-        ("analyse untrained 4453,1", "several cells of a table"),
+        ("analyse untrained 4453,1", "several fields"),
         ("train selector", "add --set base=DIR"),
         ("train selector --set base=runs/none", "there is no base at"),
         ("train selector --set base=.", "there is no model at"),

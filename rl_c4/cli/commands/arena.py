@@ -53,11 +53,12 @@ def run(
     game = check_players(players[: MAX_PLAYERS + 1], parse_game(game_name) if game_name else None)
     if not min(2, game.players) <= len(players) <= MAX_PLAYERS:
         raise InputError(f"give 2 to {MAX_PLAYERS} players, or a run that has kept several models")
-    out = _claim(out)
+    if out and out.exists():
+        raise InputError(f"{out} exists: choose another --out")
     openings = choose_openings(
         game, games, DEFAULT_SPRT_GAMES if test else DEFAULT_GAMES, seed, **start
     )
-    loaded = load_players(players, game, sims)
+    loaded, out = load_players(players, game, sims), _claim(out)
     for player in loaded:
         warm_up(player, openings[0])
     if ms is not None:
@@ -92,10 +93,8 @@ def _claim(out: Path | None) -> Path:
     """Returns a new file's path, after checking before the games that it can be written."""
     if out is None:
         out = Path("runs", "arena", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.jsonl")
-    if out.exists():
-        raise InputError(f"{out} exists: choose another --out")
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.touch()
+    out.touch(exist_ok=False)
     out.unlink()
     return out
 
