@@ -52,7 +52,10 @@ class TerminalGame:
         if sys.stdin and sys.stdin.isatty():
             with contextlib.suppress(ImportError):
                 import readline  # noqa: F401  (it gives `input` its line editing)
-        say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
+        if self.position.game.players == 1:
+            say(f"You play alone, with hints from {self.name}. {HELP.replace('swap, ', '')}")
+        else:
+            say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
         for words in filter(None, (self.position.game.help, self.position.game.remark)):
             say(words)
         self._go_to(self.position)

@@ -52,9 +52,9 @@ def read_solved(path: Path) -> SolvedPositions:
     outcomes = [
         max((one for one in known if not math.isnan(one)), default=None) for known in by_move
     ]
-    for index, entry in enumerate(entries):
+    for index, entry in enumerate(entries):  # beside `proven`, a value is a player's estimate
         if outcomes[index] is None:
-            column = "score" if "score" in entry.cells else "value"
+            column = "score" if entry.cells.keys() & {"score", "proven"} else "value"
             outcomes[index] = _outcome(entry, column) if entry.cells.get(column) else math.nan
     return SolvedPositions(
         sets=np.array([entry.cells.get("set", "")[:100] or "all" for entry in entries]),

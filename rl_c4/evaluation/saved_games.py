@@ -38,10 +38,10 @@ class SavedGame(NamedTuple):
                 raise InputError(f"move {number}: {error}") from None
         return [step.state for step in line]
 
-    def outcome(self) -> str:
+    def outcome(self, game: Game) -> str:
         best = max(self.values)
         if len(self.values) == 1:
-            return f"with the value {best:+.3g}"
+            return f"a score of {game.score(best):g}"
         if min(self.values) == best:
             return "drawn"
         return f"won by {self.players[self.values.index(best)]}"

@@ -182,6 +182,11 @@ class Game:
         """The length of a predictor's output for one state."""
         return (self.policy_size or SHORTLIST_COLUMNS * self.max_edges) + self.players
 
+    def score(self, value: float) -> float:
+        """A value from -1 to 1 in the game's own units."""
+        least, most = self.score_range
+        return float(f"{least + (most - least) * (value + 1) / 2:.6g}")
+
     def name_of(self, state: Int64Array, move: int) -> str:
         return self.spell(state, int(move)) if self.spell else self.move_name(int(move))
 

@@ -21,7 +21,8 @@ REPLAY_SECONDS = 2
 REMEDIES: dict[type, str] = {
     IndexError: "check the index against the size of what it reads or writes",
     KeyError: "check that the key exists in every state",
-    ModuleNotFoundError: "install that module, or put it beside the file",
+    ModuleNotFoundError: "install it, put it beside the file, or name the game as module:Class",
+    ImportError: "check the name; a file with relative imports is named as package.module:Class",
     NameError: "define or import that name",
     RecursionError: "make the recursion end",
     ZeroDivisionError: "handle the case in which the divisor is 0",

@@ -38,8 +38,8 @@ def find_move(game: Game, state: Int64Array, name: str) -> int:
     if game.read_move:
         return game.read_move(state, name)
     legal = {game.name_of(state, move): move for move in game.legal_moves(state)}
-    lowered = {key.lower(): move for key, move in legal.items()}
-    move = legal.get(name.strip(), lowered.get(name.strip().lower()))
+    lowered = {"_".join(key.lower().split()): move for key, move in legal.items()}
+    move = legal.get(name.strip(), lowered.get("_".join(name.lower().split())))
     if move is None:
         names = list(legal)
         listed = " ".join(names[:MOVES_LISTED] + ["…"] * (len(names) > MOVES_LISTED))

@@ -129,8 +129,7 @@ class Position:
         """The result of a finished game for one player, in the game's own units."""
         if self.game.players > 1 or (values := self.values) is None:
             return None
-        least, most = self.game.score_range
-        return float(f"{least + (most - least) * (values[0] + 1) / 2:.6g}")
+        return self.game.score(values[0])
 
     def status(self) -> str:
         if not self.is_over:

@@ -179,7 +179,7 @@ def saved(roster: Roster, body: Mapping[str, Any]) -> Json:
         "seed": str(game.seed),  # JavaScript's numbers would round it
         "opening": len(game.opening),
         "players": game.players,
-        "outcome": game.outcome(),
+        "outcome": game.outcome(roster.table(roster.saved_game).game),
     }
 
 

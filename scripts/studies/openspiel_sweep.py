@@ -25,7 +25,7 @@ SMALL = {  # so that the longest games end in seconds
 def train_once(name: str) -> str:
     changes = {"game": f"openspiel:{name}", **SMALL}
     settings = parse_settings(merge(read_source(None, changes), changes))
-    algorithm = new_config(settings.model_dump()).build_algo()
+    algorithm = new_config(settings.placed({"CPU": 1}).model_dump()).build_algo()
     try:
         result = algorithm.train()
     finally:

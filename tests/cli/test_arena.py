@@ -34,7 +34,7 @@ def test_a_round_robin_ranks_players_and_openspiel_agrees_with_every_game(arena)
     first = result["matches"][0]
     assert (first["a"], first["b"], first["distinct_games"]) == ("greedy", "random", 60)
     assert 0 < first["low"] < first["elo"] < first["high"]
-    assert first["wins"] == sum(saved.outcome() == "won by greedy" for saved in games[:60])
+    assert first["wins"] == sum(saved.outcome(game) == "won by greedy" for saved in games[:60])
     for saved in games:
         board = pyspiel.load_game("connect_four").new_initial_state()
         for move in saved.opening + saved.moves:

@@ -43,6 +43,12 @@ def test_every_format_gives_the_errors_that_the_answers_give(rl_c4, name):
     assert (exact["error_rate"], exact["value_error_rate"]) == (0, 0)
 
 
+@pytest.mark.usefixtures("solver")
+def test_a_players_estimate_is_never_taken_for_a_score(rl_c4, tmp_path):
+    (tmp_path / "f").write_text(rl_c4("analyse", "random", "--file", CASES / FILES[0], "--json")[1])
+    assert evaluate(rl_c4, tmp_path / "f") == evaluate(rl_c4, CASES / "answers.tsv")
+
+
 def test_without_the_solver_only_what_the_file_gives_is_judged(rl_c4, monkeypatch):
     monkeypatch.setattr(perfect, "is_installed", lambda: False)
     whole, values = (evaluate(rl_c4, CASES / name) for name in ("connectx.jsonl", "uci.data"))

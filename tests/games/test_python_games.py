@@ -176,6 +176,12 @@ def test_fractions_reach_the_network_as_they_are(tmp_path):
         ("(*state, move)", "(*state, np.random.randint(4))", "draw from the rng"),
         ("return picked", "return picked[: len(state) + 1]", "line 31: encode gave the shapes"),
         ("len(state) < len(CODE)", "len(state) < 0", "line 29: ValueError"),
+        (
+            "move: int, rng: np.random.Generator",
+            "move",
+            r"line 23: .* play\(self, state, move, rng",
+        ),
+        ("[0, 1, 2, 3]", "np.ones(4, bool)", "line 20: moves gave a mask"),
         ("def player(", "def mover(", "line 11: Digits must define player"),
         ("players, actions = 1, 4", "players = 1", "actions must be set in the class"),
     ],
@@ -186,6 +192,30 @@ def test_a_mistake_is_named_with_its_file_and_line(tmp_path, old, new, complaint
         make_game(str(tmp_path / "mine.py"))
     assert str(raised.value).startswith(f"{tmp_path}/mine.py, line ")
     assert "\n" not in str(raised.value)
+
+
+def test_a_symmetry_that_turns_the_policy_the_other_way_is_noticed(tmp_path):
+    text = (
+        (ROOT / "examples/othello.py").read_text().replace("[[-1, 1], [1, -1]]", "[[1, 1], [1, 1]]")
+    )
+    text = text.replace(
+        "        return board\n", "        board[1::3, 1::3] = -1\n        return board\n", 1
+    )
+    (tmp_path / "right.py").write_text(text)
+    assert len(make_game(str(tmp_path / "right.py")).augmentations[0]) == 8
+    (tmp_path / "wrong.py").write_text(text.replace("[*policy.ravel()", "[*policy.T.ravel()"))
+    with pytest.raises(rl_c4.InputError, match="symmetries do not fit the rules"):
+        make_game(str(tmp_path / "wrong.py"))
+
+
+def test_a_class_may_draw_its_start_from_numpys_global_generator(tmp_path):
+    text = (ROOT / "examples/othello.py").read_text()
+    (tmp_path / "drawn.py").write_text(
+        text.replace("= [[-1, 1], [1, -1]]", "= np.random.permutation([[-1, 1], [1, -1]])")
+    )
+    game = make_game(str(tmp_path / "drawn.py"))
+    first, again = ([game.draw(game.first_state(s)) for s in new_streams(20, 0)] for _ in range(2))
+    assert (first, len(set(first))) == (again, 2)
 
 
 def test_a_state_that_is_changed_in_place_is_noticed(tmp_path):

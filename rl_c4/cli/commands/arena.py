@@ -163,7 +163,7 @@ def _show(summary: dict[str, Any], as_json: bool) -> None:
         name = printable(row["player"])
         say(f"{name:{width}}  {sims:>5}  {row['ms_per_move']:7.3f}  {describe(row)}")
     say("")
-    for match in matches if len(matches) <= MAX_MATCHES_SHOWN else ():
+    for match in matches if len(matches) <= MAX_MATCHES_SHOWN and not is_alone else ():
         say(
             "{a} against {b}: {wins:,} wins, {draws:,} draws, {losses:,} losses; "
             "{distinct_games:,} distinct games".format(**match)

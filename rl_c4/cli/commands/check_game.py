@@ -15,6 +15,7 @@ from typing import Any
 
 from numba.core import event
 
+from rl_c4.cli.progress import progress_bar
 from rl_c4.cli.terminal import say
 from rl_c4.errors import InputError
 from rl_c4.games import user_code
@@ -41,7 +42,9 @@ def run(game_name: str, games: int, seconds: float, network: str | None) -> None
         child.start()
         theirs.close()
         try:
-            outcome = ours.recv()
+            with progress_bar("Checking") as progress:
+                while isinstance(outcome := ours.recv(), float):
+                    progress(outcome)
         except EOFError:
             outcome = InputError(_where_it_ended(dump.read_text(errors="replace"), game_name))
         finally:
@@ -87,6 +90,7 @@ def _check(
             count = min(games - checked, 1 + 400 // game.usual_plies if game.usual_plies else 100)
             check_game(game, count, seed=checked, on_move=watchdog.feed)
             checked += count
+            pipe.send(max(checked / games, 1 - (deadline - time.monotonic()) / ENOUGH_SECONDS))
         lines = [game.remark, f"{game} kept every promise in {checked:,} random games"]
         if network:
             watchdog.seconds = ENOUGH_SECONDS + seconds

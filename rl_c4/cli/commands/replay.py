@@ -7,13 +7,14 @@ import click
 from rl_c4.cli.terminal import say
 from rl_c4.errors import InputError
 from rl_c4.evaluation.saved_games import SavedGame, read_games
+from rl_c4.games.game import Game
 
 
 def run(file: Path, number: int | None) -> None:
     game, games = read_games(file)
     if number is None:
         for index, saved in enumerate(games, start=1):
-            say(f"{index:5}  {_heading(saved)}")
+            say(f"{index:5}  {_heading(game, saved)}")
         return
     if number > len(games):
         raise InputError(f"{file} holds {len(games):,} games, so there is no game {number}")
@@ -28,9 +29,9 @@ def run(file: Path, number: int | None) -> None:
     for ply, move in enumerate(saved.moves, start=given):
         say(f"{ply + 1}. {saved.players[game.mover(states[ply])]} plays {move}")
         click.echo(game.draw(states[ply + 1]) + "\n")
-    say(_heading(saved))
+    say(_heading(game, saved))
 
 
-def _heading(saved: SavedGame) -> str:
+def _heading(game: Game, saved: SavedGame) -> str:
     moves = len(saved.opening) + len(saved.moves)
-    return f"{' against '.join(saved.players)}: {saved.outcome()} in {moves} moves"
+    return f"{' against '.join(saved.players)}: {saved.outcome(game)} in {moves} moves"

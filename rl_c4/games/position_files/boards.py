@@ -14,6 +14,7 @@ from rl_c4.games.position_files.source import (
     KNOWN,
     MAX_POSITIONS,
     MOVE_SCORES,
+    SAMPLED_ROWS,
     SEPARATORS,
     Line,
     Row,
@@ -69,9 +70,14 @@ def decode(source: Source, number: int, text: str, start: int = 0) -> tuple[Any,
         raise source.error(number, f"not valid JSON ({cause})") from None
 
 
-def moves_to(source: Source, number: int, board: object) -> str:
+def as_text(source: Source, number: int, value: object) -> str:
+    """A position as JSON has it: as text, as a list of moves, or as a ConnectX board."""
+    if not isinstance(value, list):
+        return clean(str(value))
+    if not (source.is_connect4 and (len(value) >= CELLS or 0 in value)):
+        return " ".join(map(str, value))
     try:
-        return notation.from_connectx(board)
+        return notation.from_connectx(value)
     except InputError as error:
         raise source.error(number, error) from None
 
@@ -82,27 +88,43 @@ def _values(source: Source, number: int) -> Iterator[tuple[int, Any]]:
     while (gap := _GAP.match(text, end)) and gap.end() < len(text):
         number, start = number + text.count("\n", start, gap.end()), gap.end()
         value, end = decode(source, number, text, start)
-        yield number, value
+        if isinstance(value, dict) and isinstance(value.get("positions"), list):
+            value = value["positions"]
+        elif not (isinstance(value, list) and _lists_positions(source, value)):
+            value = [value]
+        yield from ((number, one) for one in value)
+
+
+def _lists_positions(source: Source, values: list[Any]) -> bool:
+    """Whether a list is of several positions, and not the moves or the cells of one."""
+    return any(source.is_several_moves(str(value)) for value in values[:SAMPLED_ROWS])
 
 
 def json_rows(source: Source, first: int) -> Iterator[Row]:
     values = list(islice(_values(source, first), MAX_POSITIONS + 1))
     source.check_count(values)
-    for number, value in values:
-        named = value if isinstance(value, dict) else {"board": value}
-        fields = {re.sub("[ _-]", "", key.lower()): field for key, field in named.items()}
-        row = {key: clean(str(fields[key])) for key in KNOWN if fields.get(key) is not None}
-        texts = [row[key] for key in HEADINGS if isinstance(fields.get(key), str | int)]
-        if isinstance(fields.get("board"), list) and source.is_connect4:
-            row["position"] = moves = moves_to(source, number, fields["board"])
-            if fields.get("mark", mover := 1 + len(moves) % 2) != mover:
-                raise source.error(number, f"by the stones, mark must be {mover}")
-        elif texts:
-            row["position"] = texts[0]
-        else:
-            raise source.error(number, "there is no position or board")
-        if (scores := fields.get("movescore", fields.get("movescores"))) is not None:
-            if not isinstance(scores, list) or len(scores) != len(MOVE_SCORES):
-                raise source.error(number, f"move score must list {len(MOVE_SCORES)} scores")
-            row |= zip(MOVE_SCORES, (clean(str(score)) for score in scores), strict=True)
-        yield number, row
+    rows = [(number, _cells(source, number, value)) for number, value in values]
+    heading = source.position_column(first, [cells for _, cells in rows[:SAMPLED_ROWS]])
+    for number, cells in rows:
+        if heading not in cells:
+            raise source.error(number, f"there is no {heading}")
+        if source.is_connect4 and cells.get("mark") not in (None, str(1 + len(cells[heading]) % 2)):
+            raise source.error(number, "by the stones, mark must be the other player")
+        yield number, cells | {"position": cells[heading]}
+
+
+def _cells(source: Source, number: int, value: Any) -> dict[str, str]:
+    named = value if isinstance(value, dict) else {"position": value}
+    fields = {re.sub("[ _-]", "", key.lower()): field for key, field in named.items()}
+    if "proven" in fields:  # `analyse` wrote it, and its `moves` are the candidates
+        fields.pop("moves", None)
+    keys = [key for key in (*KNOWN, "mark") if fields.get(key) is not None]
+    cells = {
+        key: as_text(source, number, fields[key]) if key in HEADINGS else clean(str(fields[key]))
+        for key in keys
+    }
+    if (scores := fields.get("movescore", fields.get("movescores"))) is not None:
+        if not isinstance(scores, list) or len(scores) != len(MOVE_SCORES):
+            raise source.error(number, f"move score must list {len(MOVE_SCORES)} scores")
+        cells |= zip(MOVE_SCORES, (clean(str(score)) for score in scores), strict=True)
+    return cells

@@ -7,6 +7,7 @@ from rl_c4.errors import InputError, quote
 from rl_c4.games.builtin.connect4.notation import MAX_SCORE
 from rl_c4.games.position_files.source import (
     ERROR_CELL,
+    SAMPLED_ROWS,
     SEPARATORS,
     Line,
     Row,
@@ -15,7 +16,7 @@ from rl_c4.games.position_files.source import (
     split,
 )
 
-SAMPLED_ROWS, SAMPLED_CELLS = 200, 20
+SAMPLED_CELLS = 20
 ADD_HEADER = "add a first line that names the columns, one of them position"
 
 
@@ -54,7 +55,9 @@ def rows(source: Source, lines: list[Line], title: str, is_list: bool) -> Iterat
         all_scored = len(wide) == len(sample) and all(
             len(cells) == 2 and _is_score(cells[1]) for _, cells in wide
         )
-        if reads_whole and (all_scored or any(source.is_several_moves(c[0]) for c in telling)):
+        is_headed = separator != " " and {len(c) for _, c in wide} == {len(split(title, separator))}
+        begins_whole = any(source.is_several_moves(cells[0]) for cells in telling)
+        if reads_whole and (all_scored or is_headed or begins_whole):
             raise InputError(
                 f"{source.path}: {quote(wide[0][0])} could be one position, or a position and "
                 f"another field: {ADD_HEADER}"
@@ -86,10 +89,13 @@ def _table(
     if len(found) != 1:
         raise InputError(f"{source.path}: it is unclear which field is the position: {ADD_HEADER}")
     if len(names := split(title.lower(), separator)) != width or separator == " ":
-        names = ["", "score"] if found == [0] and width == 2 else []
+        is_scored = found == [0] and width == 2 and any(_is_score(row[1]) for row in telling)
+        names = ["", "score"] if is_scored else []
     for number, line in lines:
         cells = split(whole(line) if separator == " " else _uncommented(line), separator)
         is_row = _is_noted(cells) if separator == " " else found[0] < len(cells) <= width
+        if separator == " " and names and re.fullmatch(r" -?\d\d?\s*", line):
+            cells, is_row = ["", *cells], True  # the empty board, and its score
         if is_row:
             yield number, dict(zip(names, cells, strict=False)) | {"position": cells[found[0]]}
         else:

@@ -10,7 +10,7 @@ from rl_c4.errors import InputError, printable, quote
 from rl_c4.games.game import Game
 from rl_c4.games.notation import parse_position
 from rl_c4.games.position_files import boards, headless, tables
-from rl_c4.games.position_files.source import HEADINGS, SEPARATORS, Row, Source, is_json, split
+from rl_c4.games.position_files.source import HEADINGS, SEPARATORS, Row, Source, split
 from rl_c4.kernels.compiled import Int64Array
 
 MOST_TITLES = 20
@@ -35,7 +35,7 @@ def read_positions(game: Game, path: Path) -> list[Entry]:
             raise InputError(f"{where}a spreadsheet has rounded the position to {text}: {remedy}")
         entries.append(Entry(text, parse_position(game, text, where), cells, where))
     if not entries:
-        raise InputError(f"{path} holds no positions")
+        raise InputError(f"{path} holds no positions" + f" ({source.note})" * bool(source.note))
     if source.note:
         _log.warning("Note: %s", printable(source.note))
     return entries
@@ -44,7 +44,7 @@ def read_positions(game: Game, path: Path) -> list[Entry]:
 def _rows(source: Source) -> Iterable[Row]:
     titles: list[str] = []
     for number, line in source.lines[:MOST_TITLES]:
-        if is_json(line):
+        if line.lstrip().startswith(("[", "{")) and not source.parses(line):
             return boards.json_rows(source, number)
         if header := tables.as_header(source, number, line):
             return tables.rows(source, number, *header)
@@ -54,14 +54,13 @@ def _rows(source: Source) -> Iterable[Row]:
     # A heading recurs where files were joined.
     lines = [line for line in source.lines[len(titles) :] if line[1] not in titles[-1:]]
     source.check_count(lines)
-    if not lines:
-        return []
-    if separator := boards.uci_separator(source, lines[0][1]):
+    if separator := boards.uci_separator(source, "".join(line for _, line in lines[:1])):
         return boards.uci_rows(source, lines, separator, "".join(titles[-1:]))
     is_list = bool(titles) and _is_heading(titles[-1])
     if len(titles) > is_list:
-        source.note = f"{source.where(source.lines[0][0])}{quote(titles[0])} is taken for a title"
-    return headless.rows(source, lines, "".join(titles[-1:]), is_list)
+        shown = ", ".join(map(quote, titles[:3])) + ", …" * (len(titles) > 3)
+        source.note = f"{source.where(source.lines[0][0])}taken for a title: {shown}"
+    return headless.rows(source, lines, "".join(titles[-1:]), is_list) if lines else []
 
 
 def _is_heading(line: str) -> bool:

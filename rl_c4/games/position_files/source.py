@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import re
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from itertools import islice
 from pathlib import Path
 
@@ -15,14 +15,18 @@ from rl_c4.games.notation import MAX_LENGTH, find_move
 MAX_POSITIONS = 100_000
 FORMAT_VERSION = 1
 MOVE_SCORES = [f"c{column}" for column in range(1, 8)]
-HEADINGS = ("position", "positions", "moves", "sequence", "board")  # the first that is there counts
-KNOWN = (*HEADINGS, "set", "score", "value", *MOVE_SCORES)
+HEADINGS = ("position", "positions", "moves", "sequence", "board")
+KNOWN = (*HEADINGS, "set", "score", "value", "proven", *MOVE_SCORES)
 SEPARATORS = "\t;,|"
+SAMPLED_ROWS = 200  # from which a file's layout is worked out
 
 Line = tuple[int, str]  # its number, and its text
 Row = tuple[int, dict[str, str]]  # its line's number, and its cells; one is "position"
 
 ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]{3,}[!?])")  # a spreadsheet's, which is no comment
+FLOAT_NOISE = range(16, 19)  # powers of ten at which a float is printed with digits that it lacks
+# Comments, hints for Excel, and what Markdown and psql put around a table. `#,` starts a header.
+_DECORATION = re.compile(r"#(?![;,|])|sep=|```|[:+]?[-=]{3}[-=+|: ]*$|\(\d+ rows?\)$")
 _FILLED = re.compile(r"""[^\s\u200b,;|"']""")
 
 
@@ -43,9 +47,9 @@ class Source:
             if version := re.match(r"# rl-c4 solved positions, format (\d+)", start):
                 if version[1] != str(FORMAT_VERSION):
                     raise self.error(number, f"format {version[1]} needs a newer rl-c4")
-            elif len(line) > MAX_LENGTH and not is_json(start):
+            elif len(line) > MAX_LENGTH and not start.startswith(("[", "{")):
                 raise self.error(number, f"longer than the limit of {MAX_LENGTH:,} characters")
-            elif not start.startswith(("#", "sep=", "```")) or ERROR_CELL.match(start):
+            elif not _DECORATION.match(start) or ERROR_CELL.match(start):
                 yield number, line.replace("\xa0", " ").replace("\u200b", "")
 
     def where(self, number: int) -> str:
@@ -63,6 +67,18 @@ class Source:
             return bool(text) and self.game.parse(text) is not None
         return False
 
+    def position_column(self, number: int, rows: Sequence[Mapping[str, str]]) -> str:
+        """The heading that has the positions. Beside it, `moves` or `position` may be a count."""
+        columns = {name: [row[name] for row in rows if name in row] for name in HEADINGS}
+        names = [name for name, cells in columns.items() if cells]
+        if len({tuple(columns[name]) for name in names}) <= 1:
+            return next(iter(names), HEADINGS[0])
+        likely = [n for n in names if any(len(c) > 2 and self.parses(c) for c in columns[n])]
+        if len(likely) != 1:
+            both = " and ".join(likely or names)
+            raise self.error(number, f"{both} could each hold the positions: rename one")
+        return likely[0]
+
     def is_first_move(self, text: str) -> bool:
         with contextlib.suppress(InputError):
             return find_move(self.game, self.game.first_state(), text) is not None
@@ -72,17 +88,16 @@ class Source:
         return self.parses(text) and not self.is_first_move(text)
 
 
-def is_json(line: str) -> bool:
-    return bool(re.match(r"\s*(\{|\[\s*([{\[]|$)|\[\s*\d\s*,)", line))
-
-
 def clean(cell: str) -> str:
     """Undoes what a spreadsheet does to a cell: `'4453`, `="4453"`, `4453.0` or `4.453E+3`."""
     cell = cell.strip().removeprefix('="').strip("\"' ").replace("−", "-")
-    if "." in cell and (number := re.fullmatch(r"(\d)\.(\d+)[eE]\+?(\d\d?)", cell)):
-        is_exact = len(number[2]) == int(number[3]) != 16  # a float's 17th digit may be wrong
-        return number[1] + number[2] if is_exact else cell
-    whole = cell.endswith("0") and re.fullmatch(r"([+-]?\d+)\.0+", cell)
+    if "." not in cell:
+        return cell
+    if number := re.fullmatch(r"(-?\d)\.(\d+)[eE]\+?(\d\d?)", cell):
+        digits, power = number[2], int(number[3])
+        if len(digits) >= power and power not in FLOAT_NOISE and not digits[power:].strip("0"):
+            return number[1] + digits[:power]
+    whole = re.fullmatch(r"([+-]?\d+)\.0+", cell)
     return whole[1] if whole else cell
 
 

@@ -10,6 +10,7 @@ from rl_c4.games.position_files.source import (
     HEADINGS,
     KNOWN,
     MOVE_SCORES,
+    SAMPLED_ROWS,
     SEPARATORS,
     Row,
     Source,
@@ -31,18 +32,29 @@ def as_header(source: Source, number: int, line: str) -> tuple[str, list[str]] |
 
 
 def rows(source: Source, after: int, separator: str, names: list[str]) -> Iterator[Row]:
+    records = [
+        (number, cells)
+        for number, cells in _records(source, after, separator)
+        if cells and [cell.lower() for cell in cells] != names
+    ]
+    if all(len(c) == len(names) + 1 and c[0] == str(n) for n, (_, c) in enumerate(records, 1)):
+        names = ["", *names]  # R numbers the rows, and gives that column no name
+    sample = [dict(zip(names, cells, strict=False)) for _, cells in records[:SAMPLED_ROWS]]
+    sample = [{name: row.get(name, "") for name in names} for row in sample]
     is_solved_table = {"moves", *MOVE_SCORES} <= set(names)
-    heading = "moves" if is_solved_table else next(name for name in HEADINGS if name in names)
-    for number, cells in _records(source, after, separator):
-        if not cells or [cell.lower() for cell in cells] == names:
-            continue
+    heading = "moves" if is_solved_table else source.position_column(after, sample)
+    for number, line in enumerate(source.all_lines[after:], after + 1):
+        if line.startswith(("#", '"#')) and len(split(line, separator)) == len(names):
+            source.note = f"{source.where(number)}rows that begin with # are taken for comments"
+            break
+    for number, cells in records:
         if not names.index(heading) < len(cells) <= len(names):
             raise source.error(number, f"{len(cells)} cells, but the header has {len(names)}")
         row = dict(zip(names, cells + [""] * len(names), strict=False))
         if not ((text := row[heading]) or any(map(row.get, ["score", *MOVE_SCORES]))):
             raise source.error(number, f"the cell for {heading} is empty")
         if source.is_connect4 and text.startswith("["):
-            text = boards.moves_to(source, number, boards.decode(source, number, text)[0])
+            text = boards.as_text(source, number, boards.decode(source, number, text)[0])
         elif separator != "," and (whole := re.fullmatch(r"(\d+),0+", text)) and source.is_connect4:
             text = whole[1]  # a decimal comma
         yield number, row | {"position": text}

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rl_c4.errors import InputError
 from rl_c4.games.board import Board
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move
@@ -50,7 +49,7 @@ def to_game(rules: PythonGame, name: str, source: str, identity: str) -> Game:
         return row
 
     def draw(state: Any) -> str:
-        text, board = rules.draw(state), _board(rules, state)
+        text, board = rules.draw(state), _board(rules, checker, state)
         return str(text or (board.text() if board else state))
 
     def spell(state: Any, move: int) -> str:
@@ -84,18 +83,17 @@ def to_game(rules: PythonGame, name: str, source: str, identity: str) -> Game:
         move_name=str,
         spell=guarded(spell),
         draw=guarded(draw),
-        board=None if has_board is None else guarded(lambda state: _board(rules, state)),
+        board=None if has_board is None else guarded(lambda state: _board(rules, checker, state)),
         **fields,
     )
     return game
 
 
-def _board(rules: PythonGame, state: Any) -> Any:
+def _board(rules: PythonGame, checker: Checker, state: Any) -> Any:
     if (grid := rules.board(state)) is None:
         return None
     owners = np.array(grid, np.int64)
-    if owners.ndim != 2 or owners.min() < -1 or owners.max() >= rules.players:
-        raise InputError("board must return rows of equal length, of players and -1 for empty")
+    checker.check_board(owners)
     moves = [] if rules.result(state) is not None else list(map(int, rules.moves(state)))
     columns = owners.shape[1]
     if rules.actions in (owners.size, owners.size + 1):  # the one beyond the cells is a pass

@@ -1,6 +1,9 @@
 """Classes that follow alpha-zero-general's convention, used as they are."""
 
-from collections.abc import Iterable
+import copy
+import pickle
+import random
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,9 +19,29 @@ METHODS = (
     "getGameEnded",
     "getCanonicalForm",
 )
+CHANCE_TRIALS = 12
 DRAW = 0.1  # the convention marks a draw by a small value that is not zero
 
 State = tuple[Any, int]  # the board, and the side to move: 1 or -1
+
+
+def _seeded(rng: np.random.Generator, method: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls a method with Python's and NumPy's global generators seeded from `rng`."""
+    kept, seed = (random.getstate(), np.random.get_state()), int(rng.integers(2**32))
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        return method(*arguments)
+    finally:
+        random.setstate(kept[0])
+        np.random.set_state(kept[1])
+
+
+def _varies(method: Callable[..., Any], *arguments: Any) -> bool:
+    """Whether chance shows in what it returns. Some classes draw numbers and never use them."""
+    rng = np.random.default_rng(0)
+    outcomes = (_seeded(rng, method, *copy.deepcopy(arguments)) for _ in range(CHANCE_TRIALS))
+    return len(set(map(pickle.dumps, outcomes))) > 1
 
 
 class AlphaZeroGeneralGame(PythonGame):
@@ -27,18 +50,24 @@ class AlphaZeroGeneralGame(PythonGame):
     Some classes number their moves on the canonical board, and some answer only for player 1.
     """
 
-    players, zero_sum = 2, True
+    players, zero_sum, seeds_globals = 2, True, True
 
     def __init__(self, game: Any) -> None:
         self._game, self.actions = game, int(game.getActionSize())
-        first = np.asarray(game.getInitBoard())
+        self._is_dealt = _varies(game.getInitBoard)
+        state = self.start(np.random.default_rng(0))
+        self._has_chance = any(
+            _varies(game.getNextState, state[0], 1, move) for move in self.moves(state)[:1]
+        )
+        first = np.asarray(state[0])
         self._first_shape, is_grid = first.shape, first.ndim == 2 and first.dtype.kind in "iuf"
         self._has_stones = is_grid and bool(np.isin(first, (-1, 0, 1)).all())
         self._planes = np.zeros((2, *first.shape) if self._has_stones else (2, 0), np.float32)
         self._signed, self._taken = self._planes
 
     def start(self, rng: np.random.Generator) -> State:
-        return self._game.getCanonicalForm(self._game.getInitBoard(), 1), 1
+        first = self._game.getInitBoard
+        return self._game.getCanonicalForm(_seeded(rng, first) if self._is_dealt else first(), 1), 1
 
     def player(self, state: State) -> int:
         return (1 - state[1]) // 2
@@ -48,7 +77,10 @@ class AlphaZeroGeneralGame(PythonGame):
 
     def play(self, state: State, move: int, rng: np.random.Generator) -> State:
         board = state[0].copy() if isinstance(state[0], np.ndarray) else state[0]
-        board, side = self._game.getNextState(board, 1, move)
+        step = self._game.getNextState
+        board, side = (
+            _seeded(rng, step, board, 1, move) if self._has_chance else step(board, 1, move)
+        )
         return self._game.getCanonicalForm(board, side), state[1] * int(side)
 
     def result(self, state: State) -> tuple[float, float] | None:

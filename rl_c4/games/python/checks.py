@@ -13,6 +13,7 @@ from rl_c4.games.mistakes import describe_error, place_of
 from rl_c4.games.python.interface import MAX_PLAYOUT_MOVES, PythonGame
 
 MEASURED_GAMES, MEASURED_PLIES = 40, 1500  # whichever comes first
+MIRRORED_PLIES = 12
 MAX_ACTIONS = 200_000
 
 
@@ -83,6 +84,12 @@ class Checker:
             "as score_range = (lowest, highest)",
         )
 
+    def check_board(self, owners: Any) -> None:
+        is_grid = owners.ndim == 2 and owners.min() >= -1 and owners.max() < self._rules.players
+        self._require(
+            is_grid, "board", "must return rows of equal length, of players and -1 for empty"
+        )
+
     def _bytes(self, state: Any) -> bytes:
         try:
             return self._rules.to_bytes(state)
@@ -103,6 +110,8 @@ class Checker:
         self._require(is_seat, "player", f"gave {_shown(mover)}: {wanted}")
         is_list = isinstance(moves, list | tuple | range | np.ndarray)
         self._require(is_list, "moves", f"gave {_shown(moves)}: return a list of integers")
+        is_mask = any(isinstance(move, bool | np.bool_) for move in moves)
+        self._require(not is_mask, "moves", "gave a mask: return np.flatnonzero(mask)")
         wanted = "add a move that passes, or let result end the game there"
         self._require(len(moves), "moves", f"gave none in {_shown(state)}: {wanted}")
         for move in moves:
@@ -167,7 +176,8 @@ class Checker:
                 most_bytes = max(most_bytes, *sizes)
                 growth = max(growth, (sizes[-1] - sizes[0]) / len(sizes))
             wanted = "or start used random or np.random: draw from the rng that it is given"
-            self._require(_global_randomness() == randomness, "play", wanted)
+            is_seeded = getattr(rules, "seeds_globals", False)
+            self._require(is_seeded or _global_randomness() == randomness, "play", wanted)
         except Exception as error:
             raise self.explain(error, state) from None
         wanted = f"was still None after {MAX_PLAYOUT_MOVES:,} random moves: add a limit on moves"
@@ -199,4 +209,30 @@ class Checker:
             is_reordered = all(map(np.array_equal, map(np.sort, image), (inputs, actions)))
             self._require(is_reordered, "symmetries", "must only reorder the inputs and the policy")
         distinct = np.unique([np.concatenate(image) for image in pairs], axis=0).astype(np.int64)
-        return None if len(distinct) == 1 else tuple(np.hsplit(distinct, [len(inputs)]))  # type: ignore[return-value]
+        if len(distinct) == 1:
+            return None
+        sources, moves = np.hsplit(distinct, [len(inputs)])
+        for symmetry in range(len(distinct)):
+            self._play_mirrored(sources, np.argsort(moves, axis=1), symmetry)
+        return sources, moves
+
+    def _play_mirrored(self, sources: Any, images: Any, symmetry: int) -> None:
+        """Plays a game and its image side by side, if the symmetry keeps the start as it is."""
+        rules, choices, chance = self._rules, random.Random(symmetry), np.random.default_rng(0)
+        state = twin = rules.start(chance)
+        for ply in range(MIRRORED_PLIES):
+            if not (moves := self.check_state(state)) or rules.result(twin) is not None:
+                return
+            ours, theirs = (np.ravel(rules.encode(one)).astype(np.float32) for one in (state, twin))
+            fitting = np.flatnonzero(np.isclose(ours[sources], theirs).all(axis=1)).tolist()
+            if not ply and symmetry not in fitting:
+                return
+            symmetry = symmetry if symmetry in fitting else next(iter(fitting), -1)
+            wanted = "do not fit the rules: turn the inputs and the policy in the same way"
+            is_right = fitting and sorted(images[symmetry, moves]) == self.check_state(twin)
+            self._require(is_right, "symmetries", wanted)
+            move, before = choices.choice(moves), chance.bit_generator.state
+            state = rules.play(state, move, chance)
+            twin = rules.play(twin, int(images[symmetry, move]), chance)
+            if chance.bit_generator.state != before:
+                return

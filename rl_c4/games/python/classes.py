@@ -46,6 +46,14 @@ def build(name: str, kind: type, options: Mapping[str, Any]) -> tuple[PythonGame
         raise InputError(
             f"{place_of(name, kind)}: {kind.__name__} must define {', '.join(missing)}"
         )
+    for method in sorted(PythonGame.__abstractmethods__) if issubclass(kind, PythonGame) else ():
+        wanted, function = inspect.signature(getattr(PythonGame, method)), getattr(kind, method)
+        is_bound = not inspect.isfunction(inspect.getattr_static(kind, method))
+        try:
+            inspect.signature(function).bind(*list(wanted.parameters)[is_bound:])
+        except TypeError:
+            form = f"{method}({', '.join(wanted.parameters)})"
+            raise InputError(f"{place_of(name, function)}: define it as {form}") from None
     parameters = inspect.signature(kind).parameters
     keys = {k: p for k, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
     for key in options.keys() - keys if len(keys) == len(parameters) else ():
@@ -53,7 +61,9 @@ def build(name: str, kind: type, options: Mapping[str, Any]) -> tuple[PythonGame
     filled = dict(options)
     for key, parameter in keys.items():
         if key not in options and parameter.default is parameter.empty:
-            raise InputError(f"{kind.__name__} needs {key}: add --set game_options.{key}=VALUE")
+            raise InputError(
+                f"{kind.__name__} needs game_options.{key}, or ,{key}=VALUE after its name"
+            )
         if isinstance(parameter.default, int | float | str):
             filled.setdefault(key, parameter.default)
     game = kind(**options)

@@ -17,10 +17,10 @@ _has_four = bitboards.has_four.py_func  # type: ignore[attr-defined]
 
 def _columns(text: str) -> str:
     """Drops the gaps between moves. Uneven groups or gaps are a position and something else."""
-    parts = re.split(r"([\s,;]+)", re.sub(r"^[\s,;]+", "", text[::-1])[::-1].lstrip(" \t,;"))
-    groups, gaps = parts[::2], {gap.strip(" ") for gap in parts[1::2]}
+    parts = re.split(r"([\s,;]+)", text.strip().strip(" \t,;"))
+    groups, gaps = parts[::2], {gap.strip(" ") or gap for gap in parts[1::2]}
     sizes = set(map(len, groups))
-    if len(sizes) > 1 or len(gaps) > 1 or (sizes != {1} and gaps - {""}):
+    if len(sizes) > 1 or len(gaps) > 1 or (sizes != {1} and "".join(gaps).strip(" ")):
         raise InputError("it looks like several fields; give the moves alone, as in 4453")
     return "".join(groups)
 
