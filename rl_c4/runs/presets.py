@@ -15,7 +15,7 @@ from rl_c4.games.registry import full_name, make_game
 from rl_c4.networks.formats.model_file import model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
 from rl_c4.runs.sizing import fitted
-from rl_c4.settings import merge, unknown
+from rl_c4.settings import first_difference, merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
@@ -124,6 +124,10 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = stored
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
+        if preset and not recorded:  # only its settings can tell whether it is of that preset
+            both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))
+            if difference := first_difference(*both):
+                raise InputError(f"the run in {folder.name} has {difference}: choose another --out")
         preset = recorded or preset
     if preset or folder.checkpoint.exists():
         values = _for_game(values, changes)

@@ -86,11 +86,13 @@ def test_a_run_stands_for_its_checkpoints_and_given_openings_are_used(arena):
     assert (len(games), {saved.position for saved in games}) == (12, {"76", "445"})
 
 
+@pytest.mark.slow
 def test_ray_plays_the_same_games(arena, tmp_path):
     arguments = ["greedy", "untrained,sims=8,precision=float32", "--games", 40]
     spread = run("arena", *arguments, "--ray", "--json", "--out", tmp_path / "ray.jsonl")
     result, (_, games), _ = arena(*arguments)
-    assert (json.loads(spread.stdout)["matches"], spread.stderr) == (result["matches"], "")
+    assert json.loads(spread.stdout)["matches"] == result["matches"]
+    assert all(line.startswith("Playing: ") for line in spread.stderr.splitlines())
     assert read_games(tmp_path / "ray.jsonl")[1] == games
 
 

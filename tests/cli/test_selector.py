@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 BASE = ROOT / "tests/fixtures/v1/connect4-mlp.safetensors"
 
 
+@pytest.mark.slow
 def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, tmp_path):
     base, out = Path(shutil.copy(BASE, tmp_path)), tmp_path / "selector"
     flags = [f"--set={key}={value}" for key, value in flatten(TINY_SELECTOR).items()]

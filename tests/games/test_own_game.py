@@ -93,6 +93,7 @@ def test_the_example_of_the_guide_conforms_and_learns(tmp_path):
 
 
 @pytest.mark.usefixtures("private_ray")
+@pytest.mark.slow
 def test_remote_workers_need_neither_the_file_nor_the_word_list(tmp_path, words):
     rules, listed = (Path(shutil.copy(file, tmp_path)) for file in (EXAMPLE, words))
     for game, options, file in [

@@ -18,7 +18,7 @@ from rl_c4.runs.presets import PRESETS, resolve
 from rl_c4.runs.storage import Storage
 from rl_c4.search.rules.registry import RULES
 from rl_c4.tune.experiment import Experiment
-from tests.support.command import run, table
+from tests.support.command import filled, run, table
 from tests.support.tiny import same
 
 RELEASE = Path(__file__).parents[1] / "fixtures/release-1"
@@ -70,7 +70,7 @@ def test_a_run_of_each_kind_opens_whole_and_trains_on(name, tmp_path):
     folder = RunFolder(Storage(shutil.copytree(RELEASE / "runs" / name, tmp_path / name)))
     settings = resolve(None, {"iterations": 3}, folder)
     saved = folder.open(settings)
-    assert table(folder.progress) == table(RELEASE / "runs" / name / "progress.csv")
+    assert filled(table(folder.progress)) == filled(table(RELEASE / "runs" / name / "progress.csv"))
     algorithm = new_config(settings.placed({}).model_dump()).build_algo()
     try:
         algorithm.resume(saved)

@@ -14,7 +14,7 @@ from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import to_arrays
 from rl_c4.players.names import load_player
 from rl_c4.runs.folder import read_config
-from tests.support.command import run, table
+from tests.support.command import filled, run, table
 from tests.support.tiny import same
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
@@ -78,7 +78,7 @@ def test_a_run_resumes(tmp_path):
     out = shutil.copytree(V1 / "run", tmp_path / "run")
     assert run("train", "--out", out, "--set", "iterations=4").returncode == 0
     *old, new = table(out / "progress.csv")
-    assert old == table(V1 / "run/progress.csv")
+    assert filled(old) == filled(table(V1 / "run/progress.csv"))
     assert int(new["games"]) > int(old[-1]["games"])
     optimizer = read_checkpoint(out / "checkpoints/latest.safetensors").optimizer
     assert optimizer["body.stem.weight/step"] == int(new["gradient_steps"])

@@ -42,7 +42,7 @@ def test_a_run_is_refused_under_another_preset_and_resumes_under_its_own(folder,
     assert "\npreset: connect4-plain\n" in folder.config.read_text()
     if not is_recorded:  # as by the first release
         folder.config.write_text(folder.config.read_text().replace("preset: connect4-plain\n", ""))
-    cause = "preset connect4-plain, not connect4-alphazero" if is_recorded else "has lr=0.004"
+    cause = "preset connect4-plain, not connect4-alphazero" if is_recorded else r"has \S+=\S+, not"
     with pytest.raises(InputError, match=cause):
         begin(folder, "connect4-alphazero", seed=3)
     assert begin(folder, None) == begin(folder, "connect4-plain", seed=3) == plain

@@ -47,5 +47,10 @@ def table(path):
     return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
 
+def filled(rows):
+    """Without the blank cells, such as those of a metric that is newer than the row."""
+    return [{name: cell for name, cell in row.items() if cell} for row in rows]
+
+
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

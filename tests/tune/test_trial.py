@@ -29,8 +29,8 @@ def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(pri
 
         def step(self):
             def read(runner):
-                constants = runner.self_play._lanes[0].search.batch.constants[0]
-                recipe = runner.self_play._recipe
+                constants = runner.self_play._groups[0].search.batch.constants[0]
+                recipe = runner.self_play._move_settings
                 return float(constants["c"]), int(constants["sims"]), recipe.td_lambda
 
             algorithm = self.algorithm

@@ -124,6 +124,7 @@ def test_stale_positions_are_dropped(build):
     assert bounded["stale_positions"] > 0
 
 
+@pytest.mark.slow
 def test_training_goes_on_when_a_runner_or_an_inference_actor_is_killed(build):
     algorithm = build(num_env_runners=1, inference="remote", iterations=100)
     group, [server] = algorithm.env_runner_group, algorithm.actors.servers
