@@ -23,6 +23,7 @@ PLAYER is a run folder, a model file or a built-in player, with optional setting
   runs/a,sims=32,c=0.5
   runs/a,rule=gumbel
   default                the Connect 4 model and selector that come with rl-c4
+  gtp,command=PROGRAM    an outside engine
   random, greedy, rollout, perfect, untrained"""
 
 
@@ -152,6 +153,13 @@ def play() -> None:
 
     PLAYER is by default the shipped model. The page takes several, beside the built-in ones.
     """
+
+
+@command(epilog=PLAYER_HELP)
+@click.argument("player")
+@game
+def gtp() -> None:
+    """Serve a player as an engine, in the Go Text Protocol on standard input and output."""
 
 
 @command()

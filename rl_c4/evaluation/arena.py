@@ -68,6 +68,7 @@ class Arena:
                 first = self._used(pair)
                 size = SPRT_BATCH if self.sprt else min(BATCH, math.ceil((goal - first) / shares))
                 last = min(goal, first + shares * size) if self.sprt else goal
+                size = min(size, *(self.players[side].openings_at_once or size for side in pair))
                 starts = range(first, last, size)
                 jobs += [Job(pair, self.openings[n : min(n + size, last)]) for n in starts]
             for (pair, _), games in zip(jobs, match_player.play(self.players, jobs), strict=True):

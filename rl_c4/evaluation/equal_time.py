@@ -19,7 +19,7 @@ TRIAL_OPENINGS = 256
 def warm_up(player: Player, opening: Opening) -> None:
     """Compiles and loads what `player` needs, so that this does not count as thinking."""
     quick = player.changed(sims=1) if isinstance(player, SearchPlayer) else player
-    quick.analyse([opening.state])
+    quick.analyse([opening.state], routes=[opening.route()])
 
 
 def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[float, float]:

@@ -73,8 +73,12 @@ def play_games(
         for side, player in enumerate((a, b)):
             if len(rows := np.flatnonzero(is_open & (is_a != side))):
                 salt = new_streams(len(seats), player.settings.seed, ply)[seating_of[rows]]
+                routes = [
+                    openings[opening_of[row]].route(moves[row, :ply].tolist())
+                    for row in (rows if player.needs_routes else ())
+                ]
                 start = time.perf_counter()
-                chosen = player.analyse(states[rows], luck[rows] ^ salt).best_moves
+                chosen = player.analyse(states[rows], luck[rows] ^ salt, routes=routes).best_moves
                 np.add.at(
                     seconds[:, side], opening_of[rows], (time.perf_counter() - start) / len(rows)
                 )

@@ -1,6 +1,6 @@
 """Where the games of a match begin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from rl_c4.games.position_files.reader import read_positions
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.names import load_player
-from rl_c4.players.player import Player, Streams
+from rl_c4.players.player import Player, Route, Streams
 
 # This player picks even openings. It has no network, so they do not depend on who plays them.
 DEFAULT_JUDGE = "rollout,sims=256,proofs=true"
@@ -29,6 +29,9 @@ class Opening(NamedTuple):
     seed: int  # the state of chance's stream before those moves
     state: Int64Array
     stream: Streams  # [1]: chance goes on from here, whoever plays
+
+    def route(self, further: Sequence[int] = ()) -> Route:
+        return Route(self.position, [*self.moves, *further])
 
 
 def begin(game: Game, position: str, seed: int) -> Opening:

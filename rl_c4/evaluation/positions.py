@@ -25,6 +25,7 @@ class SolvedPositions(NamedTuple):
     """An outcome is 1, 0 or -1 for the mover, or NaN where the file does not give it."""
 
     sets: NDArray[np.str_]  # [position]
+    texts: NDArray[np.str_]  # [position]
     states: Int64Array  # [position, state]
     outcomes: NDArray[np.float64]  # [position]
     move_outcomes: NDArray[np.float64]  # [position, move]
@@ -36,7 +37,7 @@ class SolvedPositions(NamedTuple):
 
 
 def shipped_positions(game: Game) -> SolvedPositions | None:
-    return _read_shipped() if game.name == GAME else None
+    return _read_shipped() if game.is_usual_connect4 else None
 
 
 @cache
@@ -58,6 +59,7 @@ def read_solved(path: Path) -> SolvedPositions:
             outcomes[index] = _outcome(entry, column) if entry.cells.get(column) else math.nan
     return SolvedPositions(
         sets=np.array([entry.cells.get("set", "")[:100] or "all" for entry in entries]),
+        texts=np.array([entry.text for entry in entries], object),
         states=np.array([entry.state for entry in entries]),
         outcomes=np.array(outcomes, np.float64),
         move_outcomes=np.array(by_move, np.float64),

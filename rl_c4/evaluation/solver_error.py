@@ -45,7 +45,7 @@ def solver_error(
 
     The solver fills in what the file leaves out. A rate that cannot be known is None.
     """
-    parts = analyse_in_parts(player, positions.states, progress)
+    parts = analyse_in_parts(player, positions.states, positions.texts.tolist(), progress)
     judged = [_judge(take_rows(positions, rows), found) for rows, found in parts]
     moves, values = map(np.concatenate, zip(*judged, strict=True))
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from rl_c4.kernels.compiled import Int64Array
 
 EMPTY, OUTSIDE = -1, -2
@@ -23,6 +25,8 @@ class Board:
     row_names: Sequence[str] = ()
     falls: bool = False
     """Whether marks drop down their column, so that the whole column stands for the move."""
+    slanted: bool = False
+    """Whether each row lies half a cell to the right of the one above, as hexagons do."""
     winning: Sequence[Cell] = ()
     """The cells that won the game."""
     letters: Mapping[Cell, str] = field(default_factory=dict)
@@ -39,10 +43,26 @@ class Board:
         for row, owners in enumerate(self.owners):
             marks = [self.letters.get((row, c), (MARKS + " .")[o]) for c, o in enumerate(owners)]
             cells = " ".join(paint(mark, (row, column)) for column, mark in enumerate(marks))
-            lines.append(f"{self.row_names[row]} ".rjust(width) + cells if width else cells)
+            name = f"{self.row_names[row]} ".rjust(width) if width else ""
+            lines.append(" " * row * self.slanted + name + cells)
+        width += len(self.owners) * self.slanted
         lines += [" " * width + " ".join(self.column_names)] if self.column_names else []
         lines += [self.caption] if self.caption else []
         return "\n".join(line.rstrip() for line in lines)
+
+
+def grid_images(size: int) -> Int64Array:
+    """[symmetry, cell]: where each cell of a square goes.
+
+    A symmetry's three bits mirror the columns, mirror the rows, and then transpose.
+    """
+    images = []
+    for symmetry in range(8):
+        rows, columns = np.divmod(np.arange(size * size), size)
+        columns = size - 1 - columns if symmetry & 1 else columns
+        rows = size - 1 - rows if symmetry & 2 else rows
+        images.append(columns * size + rows if symmetry & 4 else rows * size + columns)
+    return np.array(images)
 
 
 def full_lines(owners: Int64Array, lines: Sequence[Sequence[int]]) -> list[Cell]:

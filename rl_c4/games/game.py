@@ -125,6 +125,8 @@ class Game:
     """(state, move): a better name, where the notation depends on the position."""
     read_move: Callable[[Int64Array, str], int] | None = None
     """(state, text): parses a legal move, for notations where matching its name is not enough."""
+    move_pattern: str = r"[^\s,;]+"
+    """Matches one move of a position that is a list of moves, in small letters."""
     draw: Callable[[Int64Array], str]
     board: Callable[[Int64Array], Board] | None = None
     """With it, the game gets colours in the terminal, pictures in notebooks, and the web page."""
@@ -158,6 +160,11 @@ class Game:
     def is_interpreted(self) -> bool:
         """Whether the rules run in Python, and so take most of a search's time."""
         return self.key_size > 0
+
+    @property
+    def is_usual_connect4(self) -> bool:
+        """Whether it is the game that solvers and public data sets are about."""
+        return self.name == "connect4" and not len(self.constants)
 
     @property
     def stored_size(self) -> int:

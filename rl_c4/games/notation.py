@@ -1,11 +1,13 @@
 """Positions and moves as users type them."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.randomness import new_streams
 
 MAX_LENGTH = 100_000  # characters
 MOVES_LISTED = 12
@@ -45,3 +47,34 @@ def find_move(game: Game, state: Int64Array, name: str) -> int:
         listed = " ".join(names[:MOVES_LISTED] + ["…"] * (len(names) > MOVES_LISTED))
         raise InputError(f"{quote(name)} is not legal here; the moves are {listed}")
     return move
+
+
+def forced_pass(game: Game, state: Int64Array) -> int | None:
+    """The pass, if that is the only move of an unfinished game."""
+    moves = game.legal_moves(state) if game.final_values(state) is None else []
+    is_forced = len(moves) == 1 and game.name_of(state, moves[0]).lower() == "pass"
+    return moves[0] if is_forced else None
+
+
+def named_moves(game: Game, text: str) -> Iterator[tuple[int, Int64Array]]:
+    """Plays a list of moves, and yields each with the state after it.
+
+    Names that match the game's `move_pattern` need no gaps. A forced pass may be left out.
+    """
+    if re.search(r"\d\d[\s,;]+\d|\d[\s,;]+\d\d", text):
+        raise InputError("it looks like several fields; give the moves alone")
+    state, stream = game.first_state(), new_streams(1, 0)[0]
+    names = re.findall(rf"{game.move_pattern}|[^\s,;]+", text.lower())
+    for number, name in enumerate(names, start=1):
+        if name != "pass" and (move := forced_pass(game, state)) is not None:
+            yield move, (state := game.after(state, move, stream))
+        try:
+            move = find_move(game, state, name)
+        except InputError as error:
+            raise InputError(f"move {number}: {error}") from None
+        yield move, (state := game.after(state, move, stream))
+
+
+def play_names(game: Game, text: str) -> Int64Array:
+    """Parses a position that is written as its moves."""
+    return [game.first_state(), *(state for _, state in named_moves(game, text))][-1]

@@ -30,11 +30,15 @@ from rl_c4.settings import Settings, parse_assignments, unknown
 # Each module has a function `make(options)`, and a settings class `Options` if it has any.
 _MODULES = {
     "connect4": "rl_c4.games.builtin.connect4.game",
+    "othello": "rl_c4.games.builtin.othello",
+    "hex": "rl_c4.games.builtin.hex",
+    "gomoku": "rl_c4.games.builtin.in_a_row",
     "tictactoe": "rl_c4.games.builtin.tictactoe",
     "supertictactoe": "rl_c4.games.builtin.supertictactoe",
     "pawns": "rl_c4.games.builtin.pawns",
     "scrabble": "rl_c4.games.builtin.scrabble.game",
 }
+_RESERVED = _MODULES.keys() - {"othello", "hex", "gomoku"}  # users' games had these names first
 ENTRY_POINTS = "rl_c4.games"
 GAMES_CHECKED = 3  # whenever a user's kernels are loaded; `rl-c4 check-game` plays more
 TRUST = "run rl-c4 check-game on it once"
@@ -142,7 +146,7 @@ def _users_game(name: str, options: str) -> Game:
         game = _load(name, json.loads(options))
     except (Exception, SystemExit) as error:
         raise describe_error(name, error) from None
-    if game.name in _MODULES:
+    if game.name in _RESERVED:
         raise InputError(f"{name}: the name {game.name} is taken; give the Game another")
     remake = partial(make_game, name, dict(game.options))
     game = dataclasses.replace(game, source=name, parse=partial(_parse, game.parse), remake=remake)

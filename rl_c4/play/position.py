@@ -12,6 +12,7 @@ from rl_c4.games.notation import find_move, reading_position
 from rl_c4.games.registry import parse_game
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.play.pictures import board_picture
+from rl_c4.players.player import Route
 
 
 class Position:
@@ -75,6 +76,9 @@ class Position:
     @property
     def seed(self) -> int:
         return self._line[0].seed
+
+    def route(self) -> Route:
+        return self._line[-1].route()
 
     def states(self) -> list[Int64Array]:
         """Returns every state from `start` to the current one."""

@@ -1,6 +1,8 @@
 """From a name with optional settings, such as `runs/a,sims=32,c=0.5`, to a player."""
 
 import contextlib
+import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -22,6 +24,7 @@ from rl_c4.networks.formats.model_file import (
     read_description,
 )
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
+from rl_c4.players.gtp import GtpPlayer, GtpSettings
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
 from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
 from rl_c4.players.rules import check_rule
@@ -42,6 +45,7 @@ BUILT_IN: dict[str, tuple[type[SeedSettings], Callable[[Game, Any], Player]]] = 
     "greedy": (SeedSettings, GreedyPlayer),
     "rollout": (PlayerSettings, SearchPlayer),
     "perfect": (PerfectSettings, PerfectPlayer),
+    "gtp": (GtpSettings, GtpPlayer),
     "untrained": (PlayerSettings, _untrained),
 }
 
@@ -125,7 +129,7 @@ def is_built_in(text: str) -> bool:
 
 def usual_opponent(game: Game | None) -> str:
     """Names the strongest player that needs no training and no optional package."""
-    if game is None or game.name == DEFAULT_GAME:
+    if game is None or game.is_usual_connect4:
         return SHIPPED
     return "rollout" if game.policy_size else "greedy"
 
@@ -148,6 +152,9 @@ def with_checkpoints(text: str) -> list[str]:
 
 def _split(text: str) -> tuple[str, list[str]]:
     """Splits name from settings at the longest existing path: Tune's folders hold `,` and `=`."""
+    if found := re.fullmatch(r"(?s)gtp,(.*?),?\bcommand=(.*?)(?:,(timeout=[^,\s]*))?", text):
+        command = f"command={json.dumps(found[2], ensure_ascii=False)}"  # it may hold commas
+        return "gtp", list(filter(None, [*found[1].split(","), command, found[3]]))
     pieces = text.split(",")
     for count in range(len(pieces), 1, -1):
         with contextlib.suppress(InputError):

@@ -66,8 +66,8 @@ class PerfectPlayer(RatingPlayer):
     settings: PerfectSettings
 
     def __init__(self, game: Game, settings: PerfectSettings) -> None:
-        if game.name != "connect4":
-            raise InputError(f"perfect plays only connect4, not {game.name}")
+        if not game.is_usual_connect4:
+            raise InputError(f"perfect plays only connect4, not {game}")
         _solver()
         super().__init__(game, settings)
 

@@ -2,10 +2,10 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,13 @@ def draw_choices(weights: NDArray[np.float64], streams: Streams, choices: Int64A
         choices[row] = weighted_index(streams[row], weights[row])
 
 
+class Route(NamedTuple):
+    """How a state came about: a position in the game's notation, and the moves from there."""
+
+    position: str
+    moves: Sequence[int]
+
+
 class SeedSettings(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the player's random choices, and the weights of `untrained`."""
@@ -59,12 +66,17 @@ class Player(ABC):
     settings: SeedSettings
     knows_values: ClassVar[bool] = True
     """Whether its analysis includes the moves' values."""
+    needs_routes: ClassVar[bool] = False
+    """Whether `analyse` must be told how each state came about."""
+    openings_at_once: ClassVar[int | None] = None
+    """Set for a player that gains nothing from batches and may fail, so few games are at stake."""
 
     def analyse(
         self,
         states: Int64Array | Iterable[Int64Array],
         streams: Streams | None = None,
         on_tree: TreeCallback | None = None,
+        routes: Sequence[Route] | None = None,
     ) -> Analysis:
         """Without `streams`, a position's random numbers depend on the seed and on itself alone.
 
@@ -84,13 +96,13 @@ class Player(ABC):
 
 
 def analyse_in_parts(
-    player: Player, states: Int64Array, progress: Callable[[float], None]
+    player: Player, states: Int64Array, texts: Sequence[str], progress: Callable[[float], None]
 ) -> Iterator[tuple[Int64Array, Analysis]]:
     """Yields rows of `states` with their analysis, a few seconds' worth at a time."""
     done, size = 0, FIRST_PART
     while done < len(states):
         began, rows = time.monotonic(), np.arange(done, min(done + size, len(states)))
-        yield rows, player.analyse(states[rows])
+        yield rows, player.analyse(states[rows], routes=[Route(texts[row], ()) for row in rows])
         progress((done := done + len(rows)) / len(states))
         fitting = len(rows) * PART_SECONDS / max(time.monotonic() - began, 1e-3)
         size = int(np.clip(fitting, FIRST_PART, LARGEST_PART))

@@ -36,8 +36,8 @@ class TrainingSettings(Placement):
     algorithm: str
     """The training algorithm."""
     game: str = "connect4"
-    """`connect4`, `tictactoe`, `supertictactoe`, `pawns`, `scrabble`, an installed game, a
-    Python file of your own, `openspiel:NAME`, or a class as `package.module:Class`."""
+    """`connect4`, `othello`, `hex`, `gomoku`, `tictactoe`, `supertictactoe`, `pawns`, `scrabble`,
+    an installed game, a Python file, `openspiel:NAME`, or a class as `package.module:Class`."""
     game_options: dict[str, Any] = Field(default_factory=dict)
     """The game's own settings, such as `success` for `tictactoe`."""
     seed: int = Field(default=0, ge=0, lt=2**31)

@@ -112,6 +112,7 @@ def position(roster: Roster, body: Mapping[str, Any]) -> Json:
             "columns": list(board.column_names),
             "rows": list(board.row_names),
             "falls": board.falls,
+            "slanted": board.slanted,
             "winning": board.winning,
             "newest": reached.newest_cells(),
             "text": "" if is_hidden else text,

@@ -14,10 +14,11 @@ def test_wilson_interval_of_textbook_cases(errors, count, interval):
 
 
 def test_errors_are_counted_by_set(connect4):
-    states = np.array([connect4.parse(text) for text in ("121212", "212121", "313131")])
+    texts = np.array(["121212", "212121", "313131"])
+    states = np.array(list(map(connect4.parse, texts)))
     by_move = np.ones((3, 7))
     by_move[1, 1] = by_move[2, 0] = 0  # the player will win in columns 1, 2 and 3
-    positions = SolvedPositions(np.array(["a", "a", "b"]), states, np.ones(3), by_move)
+    positions = SolvedPositions(np.array(["a", "a", "b"]), texts, states, np.ones(3), by_move)
     result = solver_error(load_player("untrained,sims=1"), positions)
     assert result["error_rate"] == 1 / 3
     rates = {name: (row["positions"], row["error_rate"]) for name, row in result["sets"].items()}

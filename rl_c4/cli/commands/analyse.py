@@ -26,7 +26,7 @@ def run(
     loaded, states = load_player(player, game), np.array([state for _, state in named])
     # Where the answers scroll by on the screen, a bar would be drawn over them.
     with progress_bar("Analysing", as_lines=sys.stdout.isatty()) as progress:
-        for rows, analysis in analyse_in_parts(loaded, states, progress):
+        for rows, analysis in analyse_in_parts(loaded, states, [t for t, _ in named], progress):
             for row, summary in zip(rows, summaries(game, states[rows], analysis), strict=True):
                 text, state = named[row]
                 if as_json:

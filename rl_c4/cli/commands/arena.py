@@ -23,6 +23,7 @@ from rl_c4.evaluation.openings import choose_openings
 from rl_c4.evaluation.ratings import Sprt
 from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.registry import parse_game
+from rl_c4.players.gtp import EngineError
 from rl_c4.players.names import check_players, load_players, settings_in, with_checkpoints
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
@@ -75,6 +76,9 @@ def run(
         if arena.games:
             say(f"The finished games are in {out}", to_stderr=True)
         raise
+    except EngineError as error:
+        kept = f"; the finished games are in {out}" if arena.games else ""
+        raise EngineError(f"{error}{kept}") from None
     finally:
         if arena.games:
             write_games(out, arena, names)

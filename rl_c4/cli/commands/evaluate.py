@@ -17,8 +17,8 @@ from rl_c4.players.names import check_players, load_player
 
 
 def run(player: str, positions: Path | None, as_json: bool) -> None:
-    if (game := check_players([player])).name != GAME:
-        raise InputError(f"{player} plays {game.name}, but solved positions are for {GAME}")
+    if not (game := check_players([player])).is_usual_connect4:
+        raise InputError(f"{player} plays {game}, but solved positions are for {GAME}")
     solved = read_solved(positions or SHIPPED)
     if (unscored := np.isnan(solved.outcomes).sum()) and not perfect.is_installed():
         raise InputError(

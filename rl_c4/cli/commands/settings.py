@@ -11,6 +11,7 @@ from rl_c4.algorithms.joint.settings import JointSettings
 from rl_c4.algorithms.model_free.settings import ModelFreeSettings
 from rl_c4.algorithms.registry import ALGORITHMS
 from rl_c4.algorithms.selector.settings import SelectorSettings
+from rl_c4.players.gtp import GtpSettings
 from rl_c4.players.perfect import PerfectSettings
 from rl_c4.players.player import PlayerSettings
 from rl_c4.runs.presets import DEFAULT_PRESET, PRESETS, read_source
@@ -39,6 +40,8 @@ def run() -> None:
     _section("Experiments: rl-c4 tune FILE", Experiment)
     _section("Players: runs/a,KEY=VALUE", PlayerSettings)
     _entry("slack=0", dict(PerfectSettings.describe())["slack"])
+    for heading, key in (("command=PROGRAM ARGS", "command"), ("timeout=60", "timeout")):
+        _entry(heading, dict(GtpSettings.describe())[key])
 
 
 def _section(title: str, kind: type[Settings], known: type[Settings] = Settings) -> None:

@@ -12,7 +12,6 @@ from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
 from rl_c4.cli.terminal import say, suggest
 from rl_c4.cluster.plan import Plan
 from rl_c4.errors import TrainingError
-from rl_c4.evaluation.positions import GAME
 from rl_c4.files.uris import inside
 from rl_c4.runs import game_record
 from rl_c4.runs.storage import open_storage
@@ -69,7 +68,7 @@ def run(
         if trial.status == "failed":
             say(f"{name} failed; see ray.log. Run the same command to try it again.")
     say(f"It is the run in {best}, beside its schedule.csv. All trials are in trials.csv.")
-    suggest("evaluate" if experiment.settings["game"] == GAME else "analyse", best)
+    suggest("evaluate" if game.is_usual_connect4 else "analyse", best)
 
 
 def _show_plan(record: Record, location: str, plan: Plan, as_json: bool) -> None:

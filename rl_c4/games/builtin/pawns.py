@@ -9,12 +9,11 @@ import re
 
 import numpy as np
 
-from rl_c4.errors import InputError
 from rl_c4.games.board import EMPTY, Board
 from rl_c4.games.game import Game
-from rl_c4.games.notation import find_move
+from rl_c4.games.notation import play_names
 from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, inlined, kernel, lowest_bit
-from rl_c4.kernels.randomness import Stream, new_streams
+from rl_c4.kernels.randomness import Stream
 from rl_c4.settings import Settings
 
 OWN, OTHER, PASSED_FILE, TURN = range(4)
@@ -175,14 +174,7 @@ def move_name(move: int) -> str:
 def make(options: Settings) -> Game:
     def parse(text: str) -> Int64Array:
         """Parses the moves played so far, such as `e2e4 d7d5`."""
-        state, stream = game.first_state(), new_streams(1, 0)[0]
-        names = re.findall(r"[a-h][1-8][-x]?[a-h][1-8]|[^\s,;]+", text.lower())
-        for number, name in enumerate(names, start=1):
-            try:
-                state = game.after(state, find_move(game, state, re.sub("[-x]", "", name)), stream)
-            except InputError as error:
-                raise InputError(f"move {number}: {error}") from None
-        return state
+        return play_names(game, re.sub(r"(?i)(?<=\d)[-x](?=[a-h])", "", text))
 
     def board(state: Int64Array) -> Board:
         turn, squares = state[TURN], np.arange(64).reshape(8, 8)[::-1]
@@ -224,6 +216,7 @@ def make(options: Settings) -> Game:
         transform=transform,
         foresee=foresee,
         parse=parse,
+        move_pattern="[a-h][1-8][a-h][1-8]",
         move_name=move_name,
         draw=lambda state: board(state).text(),
         board=board,

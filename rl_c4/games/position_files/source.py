@@ -32,7 +32,7 @@ _FILLED = re.compile(r"""[^\s\u200b,;|"']""")
 
 class Source:
     def __init__(self, game: Game, path: Path) -> None:
-        self.game, self.path, self.is_connect4 = game, path, game.name == "connect4"
+        self.game, self.path, self.is_connect4 = game, path, game.is_usual_connect4
         self.all_lines = read_lines(path)
         self.lines = list(islice(self._content(), 2 * MAX_POSITIONS))
         """Those that are neither blank nor comments, up to well beyond the limit."""

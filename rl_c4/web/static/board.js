@@ -28,7 +28,7 @@ export const piece = (seat, classes = [], style = {}, letter = "") =>
   );
 
 const has = (cells, row, column) => cells.some(([r, c]) => r === row && c === column);
-const at = (row, column) => ({ "grid-area": `${row + 1} / ${column + 2}` });
+const at = (row, column) => ({ "grid-area": `${row + 1} / ${column + 2}`, "--row": row });
 const buttons = () => [...root.querySelectorAll(".aim")];
 
 function cell(board, row, column) {
@@ -100,9 +100,12 @@ function draw(view) {
   root.hidden = !rows;
   Object.assign(byId("drawing"), { hidden: !board.text, textContent: board.text });
   const place = buttons().findIndex((button) => button.dataset.move === focused);
-  root.className = [board.falls && "falls", board.winning.length && "won"].filter(Boolean).join(" ");
+  root.className = [board.falls && "falls", board.slanted && "slanted", board.winning.length && "won"]
+    .filter(Boolean)
+    .join(" ");
   root.style.setProperty("--rows", rows);
   root.style.setProperty("--columns", columns);
+  root.style.setProperty("--spare", `${rows}fr`);
   root.setAttribute("aria-description", spoken(view));
   root.replaceChildren(
     ...board.owners.flatMap((owners, r) => owners.map((_, c) => cell(board, r, c))).filter(Boolean),

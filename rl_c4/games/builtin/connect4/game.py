@@ -7,7 +7,9 @@ written from 1.
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
+from rl_c4.errors import InputError
 from rl_c4.games.board import EMPTY, Board, full_lines
 from rl_c4.games.builtin.connect4 import inputs, notation, threats
 from rl_c4.games.builtin.connect4.bitboards import (
@@ -24,6 +26,7 @@ from rl_c4.games.builtin.connect4.bitboards import (
     playable_cells,
     winning_cells,
 )
+from rl_c4.games.builtin.in_a_row import in_a_row
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Float32Array, Int64Array, count_bits, kernel
 from rl_c4.kernels.randomness import Stream
@@ -112,19 +115,34 @@ def board(state: Int64Array) -> Board:
 
 
 class Options(Settings):
-    inputs: Literal["lines", "threats", "classic"] = "lines"
+    inputs: Literal["lines", "threats", "classic", "stones"] = "lines"
     """What the network sees: the stones and how full the `lines` are; the `threats` that each side
-    has or may get, which teach far more; or the `classic` planes of stones and of who moves."""
+    has or may get, which teach far more; the `classic` planes of stones and of who moves; or the
+    `stones` alone, which is all that another board has."""
+    rows: int = Field(default=ROWS, ge=4, le=16)
+    """The board's height."""
+    columns: int = Field(default=COLUMNS, ge=4, le=9)
+    """The board's width."""
+    connect: int = Field(default=4, ge=3, le=9)
+    """The stones in a row that win."""
 
 
 _INPUTS = {  # the function, its features, and the planes among them
     "threats": (threats.encode, threats.FEATURES, inputs.PLANES),
     "lines": (inputs.encode_lines, inputs.LINE_FEATURES, inputs.PLANES),
     "classic": (inputs.encode_classic, 3 * CELLS, 3),
+    "stones": (inputs.encode_stones, 2 * CELLS, 2),
 }
 
 
 def make(options: Options) -> Game:
+    shape = options.rows, options.columns, options.connect
+    if shape != (ROWS, COLUMNS, 4):
+        if options.inputs != "stones" and "inputs" in options.model_fields_set:
+            raise InputError(f"inputs={options.inputs} is for the usual board: others have stones")
+        if options.connect > max(options.rows, options.columns):
+            raise InputError(f"connect={options.connect} is longer than the board")
+        return in_a_row("connect4", options.model_copy(update={"inputs": "stones"}), *shape)
     encode, features, planes = _INPUTS[options.inputs]
     return Game(
         name="connect4",
@@ -149,6 +167,7 @@ def make(options: Options) -> Game:
         transform=transform,
         foresee=foresee,
         parse=notation.parse,
+        move_pattern=r"\d",
         move_name=lambda move: str(move + 1),
         draw=lambda state: board(state).text(),
         board=board,

@@ -1,4 +1,4 @@
-"""The `lines` and `classic` network inputs. docs/reference.md lists every feature."""
+"""The `lines`, `classic` and `stones` inputs. docs/reference.md lists every feature."""
 
 from rl_c4.games.builtin.connect4.bitboards import (
     BOARD,
@@ -41,6 +41,12 @@ def encode_lines(constants: Int64Array, state: Int64Array, features: UInt8Array)
     _write_open_lines(own, other, features[PLANES * CELLS :])
     _write_open_lines(other, own, features[PLANES * CELLS + 2 * len(LINES) :])
     features[LINE_FEATURES - 1] = count_bits(taken) & 1
+
+
+@kernel
+def encode_stones(constants: Int64Array, state: Int64Array, features: UInt8Array) -> None:
+    write_plane(state[0], features)
+    write_plane(state[1], features[CELLS:])
 
 
 @kernel
