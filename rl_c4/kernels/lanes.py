@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES, HALF_LANES = 64, 32
+LANES, HALF_LANES, QUARTER_LANES = 64, 32, 16
 
 
 class Lanes(numba.types.Type):
@@ -45,7 +45,7 @@ def _loader(count: int) -> Any:
     return load
 
 
-load, load_half = _loader(LANES), _loader(HALF_LANES)
+load, load_half, load_quarter = map(_loader, (LANES, HALF_LANES, QUARTER_LANES))
 
 
 @intrinsic

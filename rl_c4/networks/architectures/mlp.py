@@ -4,6 +4,7 @@ from itertools import chain
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from rl_c4.games.game import Game
 from rl_c4.kernels.lanes import LANES
@@ -15,10 +16,10 @@ from rl_c4.networks.fast.sparse_mlp import FrozenMlp, Trunk, crowding
 class Mlp(Body):
     """A residual MLP. It has no normalisation layers, which leaves it all matrix products."""
 
-    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+    def __init__(self, game: Game, settings: NetworkSettings, inputs: int = 0) -> None:
         super().__init__()
         width = settings.width
-        self.stem = nn.Linear(game.feature_size, width)
+        self.stem = nn.Linear(inputs or game.feature_size, width)
         self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.head = nn.Linear(width, settings.logits(game) + game.players)
@@ -34,9 +35,12 @@ class Mlp(Body):
 
     def forward(self, features: Tensor) -> Tensor:
         """Features that are still bytes go through layers that skip zeros."""
-        if features.dtype == torch.uint8:
-            return self.head(Trunk.apply(features, self.density, *self.trunk()))
-        hidden = self._relu(self.stem(features))
+        return self.run(features, features.dtype == torch.uint8)
+
+    def run(self, inputs: Tensor, is_sparse: bool) -> Tensor:
+        if is_sparse:
+            return self.head(Trunk.apply(inputs, self.density, *self.trunk()))
+        hidden = self._relu(functional.linear(inputs, *self.trunk()[:2]))
         for first, second in zip(self.first, self.second, strict=True):
             hidden = self._relu(second(self._relu(first(hidden))).add_(hidden))
         return self.head(hidden)

@@ -11,6 +11,7 @@ class Architecture(NamedTuple):
 
 ARCHITECTURES = {  # by the value of `network.kind`
     "mlp": Architecture("mlp:Mlp", 2),
+    "patterns": Architecture("patterns:Patterns", 2),
     "resnet": Architecture("resnet:ResNet", 18),
     "twin": Architecture("twin:Twin", 36),
     "transformer": Architecture("transformer:Transformer", 8),

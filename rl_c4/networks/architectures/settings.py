@@ -18,9 +18,9 @@ MAX_PARAMETERS = 200_000_000
 
 class NetworkSettings(Settings):
     kind: str = "mlp"
-    """`mlp` is the stronger for its cost on a CPU; `resnet` is convolutional; `twin` is two such
-    towers with group norm, one for the policy and one for the value; `transformer` has a token
-    for each cell. A Python file of your own may stand here too."""
+    """`mlp` is the cheapest; `patterns` puts learned tables of a board's lines in front of it;
+    `resnet` is convolutional; `twin` is two such towers with group norm, one for the policy and one
+    for the value; `transformer` has a token for each cell. A Python file may stand here too."""
     blocks: int = Field(default=2, ge=0, le=64)
     """Residual blocks, of two layers each."""
     width: int = Field(default=192, ge=1, le=4096)

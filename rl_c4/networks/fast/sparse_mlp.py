@@ -48,11 +48,14 @@ def crowding(activations: Tensor, density: float) -> Tensor:
 
 
 class Trunk(torch.autograd.Function):
-    """(features, density, *parameters) → the last layer's activations."""
+    """(features, density, *parameters) → the last layer's activations.
+
+    Features that need a gradient must come from a ReLU, and be a multiple of `LANES` wide.
+    """
 
     @staticmethod
     def forward(context: Any, features: Tensor, density: float, *parameters: Tensor) -> Tensor:
-        inputs = features.numpy()
+        inputs = features.detach().numpy()
         context.layers, context.density = [inputs, *activations(inputs, pack(parameters))], density
         context.save_for_backward(*parameters[::2])
         return torch.from_numpy(context.layers[-1])
@@ -64,14 +67,15 @@ class Trunk(torch.autograd.Function):
         given = outputs[0] + crowding(last, context.density)
         # [layer]: the gradient of the loss with respect to the input of the layer's ReLU
         gradients = [torch.ops.aten.threshold_backward(given, last, 0).numpy()]
-        for index in range(len(weights) - 1, 0, -1):
+        for index in reversed(range(not context.needs_input_grad[0], len(weights))):
             penalty = crowding(torch.from_numpy(layers[index]), context.density).numpy()
             skip = gradients[1] if index % 2 else NO_ROWS
             gradients.insert(
                 0, layer(gradients[0], tiled(weights[index], penalty), skip, layers[index])
             )
+        by_input = torch.from_numpy(gradients.pop(0)) if context.needs_input_grad[0] else None
         results = []
         for inputs, gradient in zip(layers, gradients, strict=False):
             by_weight = torch.from_numpy(outer(inputs, gradient)).T.contiguous()
             results += [by_weight, torch.from_numpy(gradient).sum(dim=0)]
-        return None, None, *results
+        return by_input, None, *results

@@ -1,0 +1,144 @@
+"""A network that learns a board's patterns, and looks them up in a table as it plays.
+
+    seven cells in a line → 16 channels for the cell at their centre, summed over four directions
+    → 64 units for each column, and each row → the residual MLP
+
+Every cell shares the first step and every column the second, which is why it learns from few games.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from rl_c4.errors import InputError
+from rl_c4.games.game import Game
+from rl_c4.kernels.lanes import LANES
+from rl_c4.networks.architectures import geometry
+from rl_c4.networks.architectures.mlp import Mlp
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.fast import tables
+from rl_c4.networks.fast.sparse_mlp import FrozenMlp
+from rl_c4.networks.fast.tables import CHANNELS, Lookups
+
+PATTERN_UNITS, LINE_UNITS = 96, LANES
+OWN_SHARE = 0.3  # of weights that only one direction or cell has, beside those that all share
+MAX_CELLS = 400
+
+
+class _LookUp(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        context: Any, lookups: Lookups, features: Tensor, table: Tensor, biases: Tensor
+    ) -> tuple[Tensor, ...]:
+        arrays = (one.detach().contiguous().numpy() for one in (features, table, biases))
+        outputs = tables.look_up(lookups, *arrays)
+        context.saved = lookups, features.numpy(), outputs
+        return tuple(map(torch.from_numpy, outputs))
+
+    @staticmethod
+    def backward(context: Any, *given: Tensor) -> tuple[Tensor | None, ...]:
+        arrays = [one.contiguous().numpy() for one in given]
+        found = tables.gradients(*context.saved, arrays, 4 * geometry.PATTERNS)
+        return None, None, *map(torch.from_numpy, found)
+
+
+class Patterns(Mlp):
+    """The first two planes must be the two sides' stones. Other features go straight to the MLP."""
+
+    one_hot: Tensor
+    backwards: Tensor
+    classes: Tensor
+    empty: Tensor
+    steps: Tensor
+    places: Tensor
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        planes, rows, columns = game.planes
+        if planes < 2 or not 0 < rows * columns <= MAX_CELLS:
+            raise InputError(
+                f"network.kind=patterns needs two planes of stones, of up to {MAX_CELLS} cells, "
+                f"and {game.name} has none"
+            )
+        self._cells, logits = rows * columns, settings.logits(game)
+        self._by_cell = logits in (self._cells, self._cells + 1)
+        self._by_column = logits == columns and not self._by_cell
+        # (lines, their length): where the moves are columns, the rows are left out.
+        self._layouts = [(columns, rows), (rows, columns)][: 1 if self._by_column else 2]
+        others = game.feature_size - 2 * self._cells
+        self._padding = -others % LANES
+        self._others = others + self._padding
+        units = LINE_UNITS * sum(lines for lines, _ in self._layouts)
+        super().__init__(game, settings, units + self._others)
+
+        self._lookups = geometry.lookups(rows, columns, len(self._layouts) > 1)
+        classes = geometry.direction_classes(game)
+        constants = self._lookups._asdict() | {
+            "one_hot": np.eye(4, dtype=np.float32)[geometry.all_patterns()].reshape(-1, 28),
+            "backwards": geometry.reversed_patterns(),
+            "classes": classes,
+        }
+        for name, array in constants.items():
+            self.register_buffer(name, torch.from_numpy(array), persistent=False)
+        self.pattern = nn.Linear(28, PATTERN_UNITS)
+        self.channels = nn.Linear(PATTERN_UNITS, CHANNELS * (2 + classes.max()), bias=False)
+        self.parity = nn.Parameter(torch.zeros(2 * CHANNELS))
+        self.place = nn.Parameter(torch.zeros(self._cells, CHANNELS))
+        self.lines = nn.ModuleList(nn.Linear(n * CHANNELS, LINE_UNITS) for _, n in self._layouts)
+        lengths = [n for _, n in self._layouts] if self._by_cell else [1] * self._by_column
+        self.line_logits = nn.ModuleList(nn.Linear(LINE_UNITS, n, bias=False) for n in lengths)
+        self.cell_logits = nn.Linear(CHANNELS, 1, bias=False) if self._by_cell else None
+        self._frozen: tuple[Tensor, Tensor, nn.Module] | None = None
+
+    def table(self) -> Tensor:
+        """[direction × pattern, channel]: the small network, run on every pattern."""
+        shared, own = self.channels.weight.unflatten(0, (-1, CHANNELS)).tensor_split([1])
+        weights = (shared + OWN_SHARE * own).flatten(0, 1) / 2
+        found = functional.linear(self.pattern(self.one_hot).relu(), weights)
+        found = found.unflatten(1, (-1, CHANNELS)).transpose(0, 1).contiguous()
+        ahead, behind = (found.index_select(0, way) for way in self.classes.unbind(1))
+        return (ahead + behind.index_select(1, self.backwards)).flatten(0, 1)
+
+    def biases(self) -> Tensor:
+        """[parity of the stones, cell, channel]. In many games the parity is whose turn it is."""
+        return self.parity.view(2, 1, CHANNELS) + OWN_SHARE * self.place
+
+    def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
+        if input_dtype == torch.uint8:
+            self._frozen = self.table(), self.biases(), FrozenMlp(self.trunk(), self.head)
+        return self
+
+    def _channels(self, features: Tensor) -> list[Tensor]:
+        """[layout][position, cell, channel]"""
+        table, biases = self._frozen[:2] if self._frozen else (self.table(), self.biases())
+        if features.dtype == torch.uint8:
+            return list(_LookUp.apply(self._lookups, features, table, biases))
+        own, other = (features[:, : 2 * self._cells] > 0).chunk(2, dim=1)
+        stones = torch.where(own, 1.0, 2.0 * other)
+        with torch.autocast(features.device.type, enabled=False):  # bfloat16 would round the rows
+            rows = (stones @ self.steps.float() + self.empty.float()).long()
+        sums = functional.embedding(rows, table).unflatten(1, (self._cells, 4)).sum(dim=2)
+        channels = (sums + biases[(own | other).sum(dim=1) % 2]).relu()
+        return [channels[:, places.argsort()] for places in self.places]
+
+    def forward(self, features: Tensor) -> Tensor:
+        is_sparse, channels = features.dtype == torch.uint8, self._channels(features)
+        parts = zip(self.lines, channels, self._layouts, strict=True)
+        units = [layer(one.unflatten(1, shape).flatten(2)).relu_() for layer, one, shape in parts]
+        inputs = [one.flatten(1) for one in units]
+        if self._others:
+            others = features[:, 2 * self._cells :].to(inputs[0].dtype)
+            inputs.append(functional.pad(others, (0, self._padding)))
+        joined = torch.cat(inputs, dim=1) if len(inputs) > 1 else inputs[0]
+        outputs = self._frozen[2](joined) if self._frozen else self.run(joined, is_sparse)
+
+        # A move's logit also comes straight from its own column, row and cell.
+        local = [layer(one) for layer, one in zip(self.line_logits, units, strict=False)]
+        if not local:
+            return outputs
+        logits = local[0].transpose(1, 2).flatten(1)
+        if self.cell_logits is not None:
+            logits = logits + local[1].flatten(1) + channels[1] @ self.cell_logits.weight[0]
+        return outputs + functional.pad(logits, (0, outputs.shape[1] - logits.shape[1]))
