@@ -1,9 +1,9 @@
 """Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
 
 Both sides play the same number of Connect 4 games at once, with the default recipe's simulations a
-move and an MLP of its shape. mctx is run in float32 and bfloat16, and the faster one counts. It is
-also run on its own 84 inputs, which spares it most of the first layer. The contenders take turns,
-so a drift in the machine's speed affects all alike. Training makes a network sparse, which only
+move and an MLP of its shape. mctx runs at its fastest: on pgx's own 84 inputs, which spares it most
+of the first layer, and in the faster of float32 and bfloat16. The contenders take turns, so a
+drift in the machine's speed affects all alike. Training makes a network sparse, which only
 rl-c4 gains from, so mctx keeps untrained weights.
 """
 
@@ -28,7 +28,7 @@ PLANES = 84
 Contender = Callable[[float], float]  # seconds to play → simulations per second
 
 
-def theirs(network: Network, games: int, sims: int, dtype: str, size: int) -> Contender:
+def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
     import jax  # only now, so that it sees the one core that it may use
     import jax.numpy as jnp
     import mctx
@@ -36,15 +36,14 @@ def theirs(network: Network, games: int, sims: int, dtype: str, size: int) -> Co
 
     env = pgx.make("connect_four")
     weights = {k: jnp.asarray(w.T, dtype) for k, w in to_arrays(network.body.state_dict()).items()}
-    weights["stem.weight"] = weights["stem.weight"][:size]
+    weights["stem.weight"] = weights["stem.weight"][:PLANES]
 
     def evaluate(weights: Any, state: Any) -> Any:
         def layer(name: str, inputs: Any) -> Any:
             return inputs @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
 
-        # pgx's planes are repeated to `size` inputs; it is spared computing our features.
         planes = state.observation.reshape(games, -1).astype(dtype)
-        hidden = jax.nn.relu(layer("stem", jnp.tile(planes, -(-size // planes.shape[1]))[:, :size]))
+        hidden = jax.nn.relu(layer("stem", planes))
         for block in range(network.settings.blocks):
             inner = jax.nn.relu(layer(f"first.{block}", hidden))
             hidden = jax.nn.relu(hidden + layer(f"second.{block}", inner))
@@ -104,15 +103,14 @@ def ours(network: Network, games: int, **changes: Any) -> Contender:
 def main(model: Path | None, games: int, sims: int, seconds: float, turns: int) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     network = untrained(RECIPE.make_game(), RECIPE.network)
-    inputs, given = network.game.feature_size, load_model(model) if model else network
+    given = load_model(model) if model else network
     contenders = {
         "rl-c4": ours(given, games, sims=sims),
         "rl-c4, no cache": ours(given, games, sims=sims, cache=0),
         "rl-c4, no proofs": ours(given, games, sims=sims, proofs=False),
         **({"rl-c4, untrained": ours(network, games, sims=sims)} if model else {}),
-        "mctx + pgx, float32": theirs(network, games, sims, "float32", inputs),
-        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16", inputs),
-        "on 84 inputs, float32": theirs(network, games, sims, "float32", PLANES),
+        "mctx + pgx, float32": theirs(network, games, sims, "float32"),
+        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16"),
     }
     table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
     baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]
