@@ -14,13 +14,14 @@ from rl_c4.games.game import Game
 from rl_c4.games.registry import full_name, make_game
 from rl_c4.networks.formats.model_file import model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
-from rl_c4.runs.sizing import fitted
+from rl_c4.runs.sizing import fitted, shaped
 from rl_c4.settings import first_difference, merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
-PLAIN_PRESET, PYTHON_PRESET = "connect4-plain", "python-game"
+PLAIN_PRESET, PYTHON_PRESET, GENERAL_PRESET = "connect4-plain", "python-game", "alphazero"
+GENERAL_GAMES = ("othello", "hex", "gomoku")
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -39,29 +40,38 @@ def _inherited(changes: Mapping[str, Any], key: str = "init") -> dict[str, Any]:
     return merge(_for_game(settings_of(path), changes), changes)
 
 
-def _python_game(changes: Mapping[str, Any]) -> Game | None:
-    """The game that `changes` name, if it is in Python. Mistakes are left for parsing to report."""
+def _named_game(changes: Mapping[str, Any]) -> Game | None:
+    """The game that `changes` name. Mistakes are left for parsing to report."""
     with contextlib.suppress(InputError):
         values = _inherited(_inherited(changes), "base")
         if isinstance(values.get("game"), str) and isinstance(values.get("game_options", {}), dict):
-            game = make_game(values["game"], values.get("game_options"))
-            return game if game.is_interpreted else None
+            return make_game(values["game"], values.get("game_options"))
     return None
+
+
+def _python_game(changes: Mapping[str, Any]) -> Game | None:
+    game = _named_game(changes)
+    return game if game and game.is_interpreted else None
 
 
 def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     """The preset that a run starts from; None for a file.
 
     The default one is tuned for its own game and algorithm. Where `changes` name another, the
-    plain one takes its place, or the one for games in Python.
+    plain one takes its place, or the general one, or the one for games in Python.
     """
     if source not in (None, DEFAULT_PRESET):
         return source if source in PRESETS else None
     usual, changes = read_config(PRESETS[DEFAULT_PRESET]), _inherited(changes)
     if str(changes.get("algorithm", usual["algorithm"])).lower() != usual["algorithm"]:
         return PLAIN_PRESET
-    if str(changes.get("game", usual["game"])).lower() == usual["game"]:
-        return DEFAULT_PRESET
+    name, options = str(changes.get("game", usual["game"])).lower(), changes.get("game_options")
+    if name == usual["game"]:
+        given = options if isinstance(options, Mapping) else {}
+        is_bare = given.get("inputs") == "stones" or given.keys() & {"rows", "columns", "connect"}
+        return GENERAL_PRESET if is_bare else DEFAULT_PRESET
+    if name in GENERAL_GAMES:
+        return GENERAL_PRESET
     return PYTHON_PRESET if _python_game(changes) else PLAIN_PRESET
 
 
@@ -80,6 +90,8 @@ def read_source(source: str | None, changes: Mapping[str, Any] | None = None) ->
         values = _for_game(read_source(preset, own if name else merge(own, changes)), own)
     values = merge(values, own) if name else values
     wanted = changes if name else merge(own, changes)
+    if name == GENERAL_PRESET and (game := _named_game(merge(_for_game(values, wanted), wanted))):
+        values = shaped(values, game)
     if game := _python_game(wanted):
         values = fitted(values, wanted, game)
     if wanted.get("init"):

@@ -1,0 +1,24 @@
+# AlphaZero from the rules alone, for any compiled game: add --set game=…
+# The network's kind, the openings, the noise and the cache follow what is measured of the game.
+algorithm: alphazero
+game: connect4
+game_options: {inputs: stones}
+density: 0.2
+
+search: {sims: 32, c: 0.8, noise: 0.15}
+self_play:
+  sampled_share: 0.3
+  td_lambda: 0.85
+  blunder: 0.15
+  decided: 0.85
+  played_out: 0.1
+  softness: 2.5
+  q_weight: 5
+
+minibatch_size: 1024
+lr: 8e-3
+weight_decay: 0.2
+reuse: 4
+replay_share: 0.25
+publish_steps: 30
+positions_per_iteration: 15000
