@@ -140,6 +140,7 @@ def board(*columns):
         ("position,moves\n445,4453\n", "position and moves could each hold the positions"),
         ("first,second,winner\n4,4,1\n4,3,2\n", "could be one position"),
         ("4 4 5 3  2\n", "several fields"),
+        ("8 a 4453\n9 b\n", "line 2: connect4 position '9 b'"),
         ("4458\n44\n", "line 1: .* move 4 is '8'"),
         ("4 3\n4 4\n", "'4 3' could be one position, or a position and another field"),
         ("4453\n44 53\n", "line 2: '44 53' has several fields"),

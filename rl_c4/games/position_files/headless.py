@@ -93,10 +93,10 @@ def _table(
         names = ["", "score"] if is_scored else []
     for number, line in lines:
         cells = split(whole(line) if separator == " " else _uncommented(line), separator)
-        is_row = _is_noted(cells) if separator == " " else found[0] < len(cells) <= width
+        is_row = _is_noted(cells) if separator == " " else len(cells) <= width
         if separator == " " and names and re.fullmatch(r" -?\d\d?\s*", line):
             cells, is_row = ["", *cells], True  # the empty board, and its score
-        if is_row:
+        if is_row and found[0] < len(cells):
             yield number, dict(zip(names, cells, strict=False)) | {"position": cells[found[0]]}
         else:
             yield _alone(source, (number, line))
