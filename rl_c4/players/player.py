@@ -102,7 +102,8 @@ def analyse_in_parts(
     done, size = 0, FIRST_PART
     while done < len(states):
         began, rows = time.monotonic(), np.arange(done, min(done + size, len(states)))
-        yield rows, player.analyse(states[rows], routes=[Route(texts[row], ()) for row in rows])
+        routes = [Route(text, ()) for text in texts[done : done + size]]
+        yield rows, player.analyse(states[rows], routes=routes)
         progress((done := done + len(rows)) / len(states))
         fitting = len(rows) * PART_SECONDS / max(time.monotonic() - began, 1e-3)
         size = int(np.clip(fitting, FIRST_PART, LARGEST_PART))

@@ -8,12 +8,16 @@ import pytest
 
 from rl_c4.algorithms.registry import new_config, parse_settings, read_checkpoint
 from rl_c4.evaluation.positions import read_solved
+from rl_c4.games.registry import make_game
 from rl_c4.networks.formats.model_file import load_model
 from rl_c4.networks.formats.selector_file import load_selector
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import to_arrays
 from rl_c4.players.names import load_player
-from rl_c4.runs.folder import read_config
+from rl_c4.runs import game_record
+from rl_c4.runs.folder import RunFolder, read_config
+from rl_c4.runs.presets import resolve
+from rl_c4.runs.storage import Storage
 from tests.support.command import filled, run, table
 from tests.support.tiny import same
 
@@ -82,6 +86,19 @@ def test_a_run_resumes(tmp_path):
     assert int(new["games"]) > int(old[-1]["games"])
     optimizer = read_checkpoint(out / "checkpoints/latest.safetensors").optimizer
     assert optimizer["body.stem.weight/step"] == int(new["gradient_steps"])
+
+
+def test_the_stored_games_of_a_users_game_still_replay():
+    game = make_game(str(V1 / "own-game/digits.py"))
+    assert not game_record.check(V1 / "own-game", game, is_edited=True, accept=False)
+
+
+def test_a_runs_earlier_changes_are_kept(tmp_path):
+    folder = RunFolder(Storage(shutil.copytree(V1 / "run", tmp_path / "run")))
+    shutil.copy(V1 / "own-game/changes.csv", folder.path)
+    folder.save(folder.open(resolve(None, {"lr": 0.5}, folder)))
+    old, new = table(folder.path / "changes.csv")
+    assert (list(old.values()), new["new"]) == (["3", "search.sims", "8", "4"], "0.5")
 
 
 def test_an_experiment_opens_and_gives_its_winner(tmp_path):

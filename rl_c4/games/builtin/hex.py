@@ -22,7 +22,7 @@ from rl_c4.settings import Settings
 @inlined
 def _joins_its_edges(constants: Int64Array, state: Int64Array, side: int, cell: int) -> bool:
     """Grows the group of the stone on `cell`, row by row, until it grows no more."""
-    size, group = constants[ROWS], few_words()  # type: ignore[call-arg]
+    size, group = constants[ROWS], few_words()
     for row in range(size + 2):  # a spare row lies above and below
         group[row] = 0
     group[1 + cell // size], has_grown, columns = 1 << cell % size, True, 0

@@ -72,7 +72,7 @@ def result(constants: Int64Array, state: Int64Array, values: Float32Array) -> bo
 
 @kernel
 def transform(constants: Int64Array, state: Int64Array, symmetry: int) -> None:
-    moved, columns = few_words(), constants[COLUMNS]  # type: ignore[call-arg]
+    moved, columns = few_words(), constants[COLUMNS]
     images = constants[IMAGES + symmetry * constants[ROWS] * columns :]
     for word in range(2 * constants[WORDS]):
         moved[word] = 0

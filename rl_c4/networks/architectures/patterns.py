@@ -41,7 +41,8 @@ class _LookUp(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, *given: Tensor) -> tuple[Tensor | None, ...]:
         arrays = [one.contiguous().numpy() for one in given]
-        found = tables.gradients(*context.saved, arrays, 4 * geometry.PATTERNS)
+        lookups, features, outputs = context.saved
+        found = tables.gradients(lookups, features, outputs, arrays, 4 * geometry.PATTERNS)
         return None, None, *map(torch.from_numpy, found)
 
 
