@@ -20,8 +20,7 @@ from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
-PLAIN_PRESET, PYTHON_PRESET, GENERAL_PRESET = "connect4-plain", "python-game", "alphazero"
-GENERAL_GAMES = ("othello", "hex", "gomoku")
+PLAIN_PRESET, GENERAL_PRESET = "connect4-plain", "alphazero"
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -57,8 +56,8 @@ def _python_game(changes: Mapping[str, Any]) -> Game | None:
 def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     """The preset that a run starts from; None for a file.
 
-    The default one is tuned for its own game and algorithm. Where `changes` name another, the
-    plain one takes its place, or the general one, or the one for games in Python.
+    The default one is tuned for its own game and algorithm. Where `changes` name another game,
+    the general one takes its place, and where they name another algorithm, the plain one.
     """
     if source not in (None, DEFAULT_PRESET):
         return source if source in PRESETS else None
@@ -66,13 +65,9 @@ def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     if str(changes.get("algorithm", usual["algorithm"])).lower() != usual["algorithm"]:
         return PLAIN_PRESET
     name, options = str(changes.get("game", usual["game"])).lower(), changes.get("game_options")
-    if name == usual["game"]:
-        given = options if isinstance(options, Mapping) else {}
-        is_bare = given.get("inputs") == "stones" or given.keys() & {"rows", "columns", "connect"}
-        return GENERAL_PRESET if is_bare else DEFAULT_PRESET
-    if name in GENERAL_GAMES:
-        return GENERAL_PRESET
-    return PYTHON_PRESET if _python_game(changes) else PLAIN_PRESET
+    given = options if isinstance(options, Mapping) else {}
+    is_bare = given.get("inputs") == "stones" or given.keys() & {"rows", "columns", "connect"}
+    return GENERAL_PRESET if is_bare or name != usual["game"] else DEFAULT_PRESET
 
 
 def read_source(source: str | None, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -91,7 +86,7 @@ def read_source(source: str | None, changes: Mapping[str, Any] | None = None) ->
     values = merge(values, own) if name else values
     wanted = changes if name else merge(own, changes)
     if name == GENERAL_PRESET and (game := _named_game(merge(_for_game(values, wanted), wanted))):
-        values = shaped(values, game)
+        values = shaped(values, wanted, game)
     if game := _python_game(wanted):
         values = fitted(values, wanted, game)
     if wanted.get("init"):
@@ -123,12 +118,14 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         values, preset = stored, recorded
         if not folder.checkpoint.exists():  # it never got going, perhaps for want of its actors
             values = {key: value for key, value in stored.items() if key not in PLACEMENT}
-    elif stored is not None and folder.checkpoint.exists():
+    elif stored is not None and source and folder.checkpoint.exists():
         if recorded and preset and source != recorded != preset:
             raise InputError(
                 f"the run in {folder.name} is of the preset {recorded}, not {preset}: "
                 "choose another --out"
             )
+        if preset == GENERAL_PRESET != source and not recorded:  # begun before there was that one
+            preset, values = PLAIN_PRESET, read_source(PLAIN_PRESET, changes)
         # A selector's base is in the checkpoint, and may be gone from the disk.
         keys = ADJUSTABLE | set(FROM_BASE if "base" in stored else ())
         kept = {key: stored[key] for key in keys if key in stored}
@@ -136,6 +133,9 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = stored
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
+        if not preset and _own_preset(source) == GENERAL_PRESET:  # it was sized as it began
+            given = read_config(_find(source)).get("network", {})
+            values = merge(values | {"network": stored["network"]}, {"network": given})
         if preset and not recorded:  # only its settings can tell whether it is of that preset
             both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))
             if difference := first_difference(*both):
@@ -147,6 +147,10 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
     return parse_settings(merge(values, changes))
+
+
+def _own_preset(file: str) -> str:
+    return str(read_config(_find(file)).get("preset")).lower()
 
 
 def preset_or_file(source: str) -> str:

@@ -1,6 +1,8 @@
-"""Fits a preset to what is measured of a game."""
+"""Fits a preset to what is measured of a game, and to the machine."""
 
+import os
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,20 +10,38 @@ import numpy as np
 from rl_c4.algorithms.registry import settings_class
 from rl_c4.games.game import Game
 from rl_c4.kernels.randomness import below, new_streams
+from rl_c4.networks.architectures.geometry import MAX_CELLS
 from rl_c4.search.tree import tree_bytes
-from rl_c4.settings import merge
+from rl_c4.settings import flatten, merge
+from rl_c4.training.budget import DEFAULT_MINUTES
 
 REPLAY_BYTES, CACHE_BYTES, GAMES_BYTES = 256 * 2**20, 64 * 2**20, 512 * 2**20
-MOST_GAMES = 256
+MOST_GAMES, MOST_PYTHON_GAMES = 512, 256
 PLIES_IN_FLIGHT = 20_000  # with more, long games would take minutes to give their first position
-MEASURED_GAMES = 20
+MEASURED_GAMES, MEASURED_PLIES = 20, 2000
 NOISY_MOVES = 7  # the noise's α is this over the usual number of moves
+MANY_MOVES = 16  # beyond which PUCT's few visits no longer improve on the prior
+ABOUT_PUCT = {f"search.{key}" for key in ("rule", "c", "fpu", "noise", "widening")}
+FEWEST_CELLS = 16
+SHORT_RUN, LONG_RUN = 4, 60  # minutes × cores
+MOST_CORES = 8  # that one learner can use
+
+WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}}
+IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512}
+IN_A_LONG_RUN = {"network": {"width": 256, "blocks": 3}, "lr": 5e-3}
+IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
+    "num_envs_per_env_runner": 128,
+    "positions_per_iteration": 4000,
+    "minibatch_size": 512,
+    "reuse": 8,
+    "density": 1,
+}
 
 
-def _random_states(game: Game) -> list[Any]:
-    """The unfinished states of a few seeded random games."""
+def _random_states(game: Game, count: int) -> list[Any]:
+    """The unfinished states of `count` seeded random games."""
     states = []
-    for stream in new_streams(MEASURED_GAMES, 0):
+    for stream in new_streams(count, 0):
         state = game.first_state(stream)
         for _ in range(game.max_plies):
             if game.final_values(state) is not None:
@@ -33,30 +53,55 @@ def _random_states(game: Game) -> list[Any]:
 
 
 def _has_stones(game: Game, states: list[Any]) -> bool:
-    """Whether the inputs begin with two planes of marks that never share a cell."""
+    """Whether the inputs begin with a plane for each side's stones, or with one of 1, -1 and 0."""
     planes, cells = game.planes[0], game.planes[1] * game.planes[2]
-    if game.is_interpreted or planes < 2 or not 16 <= cells <= 400 or game.feature_unit != 1:
+    if not FEWEST_CELLS <= cells <= MAX_CELLS or game.feature_unit != 1:
         return False
-    marks = game.features(np.array(states))[:, : 2 * cells].reshape(-1, 2, cells)
-    return bool(marks.sum(axis=1).max() == 1 and marks.any(axis=(0, 2)).all())
+    read = game.features(np.array(states))[:, : min(planes, 2) * cells]
+    own = read[:, :cells] > 0
+    other = (read[:, -cells:] != 0) & ~own
+    signed = 1 * own - other
+    layouts = [own, other], [signed], [signed, own | other]
+    return bool(own.any() and other.any()) and any(
+        np.array_equal(read, np.hstack(layout)) for layout in layouts
+    )
 
 
-def shaped(values: dict[str, Any], game: Game) -> dict[str, Any]:
-    """Adds the settings that the preset `alphazero` leaves to the game."""
-    states = _random_states(game)
-    half, moves = len(states) // MEASURED_GAMES // 2, [len(game.legal_moves(s)) for s in states]
-    short, row = min(10, half), 8 * game.stored_size + 4 * game.output_size
+def _cores() -> int:
+    """Without asking Ray, which a refusal must not wait for."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def shaped(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:
+    """Adds what the preset `alphazero` leaves to the game, the budget and the cores."""
+    count = int(np.clip(MEASURED_PLIES // (game.usual_plies or 1), 1, MEASURED_GAMES))
+    states = _random_states(game, count)
+    plies, moves = len(states) // count, np.mean([len(game.legal_moves(s)) for s in states])
+    short, row = min(10, plies // 2), 8 * game.stored_size + 4 * game.output_size
     openings = [{"least": 0, "most": short, "share": 0.9}]
-    openings += [{"least": short, "most": min(1000, max(half, 2 * short)), "share": 0.1}]
+    openings += [{"least": short, "most": min(1000, max(plies // 2, 2 * short)), "share": 0.1}]
     measured = {
         "network.kind": "patterns" if _has_stones(game, states) else "mlp",
         "network.policy": game.policy_size > 0,
         "self_play.openings": openings,
-        "search.noise_alpha": round(float(np.clip(NOISY_MOVES / np.mean(moves), 0.03, 1)), 2),
+        "search.noise_alpha": round(float(np.clip(NOISY_MOVES / moves, 0.03, 1)), 2),
         "search.cache": min(2**20, CACHE_BYTES // row),
         "replay_capacity": min(2_000_000, max(2000, REPLAY_BYTES // row)),
+        "num_envs_per_env_runner": int(np.clip(PLIES_IN_FLIGHT // plies, 16, MOST_GAMES)),
     }
-    return merge(values, measured)
+    given = flatten(changes)
+    budget = (
+        minutes if isinstance(minutes := given.get("minutes"), int | float) else DEFAULT_MINUTES
+    )
+    is_wide = moves > MANY_MOVES and game.policy_size and not given.keys() & ABOUT_PUCT
+    work = budget * min(_cores(), MOST_CORES)
+    cases: list[tuple[Any, Mapping[str, Any]]] = [
+        (is_wide, WITH_MANY_MOVES),
+        (work < SHORT_RUN, IN_A_SHORT_RUN),
+        (work >= LONG_RUN, IN_A_LONG_RUN),
+        (game.is_interpreted, IN_PYTHON),
+    ]
+    return reduce(merge, [measured, *(changes for holds, changes in cases if holds)], values)
 
 
 def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:
@@ -65,7 +110,7 @@ def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> di
     defaults = {name: field.default for name, field in kind.model_fields.items()}
     row = 8 * game.stored_size + 4 * game.output_size
     each_game = tree_bytes(game, 100) + game.max_plies * (row + 24 * game.state_size)
-    games = min(MOST_GAMES, GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
+    games = min(MOST_PYTHON_GAMES, GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
     limits = {
         "num_envs_per_env_runner": max(4, games),
         "replay_capacity": max(2000, REPLAY_BYTES // (row + 8 * game.stored_size)),

@@ -1,12 +1,13 @@
 """Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
 
-Both sides play the same number of Connect 4 games at once, with the default recipe's simulations a
-move and an MLP of its shape. mctx runs at its fastest: on pgx's own 84 inputs, which spares it most
-of the first layer, and in the faster of float32 and bfloat16. The contenders take turns, so a
-drift in the machine's speed affects all alike. Training makes a network sparse, which only
-rl-c4 gains from, so mctx keeps untrained weights.
+Both sides play the same number of games at once, with the recipe's simulations a move. mctx gets an
+MLP of the recipe's shape, and runs at its fastest: on pgx's own inputs, which spares it most of
+the first layer, and in the faster of float32 and bfloat16. The contenders take turns, so a drift in
+the machine's speed affects all alike. Training makes a network sparse, which only rl-c4 gains from,
+so mctx keeps untrained weights.
 """
 
+import math
 import os
 import statistics
 import time
@@ -16,14 +17,16 @@ from typing import Any
 
 import click
 
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.evaluation.speed import self_play_speed
+from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.formats.model_file import load_model
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network, to_arrays, untrained
-from rl_c4.runs.presets import default_settings
+from rl_c4.runs.presets import read_source
+from rl_c4.settings import merge
 
-RECIPE = default_settings()
-PLANES = 84
+PGX_NAMES = {"connect4": "connect_four", "othello": "othello"}
 
 Contender = Callable[[float], float]  # seconds to play → simulations per second
 
@@ -34,9 +37,9 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
     import mctx
     import pgx
 
-    env = pgx.make("connect_four")
+    env, moves = pgx.make(PGX_NAMES[network.game.name]), network.game.policy_size
     weights = {k: jnp.asarray(w.T, dtype) for k, w in to_arrays(network.body.state_dict()).items()}
-    weights["stem.weight"] = weights["stem.weight"][:PLANES]
+    weights["stem.weight"] = weights["stem.weight"][: math.prod(env.observation_shape)]
 
     def evaluate(weights: Any, state: Any) -> Any:
         def layer(name: str, inputs: Any) -> Any:
@@ -48,7 +51,8 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
             inner = jax.nn.relu(layer(f"first.{block}", hidden))
             hidden = jax.nn.relu(hidden + layer(f"second.{block}", inner))
         outputs = layer("head", hidden).astype(jnp.float32)
-        return jnp.where(state.legal_action_mask, outputs[:, :7], -1e9), jnp.tanh(outputs[:, 7])
+        logits = jnp.where(state.legal_action_mask, outputs[:, :moves], -1e9)
+        return logits, jnp.tanh(outputs[:, moves])
 
     def expand(weights: Any, key: Any, action: Any, state: Any) -> Any:
         after = jax.vmap(env.step)(state, action)
@@ -78,39 +82,52 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
     def play(seconds: float) -> float:
         key = jax.random.key(0)
         key, state = jax.block_until_ready(move(weights, key, new_games(key)))  # compiles
-        start, moves = time.perf_counter(), 0
+        start, plies = time.perf_counter(), 0
         while time.perf_counter() - start < seconds:
             key, state = jax.block_until_ready(move(weights, key, state))
-            moves += 1
-        return moves * games * sims / (time.perf_counter() - start)
+            plies += 1
+        return plies * games * sims / (time.perf_counter() - start)
 
     return play
 
 
-def ours(network: Network, games: int, **changes: Any) -> Contender:
-    inference, search = Inference(network, "cpu"), RECIPE.search.model_copy(update=changes)
-    return lambda seconds: self_play_speed(inference, search, RECIPE.self_play, games, seconds)[
+def ours(recipe: AlphaZeroSettings, network: Network, games: int, **changes: Any) -> Contender:
+    inference, search = Inference(network, "cpu"), recipe.search.model_copy(update=changes)
+    return lambda seconds: self_play_speed(inference, search, recipe.self_play, games, seconds)[
         "simulations_per_second"
     ]
 
 
 @click.command(help=__doc__)
-@click.option("--model", type=click.Path(path_type=Path), help="A run of the default recipe.")
+@click.option("--game", type=click.Choice(list(PGX_NAMES)), default="connect4", show_default=True)
+@click.option("--model", type=click.Path(path_type=Path), help="A run of the game's recipe.")
+@click.option("--their-width", type=int, help="Of mctx's MLP; by default the recipe's.")
 @click.option("--games", default=512, show_default=True)
-@click.option("--sims", default=RECIPE.search.sims, show_default=True)
+@click.option("--sims", type=int, help="By default the recipe's.")
 @click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
 @click.option("--turns", default=5, show_default=True)
-def main(model: Path | None, games: int, sims: int, seconds: float, turns: int) -> None:
+def main(
+    game: str,
+    model: Path | None,
+    their_width: int | None,
+    games: int,
+    sims: int | None,
+    seconds: float,
+    turns: int,
+) -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    network = untrained(RECIPE.make_game(), RECIPE.network)
+    recipe = AlphaZeroSettings.parse(merge(read_source(None, {"game": game}), {"game": game}))
+    rules, shape, sims = recipe.make_game(), recipe.network, sims or recipe.search.sims
+    network = untrained(rules, shape)
+    mlp = untrained(rules, NetworkSettings(blocks=shape.blocks, width=their_width or shape.width))
     given = load_model(model) if model else network
     contenders = {
-        "rl-c4": ours(given, games, sims=sims),
-        "rl-c4, no cache": ours(given, games, sims=sims, cache=0),
-        "rl-c4, no proofs": ours(given, games, sims=sims, proofs=False),
-        **({"rl-c4, untrained": ours(network, games, sims=sims)} if model else {}),
-        "mctx + pgx, float32": theirs(network, games, sims, "float32"),
-        "mctx + pgx, bfloat16": theirs(network, games, sims, "bfloat16"),
+        "rl-c4": ours(recipe, given, games, sims=sims),
+        "rl-c4, no cache": ours(recipe, given, games, sims=sims, cache=0),
+        "rl-c4, no proofs": ours(recipe, given, games, sims=sims, proofs=False),
+        **({"rl-c4, untrained": ours(recipe, network, games, sims=sims)} if model else {}),
+        "mctx + pgx, float32": theirs(mlp, games, sims, "float32"),
+        "mctx + pgx, bfloat16": theirs(mlp, games, sims, "bfloat16"),
     }
     table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
     baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]

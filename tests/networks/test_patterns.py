@@ -73,3 +73,16 @@ def test_it_exports_to_onnx(tmp_path):
     game = parse_game("hex,size=5")
     features = game.features(some_states(game)).astype(np.float32)
     assert export_onnx(untrained(game, SETTINGS), tmp_path / "model.onnx", features) < 1e-4
+
+
+def test_a_plane_of_signs_reads_like_two_planes_of_stones(tmp_path):
+    signs, stones = map(parse_game, ("examples.othello:Othello", "othello,size=6"))
+    network, twin = untrained(signs, SETTINGS), untrained(stones, SETTINGS)
+    twin.load_state_dict(network.state_dict())
+    states = some_states(signs)
+    features = torch.from_numpy(signs.features(states))
+    planes = torch.cat([features[:, :36] == 1, features[:, :36] == -1], dim=1).float()
+    assert torch.allclose(network.body(features), twin.body(planes), atol=1e-5)
+    logits = Inference(network, "cpu")(states)[:, :37]
+    assert logits == pytest.approx(twin(planes)[0].detach().numpy(), abs=1e-5)
+    assert export_onnx(network, tmp_path / "model.onnx", features.numpy()) < 1e-4

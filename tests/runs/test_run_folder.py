@@ -64,9 +64,10 @@ def test_a_run_resumes_with_a_metric_that_it_did_not_have(folder):
 
 
 @pytest.mark.parametrize("source", [None, "connect4-alphazero"])
-@pytest.mark.parametrize("changes", [{"algorithm": "ppo"}, {"game": "pawns"}])
-def test_the_default_recipe_is_for_its_own_game_and_algorithm(folder, source, changes):
-    assert resolve(source, changes, folder) == parse_settings(changes)
+def test_the_default_recipe_is_for_its_own_game_and_algorithm(folder, source):
+    assert resolve(source, {"algorithm": "ppo"}, folder) == parse_settings({"algorithm": "ppo"})
+    pawns = {"game": "pawns"}
+    assert resolve(source, pawns, folder) == resolve("alphazero", pawns, folder)
 
 
 def test_a_file_keeps_its_options_for_a_game_that_a_flag_names(folder, tmp_path):

@@ -1,23 +1,110 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
+from rl_c4.networks.inference import Inference
+from rl_c4.networks.network import untrained
+from rl_c4.runs import sizing
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.presets import resolve
 from rl_c4.runs.storage import Storage
-from tests.support.docs import ROOT
+from rl_c4.training.checkpoint import Checkpoint
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+FILLING = """
+import numpy as np
+import rl_c4
+
+class Filling(rl_c4.PythonGame):
+    players, actions = 2, 16
+    def start(self, rng): return ()
+    def player(self, state): return len(state) % 2
+    def moves(self, state): return [cell for cell in range(16) if cell not in state]
+    def play(self, state, move, rng): return (*state, move)
+    def result(self, state): return (0, 0) if len(state) == 16 else None
+    def encode(self, state):
+        board = np.zeros((4, 4))
+        board.flat[list(state[::2])], board.flat[list(state[1::2])] = 1, -1
+        return np.array(ENCODING, float)
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(sizing, "_cores", lambda: 2)
+    (tmp_path / "run").mkdir()
+    return RunFolder(Storage(tmp_path / "run"))
+
+
+def begun(folder, source, **changes):
+    folder.open(settings := resolve(source, changes, folder))
+    folder.save(Checkpoint.first(settings))
+    return settings
 
 
 @pytest.mark.parametrize(
-    ("source", "changes", "kind", "alpha"),
+    ("game", "kind", "rule"),
     [
-        (None, {"game_options": {"inputs": "stones"}}, "patterns", 1),
-        (None, {"game_options": {"rows": 5}}, "patterns", 1),
-        (None, {"game": "hex"}, "patterns", 0.25),
-        (None, {"game": "othello", "network": {"kind": "mlp"}}, "mlp", 0.83),
-        ("alphazero", {"game": "tictactoe"}, "mlp", 1),
-        ("alphazero", {"game": str(ROOT / "examples/dots_and_boxes.py")}, "mlp", 0.56),
+        ("othello", "patterns", "puct"),
+        ("hex", "patterns", "gumbel"),
+        ("tictactoe", "mlp", "puct"),
+        (str(EXAMPLES / "dots_and_boxes.py"), "mlp", "puct"),
+        (str(EXAMPLES / "dice_nim.py"), "mlp", "puct"),
+        ("examples.othello:Othello", "patterns", "puct"),
     ],
 )
-def test_the_general_preset_follows_the_game(tmp_path, source, changes, kind, alpha):
-    settings = resolve(source, changes, folder := RunFolder(Storage(tmp_path)))
-    assert (folder.preset, settings.network.kind) == ("alphazero", kind)
-    assert settings.search.noise_alpha == pytest.approx(alpha, abs=0.04)
+def test_any_other_game_gets_the_one_preset_fitted_to_it(folder, game, kind, rule):
+    settings = resolve(None, {"game": game}, folder)
+    assert (folder.preset, settings.network.kind, settings.search.rule) == ("alphazero", kind, rule)
+
+
+@pytest.mark.parametrize(
+    ("cores", "minutes", "width"), [(2, 1, 128), (2, 10, 192), (2, 60, 256), (8, 10, 256)]
+)
+def test_the_network_grows_with_the_budget_and_the_cores(
+    folder, monkeypatch, cores, minutes, width
+):
+    monkeypatch.setattr(sizing, "_cores", lambda: cores)
+    assert resolve(None, {"game": "hex", "minutes": minutes}, folder).network.width == width
+
+
+def test_what_the_user_sets_is_never_overruled(folder):
+    changes = {"game": "hex", "minutes": 1, "search": {"widening": 0.5}, "network": {"width": 64}}
+    settings = resolve(None, changes, folder)
+    assert (settings.search.rule, settings.network.width) == ("puct", 64)
+
+
+@pytest.mark.parametrize("source", [None, "alphazero", "mine.yaml"])
+def test_a_run_keeps_its_network_when_its_budget_grows(folder, tmp_path, monkeypatch, source):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.yaml").write_text("preset: alphazero\ngame: hex")
+    first = begun(folder, source, game="hex", minutes=1)
+    longer = resolve(source, {"game": "hex", "minutes": 60}, folder)
+    assert (longer.minutes, longer.network) == (60, first.network)
+
+
+def test_a_run_of_the_first_release_on_another_game_resumes_by_its_command(folder):
+    plain = begun(folder, "connect4-plain", game="tictactoe")
+    folder.config.write_text(folder.config.read_text().replace("preset: connect4-plain\n", ""))
+    assert resolve("connect4-alphazero", {"game": "tictactoe"}, folder) == plain
+
+
+@pytest.mark.parametrize(
+    ("encoding", "kind"),
+    [
+        ("board", "patterns"),
+        ("[board == 1, board == -1, board == 0]", "patterns"),
+        ("2 * board", "mlp"),
+        ("[board, np.ones((4, 4))]", "mlp"),
+        ("board.ravel()", "mlp"),
+    ],
+)
+def test_patterns_are_chosen_only_where_they_lose_nothing(folder, tmp_path, encoding, kind):
+    (file := tmp_path / "filling.py").write_text(FILLING.replace("ENCODING", encoding))
+    settings = resolve(None, {"game": str(file)}, folder)
+    assert settings.network.kind == kind
+    game = settings.make_game()
+    answer = Inference(untrained(game, settings.network), "cpu")
+    first, second = answer(np.array([game.parse("0 1"), game.parse("1 0")]))
+    assert abs(first - second).max() > 1e-4

@@ -18,7 +18,8 @@ from rl_c4.players.names import check_players, load_player
 
 def run(player: str, positions: Path | None, as_json: bool) -> None:
     if not (game := check_players([player])).is_usual_connect4:
-        raise InputError(f"{player} plays {game}, but solved positions are for {GAME}")
+        played = game if game.name == GAME else game.name  # its options matter for another board
+        raise InputError(f"{player} plays {played}, but solved positions are for {GAME}")
     solved = read_solved(positions or SHIPPED)
     if (unscored := np.isnan(solved.outcomes).sum()) and not perfect.is_installed():
         raise InputError(

@@ -12,6 +12,7 @@ from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.networks.fast.tables import Lookups
 
+MAX_CELLS = 400
 REACH, OFF = 3, 3
 DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 ARM_STARTS = np.cumsum([0, *(3**length for length in range(REACH + 1))])  # by cells on the board

@@ -17,6 +17,7 @@ from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.kernels.lanes import LANES
 from rl_c4.networks.architectures import geometry
+from rl_c4.networks.architectures.geometry import MAX_CELLS
 from rl_c4.networks.architectures.mlp import Mlp
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.fast import tables
@@ -25,7 +26,6 @@ from rl_c4.networks.fast.tables import CHANNELS, Lookups
 
 PATTERN_UNITS, LINE_UNITS = 96, LANES
 OWN_SHARE = 0.3  # of weights that only one direction or cell has, beside those that all share
-MAX_CELLS = 400
 
 
 class _LookUp(torch.autograd.Function):
@@ -47,7 +47,8 @@ class _LookUp(torch.autograd.Function):
 
 
 class Patterns(Mlp):
-    """The first two planes must be the two sides' stones. Other features go straight to the MLP."""
+    """A cell is the first side's where the first plane is positive, and else the other side's where
+    the second plane (or the only one) is not zero. Further features go straight to the MLP."""
 
     one_hot: Tensor
     backwards: Tensor
@@ -58,7 +59,7 @@ class Patterns(Mlp):
 
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         planes, rows, columns = game.planes
-        if planes < 2 or not 0 < rows * columns <= MAX_CELLS:
+        if planes < (1 if game.is_interpreted else 2) or not 0 < rows * columns <= MAX_CELLS:
             raise InputError(
                 f"network.kind=patterns needs two planes of stones, of up to {MAX_CELLS} cells, "
                 f"and {game.name} has none"
@@ -68,7 +69,8 @@ class Patterns(Mlp):
         self._by_column = logits == columns and not self._by_cell
         # (lines, their length): where the moves are columns, the rows are left out.
         self._layouts = [(columns, rows), (rows, columns)][: 1 if self._by_column else 2]
-        others = game.feature_size - 2 * self._cells
+        self._stones = min(planes, 2) * self._cells  # the features that hold them
+        others = game.feature_size - self._stones
         self._padding = -others % LANES
         self._others = others + self._padding
         units = LINE_UNITS * sum(lines for lines, _ in self._layouts)
@@ -91,7 +93,9 @@ class Patterns(Mlp):
         lengths = [n for _, n in self._layouts] if self._by_cell else [1] * self._by_column
         self.line_logits = nn.ModuleList(nn.Linear(LINE_UNITS, n, bias=False) for n in lengths)
         self.cell_logits = nn.Linear(CHANNELS, 1, bias=False) if self._by_cell else None
-        self._frozen: tuple[Tensor, Tensor, nn.Module] | None = None
+        self._is_interpreted = game.is_interpreted
+        self._frozen: tuple[Tensor, Tensor] | None = None
+        self._frozen_mlp: nn.Module | None = None
 
     def table(self) -> Tensor:
         """[direction × pattern, channel]: the small network, run on every pattern."""
@@ -107,16 +111,23 @@ class Patterns(Mlp):
         return self.parity.view(2, 1, CHANNELS) + OWN_SHARE * self.place
 
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
+        if device.type == "cpu" and input_dtype != torch.bfloat16:
+            self._frozen = self.table(), self.biases()
         if input_dtype == torch.uint8:
-            self._frozen = self.table(), self.biases(), FrozenMlp(self.trunk(), self.head)
+            self._frozen_mlp = FrozenMlp(self.trunk(), self.head)
         return self
 
     def _channels(self, features: Tensor) -> list[Tensor]:
         """[layout][position, cell, channel]"""
-        table, biases = self._frozen[:2] if self._frozen else (self.table(), self.biases())
+        table, biases = self._frozen or (self.table(), self.biases())
         if features.dtype == torch.uint8:
             return list(_LookUp.apply(self._lookups, features, table, biases))
-        own, other = (features[:, : 2 * self._cells] > 0).chunk(2, dim=1)
+        own = features[:, : self._cells] > 0
+        other = features[:, self._stones - self._cells : self._stones] != 0
+        is_plain = table.dtype == torch.float32 and not torch.compiler.is_exporting()
+        if self._is_interpreted and features.device.type == "cpu" and is_plain:
+            marks = torch.cat([own, other], dim=1).to(torch.uint8)
+            return list(_LookUp.apply(self._lookups, marks, table, biases))
         stones = torch.where(own, 1.0, 2.0 * other)
         with torch.autocast(features.device.type, enabled=False):  # bfloat16 would round the rows
             rows = (stones @ self.steps.float() + self.empty.float()).long()
@@ -130,10 +141,10 @@ class Patterns(Mlp):
         units = [layer(one.unflatten(1, shape).flatten(2)).relu_() for layer, one, shape in parts]
         inputs = [one.flatten(1) for one in units]
         if self._others:
-            others = features[:, 2 * self._cells :].to(inputs[0].dtype)
+            others = features[:, self._stones :].to(inputs[0].dtype)
             inputs.append(functional.pad(others, (0, self._padding)))
         joined = torch.cat(inputs, dim=1) if len(inputs) > 1 else inputs[0]
-        outputs = self._frozen[2](joined) if self._frozen else self.run(joined, is_sparse)
+        outputs = self._frozen_mlp(joined) if self._frozen_mlp else self.run(joined, is_sparse)
 
         # A move's logit also comes straight from its own column, row and cell.
         local = [layer(one) for layer, one in zip(self.line_logits, units, strict=False)]

@@ -1,5 +1,5 @@
-# AlphaZero from the rules alone, for any compiled game: add --set game=…
-# The network's kind, the openings, the noise and the cache follow what is measured of the game.
+# AlphaZero from the rules alone, for any game: add --set game=…
+# The network, the search, the openings and the sizes follow the game, the budget and the cores.
 algorithm: alphazero
 game: connect4
 game_options: {inputs: stones}
@@ -18,7 +18,7 @@ self_play:
 minibatch_size: 1024
 lr: 8e-3
 weight_decay: 0.2
-reuse: 4
+reuse: 6
 replay_share: 0.25
 publish_steps: 30
-positions_per_iteration: 15000
+positions_per_iteration: 8000
