@@ -174,6 +174,8 @@ class GtpPlayer(RatingPlayer):
         for command in ["clear_board", *commands]:
             engine.ask(command, may_refuse=command.endswith(" pass"))  # some pass by themselves
         answer = engine.ask(f"genmove {COLOURS[self.game.mover(state)]}")
+        if answer.lower() == "resign":
+            raise engine.failure("resigned, but games are played out here: turn its resigning off")
         try:
             return find_move(self.game, state, answer)
         except InputError:

@@ -1,7 +1,7 @@
 """Turns a preset or file, changes and a folder into the settings of a run."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -70,23 +70,39 @@ def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     return GENERAL_PRESET if is_bare or name != usual["game"] else DEFAULT_PRESET
 
 
-def read_source(source: str | None, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def _named_preset(values: Mapping[str, Any]) -> str | None:
+    """The preset that a file names. Its meaning must not drift, so there the default one still
+    gives way to the plain one for another game."""
+    if values.get("preset") is None:
+        return None
+    if (preset := str(values["preset"]).lower()) not in PRESETS:
+        raise InputError(unknown("preset", preset, PRESETS))
+    is_other_game = str(values.get("game", "connect4")).lower() != "connect4"
+    return PLAIN_PRESET if preset == DEFAULT_PRESET and is_other_game else preset
+
+
+def read_source(
+    source: str | None,
+    changes: Mapping[str, Any] | None = None,
+    varied: Collection[str] | None = None,
+) -> dict[str, Any]:
     """A preset's or a file's settings, over those of any `preset` that it names.
 
-    `changes` are not laid over them, but what their `init` implies is.
+    `changes` are not laid over them, but what their `init` implies is. `varied` has the keys that
+    an experiment varies.
     """
     changes = changes or {}
     name = preset_of(source, changes)
     own = read_config(_find(name or str(source)))
-    preset, values = own.pop("preset", None), {}
-    if preset is not None:
-        if (preset := str(preset).lower()) not in PRESETS:
-            raise InputError(unknown("preset", preset, PRESETS))
-        values = _for_game(read_source(preset, own if name else merge(own, changes)), own)
+    wanted, values = changes if name else merge(own, changes), {}
+    above = own if name else dict(wanted)
+    if preset := _named_preset(above | {"preset": own.pop("preset", None)}):
+        values = _for_game(read_source(preset, above, varied), own)
     values = merge(values, own) if name else values
-    wanted = changes if name else merge(own, changes)
-    if name == GENERAL_PRESET and (game := _named_game(merge(_for_game(values, wanted), wanted))):
-        values = shaped(values, wanted, game)
+    if name == GENERAL_PRESET:
+        values = _for_game(values, wanted)
+        if game := _named_game(merge(values, wanted)):
+            values = shaped(values, wanted, game, varied)
     if game := _python_game(wanted):
         values = fitted(values, wanted, game)
     if wanted.get("init"):
@@ -119,13 +135,13 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         if not folder.checkpoint.exists():  # it never got going, perhaps for want of its actors
             values = {key: value for key, value in stored.items() if key not in PLACEMENT}
     elif stored is not None and source and folder.checkpoint.exists():
+        if preset == GENERAL_PRESET != source and recorded in (None, PLAIN_PRESET):
+            preset, values = PLAIN_PRESET, read_source(PLAIN_PRESET, changes)  # as it was begun
         if recorded and preset and source != recorded != preset:
             raise InputError(
                 f"the run in {folder.name} is of the preset {recorded}, not {preset}: "
                 "choose another --out"
             )
-        if preset == GENERAL_PRESET != source and not recorded:  # begun before there was that one
-            preset, values = PLAIN_PRESET, read_source(PLAIN_PRESET, changes)
         # A selector's base is in the checkpoint, and may be gone from the disk.
         keys = ADJUSTABLE | set(FROM_BASE if "base" in stored else ())
         kept = {key: stored[key] for key in keys if key in stored}
@@ -133,9 +149,12 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
             values = stored
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
-        if not preset and _own_preset(source) == GENERAL_PRESET:  # it was sized as it began
-            given = read_config(_find(source)).get("network", {})
-            values = merge(values | {"network": stored["network"]}, {"network": given})
+        own = {} if preset else read_config(_find(source))
+        if (named := _named_preset(own)) and preset_of(
+            named, merge(own, changes)
+        ) == GENERAL_PRESET:
+            del own["preset"]  # it was fitted to the first budget and machine
+            values = merge(stored, own)
         if preset and not recorded:  # only its settings can tell whether it is of that preset
             both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))
             if difference := first_difference(*both):
@@ -147,10 +166,6 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
     return parse_settings(merge(values, changes))
-
-
-def _own_preset(file: str) -> str:
-    return str(read_config(_find(file)).get("preset")).lower()
 
 
 def preset_or_file(source: str) -> str:

@@ -1,8 +1,10 @@
 """Fits a preset to what is measured of a game, and to the machine."""
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,10 +23,12 @@ PLIES_IN_FLIGHT = 20_000  # with more, long games would take minutes to give the
 MEASURED_GAMES, MEASURED_PLIES = 20, 2000
 NOISY_MOVES = 7  # the noise's α is this over the usual number of moves
 MANY_MOVES = 16  # beyond which PUCT's few visits no longer improve on the prior
-ABOUT_PUCT = {f"search.{key}" for key in ("rule", "c", "fpu", "noise", "widening")}
+ABOUT_PUCT = {f"search.{key}" for key in ("rule", "c", "fpu", "noise", "noise_alpha", "widening")}
+ABOUT_PUCT |= {"self_play.softness", "self_play.q_weight"}
 FEWEST_CELLS = 16
 SHORT_RUN, LONG_RUN = 4, 60  # minutes × cores
 MOST_CORES = 8  # that one learner can use
+CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}}
 IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512}
@@ -67,13 +71,37 @@ def _has_stones(game: Game, states: list[Any]) -> bool:
     )
 
 
-def _cores() -> int:
+def _cores() -> float:
     """Without asking Ray, which a refusal must not wait for."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    with contextlib.suppress(OSError, ValueError):  # not in a container, or in one with no quota
+        quota, period = map(int, CPU_QUOTA.read_text().split())
+        return min(cores, quota / period)
+    return cores
 
 
-def shaped(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:
-    """Adds what the preset `alphazero` leaves to the game, the budget and the cores."""
+def _sized(given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """What a short or a long budget changes. One that is counted in iterations tells nothing."""
+    minutes = given.get("minutes") or (None if given.get("iterations") else DEFAULT_MINUTES)
+    is_ours = str(given.get("network.kind", "mlp")).lower() in ("mlp", "patterns")
+    if not (is_ours and isinstance(minutes, int | float)):
+        return {}
+    work = minutes * min(_cores(), MOST_CORES)
+    return IN_A_SHORT_RUN if work < SHORT_RUN else IN_A_LONG_RUN if work >= LONG_RUN else {}
+
+
+def shaped(
+    values: dict[str, Any], changes: Mapping[str, Any], game: Game, varied: Collection[str] | None
+) -> dict[str, Any]:
+    """Adds what the preset `alphazero` leaves to the game, the budget and the cores.
+
+    `varied` is None except in an experiment, whose trials' budget is not yet known.
+    """
+    given = flatten(changes)
+    named = {*given, *(varied or ())}
+    is_one_game = not any(key.startswith("game") for key in varied or ())
     count = int(np.clip(MEASURED_PLIES // (game.usual_plies or 1), 1, MEASURED_GAMES))
     states = _random_states(game, count)
     plies, moves = len(states) // count, np.mean([len(game.legal_moves(s)) for s in states])
@@ -81,7 +109,7 @@ def shaped(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> di
     openings = [{"least": 0, "most": short, "share": 0.9}]
     openings += [{"least": short, "most": min(1000, max(plies // 2, 2 * short)), "share": 0.1}]
     measured = {
-        "network.kind": "patterns" if _has_stones(game, states) else "mlp",
+        "network.kind": "patterns" if is_one_game and _has_stones(game, states) else "mlp",
         "network.policy": game.policy_size > 0,
         "self_play.openings": openings,
         "search.noise_alpha": round(float(np.clip(NOISY_MOVES / moves, 0.03, 1)), 2),
@@ -89,19 +117,14 @@ def shaped(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> di
         "replay_capacity": min(2_000_000, max(2000, REPLAY_BYTES // row)),
         "num_envs_per_env_runner": int(np.clip(PLIES_IN_FLIGHT // plies, 16, MOST_GAMES)),
     }
-    given = flatten(changes)
-    budget = (
-        minutes if isinstance(minutes := given.get("minutes"), int | float) else DEFAULT_MINUTES
-    )
-    is_wide = moves > MANY_MOVES and game.policy_size and not given.keys() & ABOUT_PUCT
-    work = budget * min(_cores(), MOST_CORES)
-    cases: list[tuple[Any, Mapping[str, Any]]] = [
-        (is_wide, WITH_MANY_MOVES),
-        (work < SHORT_RUN, IN_A_SHORT_RUN),
-        (work >= LONG_RUN, IN_A_LONG_RUN),
-        (game.is_interpreted, IN_PYTHON),
+    is_wide = moves > MANY_MOVES and game.policy_size and not named & ABOUT_PUCT
+    parts: list[Mapping[str, Any]] = [
+        measured,
+        WITH_MANY_MOVES if is_wide else {},
+        _sized(given) if varied is None else {},
+        IN_PYTHON if game.is_interpreted else {},
     ]
-    return reduce(merge, [measured, *(changes for holds, changes in cases if holds)], values)
+    return reduce(merge, parts, values)
 
 
 def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:

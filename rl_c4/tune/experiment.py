@@ -216,7 +216,8 @@ def read_experiment(file: Path, changes: Mapping[str, Any]) -> Experiment:
         raise InputError(f"settings.{key}: a trial's budget comes from the experiment's minutes")
     experiment = experiment.model_copy(update={"preset": preset_or_file(experiment.preset)})
     source = experiment.preset if experiment.preset in PRESETS else file.parent / experiment.preset
-    experiment = experiment.spelled_out(read_source(str(source), experiment.settings))
+    varied = {*experiment.space, *(key for one in experiment.variants for key in flatten(one))}
+    experiment = experiment.spelled_out(read_source(str(source), experiment.settings, varied))
     _check_space(experiment)
     return experiment
 

@@ -38,7 +38,7 @@ CHOOSING_OPENINGS, CHOOSING_SIMS = 100, 8
 
 
 def trained(game: Game, kind: str, lr: float, seconds: float, out: Path) -> str:
-    path = out / f"{game.name}-{kind}-{lr:g}.safetensors"
+    path = out / f"{game}-{seconds:g}s".replace(",", "-") / f"{kind}-{lr:g}.safetensors"
     if not path.exists():
         changes = {"game": game.name, "game_options": dict(game.options), "minutes": seconds / 60}
         changes |= {"network": NETWORKS[kind], "lr": lr, "num_env_runners": 0}
@@ -47,6 +47,7 @@ def trained(game: Game, kind: str, lr: float, seconds: float, out: Path) -> str:
         algorithm = config.build_algo()
         while not (result := algorithm.train())["done"]:
             pass
+        path.parent.mkdir(parents=True, exist_ok=True)
         save_model(algorithm.to_checkpoint().network(), path)
         algorithm.stop()
         click.echo(f"{kind} with lr={lr:g}: {result['games']:,} games")
@@ -78,7 +79,6 @@ def main(
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     torch.set_num_threads(1)
     game = parse_game(name)
-    out.mkdir(parents=True, exist_ok=True)
     with connected(None):
         runs = [[trained(game, kind, lr, seconds, out) for lr in rates] for kind in NETWORKS]
     winners, openings = (

@@ -66,6 +66,7 @@ def test_rhino_plays_whole_games_of_othello():
         ("time.sleep(100)", "gave no answer to 'genmove"),
         ("sys.exit('out of memory')", "ended at 'genmove .*: out of memory"),
         ("answer = 'z9'", "played 'z9', which is illegal after"),
+        ("answer = 'resign'", "resigned, but games are played out"),
     ],
 )
 def test_a_faulty_engine_gets_one_line_and_the_games_are_kept(tmp_path, fault, cause):

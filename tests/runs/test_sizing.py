@@ -7,9 +7,10 @@ from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.runs import sizing
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import resolve
+from rl_c4.runs.presets import default_out, resolve
 from rl_c4.runs.storage import Storage
 from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.tune.experiment import read_experiment
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FILLING = """
@@ -81,13 +82,52 @@ def test_a_run_keeps_its_network_when_its_budget_grows(folder, tmp_path, monkeyp
     (tmp_path / "mine.yaml").write_text("preset: alphazero\ngame: hex")
     first = begun(folder, source, game="hex", minutes=1)
     longer = resolve(source, {"game": "hex", "minutes": 60}, folder)
-    assert (longer.minutes, longer.network) == (60, first.network)
+    assert longer == first.model_copy(update={"minutes": 60})
 
 
 def test_a_run_of_the_first_release_on_another_game_resumes_by_its_command(folder):
     plain = begun(folder, "connect4-plain", game="tictactoe")
     folder.config.write_text(folder.config.read_text().replace("preset: connect4-plain\n", ""))
-    assert resolve("connect4-alphazero", {"game": "tictactoe"}, folder) == plain
+    for _ in range(2):
+        assert begun(folder, "connect4-alphazero", game="tictactoe") == plain
+
+
+def test_a_file_of_the_first_release_means_what_it_did(folder, tmp_path):
+    (file := tmp_path / "mine.yaml").write_text("preset: connect4-alphazero\ngame: tictactoe")
+    assert resolve(str(file), {}, folder) == resolve(
+        "connect4-plain", {"game": "tictactoe"}, folder
+    )
+
+
+def test_connect4s_options_reach_no_other_game(folder, tmp_path):
+    assert default_out(None, {"game": "tictactoe"}) == "runs/tictactoe-alphazero"
+    (file := tmp_path / "mine.yaml").write_text("preset: alphazero")
+    assert resolve(str(file), {"game": "hex"}, folder).game_options == {"size": 7}
+    assert resolve(str(file), {}, folder).game_options["inputs"] == "stones"
+
+
+@pytest.mark.parametrize(
+    ("varied", "kind", "rule"),
+    [
+        ("space: {lr: {low: 1e-3, high: 1e-2}}", "patterns", "gumbel"),
+        ("space: {search.c: {low: 1, high: 2}}", "patterns", "puct"),
+        ("variants: [{}, {game_options.inputs: one_plane}]", "mlp", "gumbel"),
+    ],
+)
+def test_what_an_experiment_varies_has_an_effect(tmp_path, varied, kind, rule):
+    (file := tmp_path / "tune.yaml").write_text(
+        f"scheduler: none\nsettings: {{game: supertictactoe}}\n{varied}"
+    )
+    settings = read_experiment(file, {}).trial_settings({})
+    assert (settings.network.kind, settings.search.rule) == (kind, rule)
+
+
+@pytest.mark.parametrize(("quota", "most"), [("50000 100000", 0.5), ("max 100000", None)])
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, quota, most):
+    monkeypatch.setattr(sizing, "CPU_QUOTA", file := tmp_path / "cpu.max")
+    free = sizing._cores()
+    file.write_text(quota)
+    assert sizing._cores() == (most or free)
 
 
 @pytest.mark.parametrize(
