@@ -68,9 +68,11 @@ class Arena:
                 first = self._used(pair)
                 size = SPRT_BATCH if self.sprt else min(BATCH, math.ceil((goal - first) / shares))
                 last = min(goal, first + shares * size) if self.sprt else goal
-                size = min(size, *(self.players[side].openings_at_once or size for side in pair))
-                starts = range(first, last, size)
-                jobs += [Job(pair, self.openings[n : min(n + size, last)]) for n in starts]
+                few = min(self.players[side].openings_at_once or size for side in pair)
+                while first < last:  # batches double, so a failure loses at most half the games
+                    end = min(last, first + min(size, max(few, first)))
+                    jobs.append(Job(pair, self.openings[first:end]))
+                    first = end
             for (pair, _), games in zip(jobs, match_player.play(self.players, jobs), strict=True):
                 if not self._decided(pair):  # so every match player gives the same verdict
                     known = [self.games[pair]] if pair in self.games else []

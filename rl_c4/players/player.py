@@ -69,7 +69,7 @@ class Player(ABC):
     needs_routes: ClassVar[bool] = False
     """Whether `analyse` must be told how each state came about."""
     openings_at_once: ClassVar[int | None] = None
-    """Set for a player that gains nothing from batches and may fail, so few games are at stake."""
+    """For a player that may fail: the openings in a match's first batch."""
 
     def analyse(
         self,
