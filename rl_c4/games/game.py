@@ -75,6 +75,8 @@ class Game:
     """The networks divide the features by this, so that bytes can hold fractions."""
     planes: tuple[int, int, int] = (0, 0, 0)
     """(channels, rows, columns) of any board planes with which the features begin."""
+    is_hexagonal: bool = False
+    """A cell of the planes touches six: along its row and column, above right and below left."""
     constants: Int64Array = field(default_factory=lambda: np.zeros(0, np.int64))
     """Tables and parameters that never change during play."""
     symmetries: Int64Array | None = None

@@ -30,8 +30,8 @@ SHORT_RUN, LONG_RUN = 4, 60  # minutes × cores
 MOST_CORES = 8  # that one learner can use
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
-WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}}
-IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512}
+WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}, "lr": 5e-3}
+IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512, "lr": 8e-3}
 IN_A_LONG_RUN = {"network": {"width": 256, "blocks": 3}, "lr": 5e-3}
 IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
     "num_envs_per_env_runner": 128,

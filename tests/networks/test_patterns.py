@@ -33,6 +33,13 @@ def test_a_cell_looks_up_the_pattern_that_lies_around_it():
     assert np.array_equal(backwards, geometry.all_patterns()[:, ::-1])
 
 
+def test_a_hexagonal_cell_looks_up_its_six_neighbours():
+    lookups, touching = geometry.lookups(5, 5, True, is_hexagonal=True), []
+    for cell in (12, 0, 4):
+        touching.append(np.flatnonzero(lookups.steps[:, 4 * cell + geometry.DIAGONAL]).tolist())
+    assert touching == [[7, 8, 11, 12, 13, 16, 17], [0, 1, 5], [3, 4, 8, 9]]
+
+
 @pytest.mark.parametrize(
     ("name", "classes"),
     [

@@ -96,6 +96,7 @@ def make(options: Options) -> Game:
         policy_size=cells,
         feature_size=2 * cells,
         planes=(2, size, size),
+        is_hexagonal=True,
         constants=stones.make_constants(size, size, 0, images),
         symmetries=images,
         start=stones.start,

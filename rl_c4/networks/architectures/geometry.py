@@ -1,7 +1,8 @@
 """The lines of a board, numbered as patterns, and which directions its symmetries make alike.
 
 A pattern is the seven cells centred on a cell, in one direction. Each is empty, own, the other
-side's, or off the board.
+side's, or off the board. Hexagonal cells have only three directions, and their fourth pattern is a
+cell with its six neighbours.
 """
 
 from itertools import product
@@ -15,6 +16,7 @@ from rl_c4.networks.fast.tables import Lookups
 MAX_CELLS = 400
 REACH, OFF = 3, 3
 DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
+DIAGONAL, RING = 2, np.array([(1, 0), (1, -1), (0, -1)])  # half of the ring, which replaces it
 ARM_STARTS = np.cumsum([0, *(3**length for length in range(REACH + 1))])  # by cells on the board
 ARMS = int(ARM_STARTS[-1])
 PATTERNS = ARMS * 3 * ARMS  # (the arm behind × 3 + the centre) × ARMS + the arm ahead
@@ -37,14 +39,17 @@ def reversed_patterns() -> Int64Array:
     return np.arange(PATTERNS).reshape(ARMS, 3, ARMS).transpose().ravel()
 
 
-def lookups(rows: int, columns: int, by_rows: bool) -> Lookups:
+def lookups(rows: int, columns: int, by_rows: bool, is_hexagonal: bool = False) -> Lookups:
     """The first layout lists the cells column by column, and any second one row by row."""
     cells = rows * columns
     empty, steps = np.zeros((cells, 4), np.int16), np.zeros((cells, cells, 4), np.int16)
-    for cell, (direction, step) in product(range(cells), enumerate(DIRECTIONS)):
+    arms = DIRECTIONS[:, None] * np.arange(1, REACH + 1)[:, None]  # [direction, cell, axis]
+    if is_hexagonal:
+        arms[DIAGONAL] = RING
+    for cell, (direction, offsets) in product(range(cells), enumerate(arms)):
         empty[cell, direction], steps[cell, cell, direction] = direction * PATTERNS, ARMS
         for way, unit in ((-1, 3 * ARMS), (1, 1)):
-            line = divmod(cell, columns) + way * step * np.arange(1, REACH + 1)[:, None]
+            line = divmod(cell, columns) + way * offsets
             arm = [r * columns + c for r, c in line if 0 <= r < rows and 0 <= c < columns]
             empty[cell, direction] += unit * ARM_STARTS[len(arm)]
             steps[arm, cell, direction] = unit * 3 ** np.arange(len(arm))

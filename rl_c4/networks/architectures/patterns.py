@@ -76,7 +76,7 @@ class Patterns(Mlp):
         units = LINE_UNITS * sum(lines for lines, _ in self._layouts)
         super().__init__(game, settings, units + self._others)
 
-        self._lookups = geometry.lookups(rows, columns, len(self._layouts) > 1)
+        self._lookups = geometry.lookups(rows, columns, len(self._layouts) > 1, game.is_hexagonal)
         classes = geometry.direction_classes(game)
         constants = self._lookups._asdict() | {
             "one_hot": np.eye(4, dtype=np.float32)[geometry.all_patterns()].reshape(-1, 28),
