@@ -166,7 +166,7 @@ def test_a_broken_file_gets_one_short_line(tmp_path, old, new, complaint):
 @pytest.mark.parametrize(
     ("new", "complaint"),
     [
-        ("    features[-1] = 0.5\n", r"line \d+: .*encode wrote 0.5"),
+        ("    features[-4] = 0.5\n", r"line \d+: .*encode wrote 0.5"),
         ("    features[0] = state[99]\n", r"line \d+: .*encode raised IndexError"),
         (
             "    while state[0] >= 0:\n        features[0] += 1\n",
