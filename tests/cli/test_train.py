@@ -32,6 +32,7 @@ def iterations(out):
     return [int(row["training_iteration"]) for row in table(out / "progress.csv")]
 
 
+@pytest.mark.slow
 def test_the_same_command_resumes_after_ctrl_c_and_kill(tmp_path):
     out = tmp_path / "my run"
     command = ["train", "tictactoe-alphazero", "--out", out, *tiny_flags(checkpoint_seconds=0.3)]
@@ -108,6 +109,7 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(tmp_path):
     assert load_model(tmp_path).game.name == "connect4"
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_display_and_json_gets_the_result(tmp_path):
     screen, terminal = pty.openpty()
     command = [*COMMAND, "train", "--json", "--out", (tmp_path / "run").as_uri()]

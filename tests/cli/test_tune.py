@@ -82,6 +82,7 @@ def test_wandb_keeps_every_row_of_every_trial_across_exploits_and_a_killed_actor
     assert runs[table(out / "trials.csv")[0]["trial"]]["artifacts"] == ["model.safetensors"]
 
 
+@pytest.mark.slow
 def test_asha_ranks_architectures_on_a_game_without_solved_positions(tmp_path):
     space = {"network.width": {"grid": [32, 24, 2, 1]}}
     experiment = {"base": "tictactoe-alphazero", "settings": TINY, "space": space, "rounds": 2}

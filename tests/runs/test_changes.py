@@ -31,6 +31,7 @@ def test_init_brings_its_weights_game_and_network(tmp_path):
         parse_settings({"init": str(tmp_path / "start")}).first_weights()
 
 
+@pytest.mark.slow
 def test_a_run_notices_edited_rules_and_keeps_its_model(tmp_path):
     game, out = tmp_path / "nim.py", tmp_path / "run"
     shutil.copy(NIM, game)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.command import environment
 from tests.support.gpu import gpu_variables
 
@@ -38,6 +40,7 @@ for values in (
 """
 
 
+@pytest.mark.slow
 def test_every_algorithm_learns_and_resumes_on_a_gpu_that_refuses_mixed_devices(tmp_path):
     env, root = environment(**gpu_variables(tmp_path)), Path(__file__).parents[2]
     command = [sys.executable, "-c", SCRIPT]

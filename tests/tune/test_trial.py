@@ -23,6 +23,7 @@ def attempt(tmp_path, **settings):
     return Attempt(settings, 2, 1.5, 0, str(tmp_path), None, 1)._asdict()
 
 
+@pytest.mark.slow
 def test_after_an_exploit_the_live_optimiser_and_runners_have_the_new_values(private_ray, tmp_path):
     class Watched(Trial):
         """Reports what it finds just before a round's first update."""
