@@ -138,10 +138,16 @@ def _play_puct(settings: SelectorSettings, folder: RunFolder, seconds: float) ->
     game, (c, fpu, _) = network.game, selector.constants.tolist()
     search = settings.search.model_dump() | settings.model_dump(include={"device", "precision"})
     player = SearchPlayer(network, PlayerSettings.parse(search | {"noise": 0}), selector.rule(game))
-    scores = against_puct(player, held_out_openings(game, SELECTOR_GAMES), seconds)
-    match = {"sims": settings.search.sims, "c": c, "fpu": fpu}
-    match |= {"games": len(scores) * games_per_opening(game), **lead(scores)._asdict()}
-    return {"selector": inside(folder.name, SELECTOR_NAME), "against_puct": match}
+    players, sims = {"against_puct": player}, settings.search.sims
+    if player.can_stop:
+        players["with_stopping"] = player.changed(mean_sims=sims)
+    openings = held_out_openings(game, SELECTOR_GAMES)
+    verdict: Verdict = {"selector": inside(folder.name, SELECTOR_NAME)}
+    for key, one in players.items():
+        scores = against_puct(one, openings, seconds / len(players))
+        verdict[key] = {"sims": sims, "c": c, "fpu": fpu}
+        verdict[key] |= {"games": len(scores) * games_per_opening(game), **lead(scores)._asdict()}
+    return verdict
 
 
 def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) -> None:
@@ -154,4 +160,9 @@ def _tell_lead(settings: SelectorSettings, folder: RunFolder, verdict: Verdict) 
     say(
         f"  {describe_elo(match)} Elo in {match['games']:,} games from openings it never trained on"
     )
+    if match := verdict.get("with_stopping"):
+        say(
+            f"  {describe_elo(match)} Elo in {match['games']:,} games when it decides how long to "
+            f"search (mean_sims={match['sims']})"
+        )
     suggest("report", folder.name)

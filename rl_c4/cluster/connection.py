@@ -14,13 +14,13 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rl_c4.cluster import ray_internals
+from rl_c4.cluster.cores import local_cores
 from rl_c4.cluster.nodes import (
     MAX_NODES,
     Cluster,
     Node,
     cluster_address,
     launchable_nodes,
-    local_cores,
     local_gpus,
 )
 from rl_c4.cluster.private_ray import start_private_ray

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import psutil
-
-from rl_c4.cluster import ray_internals
+from rl_c4.cluster.cores import local_cores
 from rl_c4.errors import InputError
 from rl_c4.files.yaml_text import read_yaml_file
 
@@ -41,13 +39,6 @@ class Cluster(NamedTuple):
 def cluster_address(address: str | None) -> str | None:
     """`address`, or "auto" inside a submitted job. None means that Ray must be started."""
     return address or ("auto" if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ else None)
-
-
-def local_cores() -> int:
-    cores = ray_internals.cpu_count()
-    if hasattr(psutil.Process, "cpu_affinity"):  # macOS has none
-        cores = min(cores, len(psutil.Process().cpu_affinity()))
-    return max(1, cores)
 
 
 def local_gpus() -> int:

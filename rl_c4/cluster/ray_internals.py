@@ -13,13 +13,6 @@ from typing import Any
 HEAD_RESOURCE = "node:__internal_head__"  # nothing public tells which node is the head
 
 
-def cpu_count() -> int:
-    """Unlike `os.cpu_count`, Ray's count knows a container's limit."""
-    from ray._private.utils import get_num_cpus
-
-    return int(get_num_cpus())
-
-
 def memory_bytes() -> int:
     """Unlike psutil, Ray knows a container's limit."""
     from ray._common.utils import get_system_memory

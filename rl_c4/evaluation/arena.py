@@ -122,10 +122,17 @@ class Arena:
             result["sprt"] = {"verdict": verdict, "log_ratio": ratio}
         return result
 
+    def _per_move(self, column: str) -> list[float]:
+        totals, turns = np.zeros((2, len(self.players)))
+        for pair, games in self.games.items():
+            totals[list(pair)] += getattr(games, column).sum(axis=0)
+            turns[list(pair)] += games.turns.sum(axis=0)
+        return list((totals / turns.clip(1)).tolist())
+
     def milliseconds_per_move(self) -> list[float]:
         """[player]: its thinking time, shared among the positions of a batch."""
-        seconds, turns = np.zeros((2, len(self.players)))
-        for pair, games in self.games.items():
-            seconds[list(pair)] += games.seconds.sum(axis=0)
-            turns[list(pair)] += games.turns.sum(axis=0)
-        return list((1000 * seconds / turns.clip(1)).tolist())
+        return [1000 * seconds for seconds in self._per_move("seconds")]
+
+    def sims_per_move(self) -> list[float]:
+        """[player]: the simulations that it really ran."""
+        return self._per_move("sims")

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import Opening
-from rl_c4.players.player import Player, SearchPlayer
-from rl_c4.search.settings import MAX_SIMULATIONS
+from rl_c4.players.player import FEW, Player, SearchPlayer
+from rl_c4.search.settings import MAX_MEAN, MAX_SIMULATIONS
 
 FIRST_SIMS = 8
 TRIAL_SECONDS = 4  # at most, roughly; a longer search is extrapolated
@@ -18,8 +18,12 @@ TRIAL_OPENINGS = 256
 
 def warm_up(player: Player, opening: Opening) -> None:
     """Compiles and loads what `player` needs, so that this does not count as thinking."""
-    quick = player.changed(sims=1) if isinstance(player, SearchPlayer) else player
-    quick.analyse([opening.state], routes=[opening.route()])
+    if not isinstance(player, SearchPlayer):
+        player.analyse([opening.state], routes=[opening.route()])
+        return
+    quick = player.changed(**{"mean_sims" if player.can_stop else "sims": 1}, keep_tree=False)
+    for count in (1, FEW + 1):  # a batch may run the network in another way
+        quick.analyse([opening.state] * count)
 
 
 def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[float, float]:
@@ -30,17 +34,21 @@ def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[floa
 
 
 def fit_to_time(player: Player, milliseconds: float, openings: Sequence[Opening]) -> Player:
-    """`player` with the simulations that take about so long a move, in games against itself."""
+    """`player` with the simulations that take about so long a move, in games against itself.
+
+    They are its `mean_sims`, if it has learned when to stop.
+    """
     if not isinstance(player, SearchPlayer):
         return player
     warm_up(player, openings[0])
+    key, most = ("mean_sims", MAX_MEAN) if player.can_stop else ("sims", MAX_SIMULATIONS)
 
     sims = FIRST_SIMS
     for _ in range(4):
-        taken, seconds = time_a_move(player.changed(sims=sims), openings)
-        wanted = min(max(round(sims * milliseconds / taken), 1), MAX_SIMULATIONS)
+        taken, seconds = time_a_move(player.changed(**{key: sims}), openings)
+        wanted = min(max(round(sims * milliseconds / taken), 1), most)
         affordable = min(wanted, max(sims, int(sims * TRIAL_SECONDS / seconds)))
         if abs(affordable - sims) <= 0.05 * sims:
             break
         sims = affordable
-    return player.changed(sims=wanted)
+    return player.changed(**{key: wanted})

@@ -13,7 +13,7 @@ from rl_c4.evaluation.solver_error import wilson_interval
 from rl_c4.games.calls import play_rows
 from rl_c4.kernels.compiled import Float32Array, Int64Array
 from rl_c4.kernels.randomness import new_streams
-from rl_c4.players.player import Player
+from rl_c4.players.player import Player, SearchPlayer
 from rl_c4.rows import join_rows
 
 FIRST_BATCH, BATCH = 32, 512  # openings
@@ -30,6 +30,7 @@ class Games(NamedTuple):
     scores: NDArray[np.float64]  # [opening, seating]: 1, ½ or 0, for a
     turns: Int64Array  # [opening, side]: moves made by a and by b
     seconds: NDArray[np.float64]  # [opening, side]: its share of their thinking time
+    sims: Int64Array  # [opening, side]: the simulations that they ran
 
     def distinct(self) -> int:
         """How many differ in their moves or their last position."""
@@ -54,8 +55,11 @@ def play_games(
 ) -> Games:
     """All games advance together, so each player gets large batches. Too long a game is drawn.
 
+    A player that keeps its tree has room for one opening, so the openings then take turns.
     In a game for one player, each plays every opening alone, and the higher result wins.
     """
+    if len(openings) > 1 and any(getattr(one.settings, "keep_tree", False) for one in (a, b)):
+        return join_rows([play_games(a, b, [opening], deadline) for opening in openings])
     game, seats = a.game, seatings(a.game)
     shape = (len(openings), len(seats))
     opening_of, seating_of = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
@@ -67,6 +71,7 @@ def play_games(
     moves = np.zeros((len(states), game.max_plies), np.int64)
     lengths = np.zeros(len(states), np.int64)
     turns, seconds = np.zeros((shape[0], 2), np.int64), np.zeros((shape[0], 2))
+    sims = np.zeros_like(turns)
 
     for ply in range(game.max_plies):
         is_a, is_open = seats[seating_of, movers], movers >= 0
@@ -78,11 +83,14 @@ def play_games(
                     for row in (rows if player.needs_routes else ())
                 ]
                 start = time.perf_counter()
-                chosen = player.analyse(states[rows], luck[rows] ^ salt, routes=routes).best_moves
+                found = player.analyse(states[rows], luck[rows] ^ salt, routes=routes)
+                chosen = found.best_moves
                 np.add.at(
                     seconds[:, side], opening_of[rows], (time.perf_counter() - start) / len(rows)
                 )
                 np.add.at(turns[:, side], opening_of[rows], 1)
+                if isinstance(player, SearchPlayer):
+                    np.add.at(sims[:, side], opening_of[rows], found.roots["spent"])
                 moves[rows, ply], lengths[rows] = chosen, ply + 1
                 play_rows(game.compiled, rows, chosen, states, chance, movers, values)
         if not is_open.any():
@@ -98,7 +106,7 @@ def play_games(
         lead = values.mean(axis=1, where=ours) - values.mean(axis=1, where=~ours)
     columns = (moves, lengths, states, values, (1 + np.sign(lead, dtype=np.float64)) / 2)
     by_opening: list[Any] = [column.reshape(*shape, *column.shape[1:]) for column in columns]
-    return Games._make([*by_opening, turns, seconds])
+    return Games._make([*by_opening, turns, seconds, sims])
 
 
 def scores_within(

@@ -5,6 +5,7 @@ compiles once, and its cached machine code serves every game and rule.
 """
 
 import re
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -100,6 +101,39 @@ def caller(signature: Any) -> Callable[..., Any]:
         return signature.return_type(numba.int64, arguments), generate
 
     return cast(Callable[..., Any], call)
+
+
+@intrinsic
+def call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Calls a function that takes just these types of `arguments` and returns an integer."""
+    signature = numba.int64(*arguments)
+
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        given = cgutils.unpack_tuple(builder, values[1])
+        return emit_call(context, builder, signature, values[0], given, signature.args)
+
+    return numba.int64(numba.int64, arguments), generate
+
+
+def now() -> float:
+    """Seconds on the clock that `compiled_now` reads."""
+    return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+
+@intrinsic
+def compiled_now(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, types: Any, values: Any) -> Any:
+        words = cgutils.alloca_once(builder, ir.IntType(64), size=2)  # seconds and nanoseconds
+        kind = ir.FunctionType(cgutils.int32_t, [cgutils.int32_t, words.type])
+        read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+        builder.call(read, [cgutils.int32_t(time.CLOCK_MONOTONIC), words])
+        seconds, nanoseconds = (
+            builder.sitofp(builder.load(cgutils.gep(builder, words, index)), ir.DoubleType())
+            for index in range(2)
+        )
+        return builder.fadd(seconds, builder.fmul(nanoseconds, ir.DoubleType()(1e-9)))
+
+    return numba.float64(), generate
 
 
 @intrinsic

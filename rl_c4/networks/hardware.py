@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import sys
 from typing import TYPE_CHECKING, Literal
 
 from rl_c4.errors import InputError
@@ -20,6 +21,16 @@ def pick_device(device: Device = "auto") -> "torch.device":
     if device == "cuda" and not torch.cuda.is_available():
         raise InputError("device=cuda, but torch finds no CUDA device")
     return torch.device("cuda" if device != "cpu" and torch.cuda.is_available() else "cpu")
+
+
+def has_gpu() -> bool:
+    """Whether torch finds a CUDA device. Without NVIDIA's driver, torch is not imported to ask."""
+    if "torch" not in sys.modules:
+        try:
+            ctypes.CDLL("libcuda.so.1")
+        except OSError:
+            return False
+    return pick_device().type == "cuda"
 
 
 def pick_dtype(device: "torch.device", precision: Precision = "auto") -> "torch.dtype":

@@ -6,6 +6,8 @@ import numpy as np
 import torch
 
 from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array
+from rl_c4.networks.architectures.registry import architecture_of
+from rl_c4.networks.frozen.network import FrozenNetwork
 from rl_c4.networks.hardware import Device, Precision, pick_device
 from rl_c4.networks.induced_prior import InducedPrior
 from rl_c4.networks.network import Network
@@ -24,6 +26,11 @@ class Inference:
         self.device = pick_device(device)
         self._input_dtype = network.input_dtype(self.device, precision)
         self.dtype = torch.float32 if self._input_dtype == torch.uint8 else self._input_dtype
+        self.frozen = None
+        """The network in compiled code, where that is its fastest form."""
+        if self._input_dtype == torch.uint8 and architecture_of(network.settings.kind).frozen:
+            self.frozen = FrozenNetwork(self.game, network.settings, network.arrays())
+            return
         self._network = copy.deepcopy(network, {id(self.game): self.game})
         frozen = self._network.eval().requires_grad_(False)
         frozen.body = frozen.body.for_inference(self.device, self._input_dtype)
@@ -37,6 +44,8 @@ class Inference:
 
     def __call__(self, states: Int64Array) -> Float32Array:
         """Returns policy logits and values, as a `Predictor` does."""
+        if self.frozen:
+            return self.frozen(states)
         if self._induced_prior:
             return self._induced_prior.outputs(states, self._run)
         return self._run(self.game.features(states))

@@ -9,9 +9,8 @@ from rl_c4.files.tensors import Arrays
 from rl_c4.games.game import Game
 from rl_c4.networks.architectures.registry import body_class
 from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.frozen.kernels import LEAST_WEIGHT
 from rl_c4.networks.hardware import Precision, pick_dtype
-
-LEAST_WEIGHT = 0.1
 
 
 class Network(nn.Module):
@@ -27,6 +26,9 @@ class Network(nn.Module):
         if self.body.takes_bytes and device.type == "cpu" and precision != "bfloat16":
             return torch.uint8
         return pick_dtype(device, precision)
+
+    def arrays(self) -> Arrays:
+        return to_arrays(self.state_dict())
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Policy logits [row, policy index], and values before tanh [row, player from mover]."""

@@ -27,6 +27,6 @@ def at_level(player: Player, number: int | None) -> Player:
     if number is None or not isinstance(player, SearchPlayer):
         return player
     level = LEVELS[number]
-    if player.network is None:
+    if player.model is None:
         return player.changed(sims=level.rollouts)
     return player.changed(sims=level.sims, temperature=level.temperature)

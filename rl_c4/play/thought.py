@@ -11,6 +11,7 @@ from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.play.pictures import board_picture, thought_picture
 from rl_c4.play.position import Position
+from rl_c4.play.stop import Stop, read_stop
 from rl_c4.play.tree import Branch, busiest_branches, edge_names, principal_line
 from rl_c4.players.player import Player
 from rl_c4.search.analysis import Analysis
@@ -73,6 +74,7 @@ class Thought(Summary):
     position: Position
     line: list[str]  # what it expects, starting with `move`
     tree: list[Branch]
+    stop: Stop | None  # None for a player that does not search
 
     def __repr__(self) -> str:
         line = f"\nline: {' '.join(self.line)}" if len(self.line) > 1 else ""
@@ -123,4 +125,5 @@ def think(player: Player, position: Position) -> Thought:
         path = principal_line(nodes, edges, int(found.choices[0]))
         name = edge_names(game, nodes, edges, states)
         line, tree = list(map(name, path)), busiest_branches(nodes, edges, path, name)
-    return Thought(**vars(summary), position=position, line=line, tree=tree)
+    stop = read_stop(found.roots[0])
+    return Thought(**vars(summary), position=position, line=line, tree=tree, stop=stop)

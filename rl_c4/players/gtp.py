@@ -1,6 +1,7 @@
 """An outside engine as a player, over the Go Text Protocol."""
 
 import contextlib
+import math
 import os
 import re
 import select
@@ -24,7 +25,7 @@ from rl_c4.games.notation import find_move, forced_pass, named_moves
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.baselines import RatingPlayer
-from rl_c4.players.player import Route, SeedSettings, Streams
+from rl_c4.players.player import CommonSettings, Route, Streams
 from rl_c4.search.analysis import Analysis, TreeCallback
 
 COLOURS = ("black", "white")
@@ -44,7 +45,7 @@ def _program(command: str) -> list[str]:
     return [found, *arguments]
 
 
-class GtpSettings(SeedSettings):
+class GtpSettings(CommonSettings):
     command: str
     """`gtp`: the engine's program and arguments. It takes the rest of the player's name."""
     timeout: float = Field(default=60, gt=0, le=10**6)
@@ -78,7 +79,8 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 class _Engine:
     def __init__(self, settings: GtpSettings) -> None:
-        self._name, self._timeout = quote(settings.command), settings.timeout
+        self._name = quote(settings.command)
+        self._timeout = settings.timeout + (settings.seconds or 0)
         self._errors, self._unread = tempfile.TemporaryFile(), b""  # noqa: SIM115
         pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._errors}
         self._process = subprocess.Popen(
@@ -153,6 +155,8 @@ class GtpPlayer(RatingPlayer):
             self._engine = _Engine(self.settings)
             if size := board_size(self.game):
                 self._engine.ask(f"boardsize {size}")
+            if seconds := self.settings.seconds:  # GTP counts in whole ones
+                self._engine.ask(f"time_settings 0 {math.ceil(seconds)} 1")
         return self._engine
 
     def _commands(self, wanted: Int64Array, route: Route) -> list[str]:

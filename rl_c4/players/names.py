@@ -19,19 +19,27 @@ from rl_c4.networks.formats.model_file import (
     SHIPPED,
     earlier_models,
     has_kept_newest,
-    load_model,
     model_path,
     read_description,
+    read_model,
 )
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.gtp import GtpPlayer, GtpSettings
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
-from rl_c4.players.player import Player, PlayerSettings, SearchPlayer, SeedSettings
+from rl_c4.players.player import (
+    BUDGETS,
+    CommonSettings,
+    Player,
+    PlayerSettings,
+    SearchPlayer,
+    SeedSettings,
+)
 from rl_c4.players.rules import check_rule
 from rl_c4.settings import parse_assignments
 
 DEFAULT_GAME = "connect4"
-ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False, "sims": 1000}
+ROLLOUT = {"rule": "uct", "c": 1.4, "rollout": "random", "mix": 1, "proofs": False}
+ROLLOUT_SIMS = 1000
 
 
 def _untrained(game: Game, settings: PlayerSettings) -> Player:
@@ -41,8 +49,8 @@ def _untrained(game: Game, settings: PlayerSettings) -> Player:
 
 
 BUILT_IN: dict[str, tuple[type[SeedSettings], Callable[[Game, Any], Player]]] = {
-    "random": (SeedSettings, RandomPlayer),
-    "greedy": (SeedSettings, GreedyPlayer),
+    "random": (CommonSettings, RandomPlayer),
+    "greedy": (CommonSettings, GreedyPlayer),
     "rollout": (PlayerSettings, SearchPlayer),
     "perfect": (PerfectSettings, PerfectPlayer),
     "gtp": (GtpSettings, GtpPlayer),
@@ -57,7 +65,8 @@ def _describe(
     name, assignments = _split(text)
     values, path = parse_assignments(assignments) | dict(changes or {}), model_path(name)
     if name in BUILT_IN:
-        settings: Any = BUILT_IN[name][0].parse((ROLLOUT if name == "rollout" else {}) | values)
+        usual = ROLLOUT | ({} if values.keys() & BUDGETS else {"sims": ROLLOUT_SIMS})
+        settings: Any = BUILT_IN[name][0].parse((usual if name == "rollout" else {}) | values)
         own = game or make_game(DEFAULT_GAME)
     elif name and path.exists():
         if (path / SELECTOR_NAME).is_file():
@@ -96,23 +105,28 @@ def load_player(
     """Loads a run folder, a model file or a built-in player, which then plays `game`.
 
     A run that has a selector plays with it. A player that searches gets `sims`, unless its own
-    settings give them. `changes` are laid over those.
+    settings give it a budget. `changes` are laid over those.
     """
     name, (game, settings) = _split(text)[0], _describe(text, game, changes)
-    is_given = "sims" in settings_in(text) | dict(changes or {})
+    is_given = BUDGETS & {*settings_in(text), *(changes or {})}
     if sims is not None and not is_given and isinstance(settings, PlayerSettings):
         settings = settings.parse(settings.model_dump(exclude_unset=True) | {"sims": sims})
     if name in BUILT_IN:
         return BUILT_IN[name][1](game, settings)
-    return SearchPlayer(load_model(model_path(name)), settings)
+    return SearchPlayer(read_model(model_path(name)), settings)
 
 
 def _refuse_unused(settings: PlayerSettings, given: dict[str, Any]) -> None:
     is_selector = check_rule(settings.rule)
     if is_selector and given.keys() & {"c", "fpu"}:
         raise InputError("a learned selector keeps its own c and fpu: drop them, or add rule=puct")
-    if "learned" in given and not is_selector:
-        raise InputError(f"learned: the rule {settings.rule} is not a learned selector")
+    for key in ("learned", "mean_sims"):
+        if given.get(key) is not None and not is_selector:
+            raise InputError(f"{key}: the rule {settings.rule} is not a learned selector")
+    if settings.mean_sims and "sims" in given:
+        raise InputError("give either sims or mean_sims; most_sims limits the longest search")
+    if settings.most_sims and not (settings.mean_sims or settings.seconds):
+        raise InputError("most_sims limits the searches of mean_sims: give that too, or just sims")
 
 
 def load_players(

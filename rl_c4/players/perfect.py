@@ -15,7 +15,7 @@ from rl_c4.games.builtin.connect4.bitboards import CELL_BITS, COLUMNS, ROWS
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.players.baselines import RatingPlayer
-from rl_c4.players.player import SeedSettings, Streams
+from rl_c4.players.player import CommonSettings, Streams
 from rl_c4.search.analysis import Analysis
 
 INSTALL = (
@@ -24,7 +24,7 @@ INSTALL = (
 )
 
 
-class PerfectSettings(SeedSettings):
+class PerfectSettings(CommonSettings):
     slack: int = Field(default=0, ge=0, le=42)
     """`perfect` also plays moves with the same outcome that win this many turns later than the
     best, or lose this many sooner."""

@@ -3,7 +3,7 @@
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
 from rl_c4.networks.formats.model_file import SELECTOR_NAME, model_path
-from rl_c4.networks.formats.selector_file import SELECTOR_FORMAT, load_selector
+from rl_c4.networks.formats.selector_file import SELECTOR_FORMAT, read_rule
 from rl_c4.search.rules.registry import RULES, Rule, find_rule
 
 
@@ -21,4 +21,4 @@ def check_rule(name: str) -> bool:
 
 def load_rule(name: str, game: Game) -> Rule:
     """A built-in rule, a Python file, or a selector's folder or file."""
-    return load_selector(model_path(name)).rule(game, name) if check_rule(name) else find_rule(name)
+    return read_rule(model_path(name), game, name) if check_rule(name) else find_rule(name)

@@ -1,18 +1,16 @@
 """Fits a preset to what is measured of a game, and to the machine."""
 
-import contextlib
-import os
 from collections.abc import Collection, Mapping
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rl_c4.algorithms.registry import settings_class
+from rl_c4.cluster.cores import local_cores
 from rl_c4.games.game import Game
 from rl_c4.kernels.randomness import below, new_streams
-from rl_c4.networks.architectures.geometry import MAX_CELLS
+from rl_c4.networks.architectures.geometry import MAX_CELLS, stones_in
 from rl_c4.search.tree import tree_bytes
 from rl_c4.settings import flatten, merge
 from rl_c4.training.budget import DEFAULT_MINUTES
@@ -28,7 +26,6 @@ ABOUT_PUCT |= {"self_play.softness", "self_play.q_weight"}
 FEWEST_CELLS = 16
 SHORT_RUN, LONG_RUN = 4, 60  # minutes × cores
 MOST_CORES = 8  # that one learner can use
-CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}, "lr": 5e-3}
 IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512, "lr": 8e-3}
@@ -62,24 +59,12 @@ def _has_stones(game: Game, states: list[Any]) -> bool:
     if not FEWEST_CELLS <= cells <= MAX_CELLS or game.feature_unit != 1:
         return False
     read = game.features(np.array(states))[:, : min(planes, 2) * cells]
-    own = read[:, :cells] > 0
-    other = (read[:, -cells:] != 0) & ~own
+    own, other = np.split(stones_in(game, read), 2, axis=1)
     signed = 1 * own - other
     layouts = [own, other], [signed], [signed, own | other]
     return bool(own.any() and other.any()) and any(
         np.array_equal(read, np.hstack(layout)) for layout in layouts
     )
-
-
-def _cores() -> float:
-    """Without asking Ray, which a refusal must not wait for."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    with contextlib.suppress(OSError, ValueError):  # not in a container, or in one with no quota
-        quota, period = map(int, CPU_QUOTA.read_text().split())
-        return min(cores, quota / period)
-    return cores
 
 
 def _sized(given: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -88,7 +73,7 @@ def _sized(given: Mapping[str, Any]) -> Mapping[str, Any]:
     is_ours = str(given.get("network.kind", "mlp")).lower() in ("mlp", "patterns")
     if not (is_ours and isinstance(minutes, int | float)):
         return {}
-    work = minutes * min(_cores(), MOST_CORES)
+    work = minutes * min(local_cores(), MOST_CORES)
     return IN_A_SHORT_RUN if work < SHORT_RUN else IN_A_LONG_RUN if work >= LONG_RUN else {}
 
 

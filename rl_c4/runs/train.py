@@ -12,7 +12,7 @@ import numpy as np
 
 from rl_c4.algorithms.registry import new_config
 from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage
-from rl_c4.cluster.nodes import local_cores
+from rl_c4.cluster.cores import local_cores
 from rl_c4.cluster.plan import Plan, plan_run, unusable_gpus
 from rl_c4.errors import DivergedError, TrainingError
 from rl_c4.kernels.randomness import new_streams

@@ -1,5 +1,6 @@
 """Searches a list of positions."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rl_c4.games.game import Game
-from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.kernels.compiled import Float32Array, Int64Array, now
 from rl_c4.kernels.randomness import new_streams
-from rl_c4.search.batch import Predictor, Search
+from rl_c4.search.batch import MAX_FOREST_BYTES, Predictor, Search
 from rl_c4.search.cache import Cache
-from rl_c4.search.rules.registry import Rule
-from rl_c4.search.settings import SearchSettings
-from rl_c4.search.tree import EDGE, FINISHED, IDLE, NODE, ROOT, Records, tree_bytes
+from rl_c4.search.reuse import copy_subtree, find_node
+from rl_c4.search.rules.registry import Rule, find_rule
+from rl_c4.search.settings import MAX_DEPTH, SearchSettings
+from rl_c4.search.stopping import budget_of
+from rl_c4.search.tree import EDGE, FINISHED, IDLE, NODE, NONE, RESULT, ROOT, Records, tree_bytes
 
 TREES = 512
 TREES_WITHOUT_NETWORK = 16  # there is no batch to fill, and few trees stay in the processor's cache
-FOREST_BYTES = 256 * 2**20
+FOREST_BYTES = 512 * 2**20
+KEPT_TREES = 3  # two games, as a match plays an opening from both sides, and a tree to copy into
 
 TreeCallback = Callable[[Records, Records, Int64Array], None]
 """Is called with the nodes, edges and states of each finished tree, before it is reused."""
@@ -26,7 +30,7 @@ TreeCallback = Callable[[Records, Records, Int64Array], None]
 class Analysis(NamedTuple):
     """The roots of finished searches. A row's first `roots["edge_count"]` moves are real."""
 
-    roots: Records  # [position]
+    roots: Records  # [position], each a `RESULT`
     edges: Records  # [position, move]
     weights: NDArray[np.float64]  # [position, move]: in proportion to the policy target
     choices: Int64Array  # [position]: which of the moves to play
@@ -58,8 +62,104 @@ class Analysis(NamedTuple):
 def empty_analysis(game: Game, count: int) -> Analysis:
     shape = (count, game.max_edges)
     return Analysis(
-        np.zeros(count, NODE), np.zeros(shape, EDGE), np.zeros(shape), np.zeros(count, np.int64)
+        np.zeros(count, RESULT), np.zeros(shape, EDGE), np.zeros(shape), np.zeros(count, np.int64)
     )
+
+
+class Analyser:
+    """Searches positions. It keeps its forest between calls, as fresh memory is slow to touch."""
+
+    def __init__(
+        self,
+        game: Game,
+        settings: SearchSettings,
+        rule: Rule | None = None,
+        cache: Cache | None = None,
+        keeps_trees: bool = False,
+    ) -> None:
+        """If it `keeps_trees`, it takes one position at a time, and starts from what its last
+        searches have found of it."""
+        self.game, self.settings, self.rule = game, settings, rule or find_rule(settings.rule)
+        self.budget = budget_of(settings, self.rule)
+        """It may be lowered between calls."""
+        self._cache, self._bytes = cache, tree_bytes(game, self.budget.sims)
+        self._search: Search | None = None
+        # Gumbel plans the root's visits from none, and a kept root has had no noise.
+        can_keep = self.rule.name != "gumbel" and not settings.noise
+        can_keep &= settings.depth == MAX_DEPTH and KEPT_TREES * self._bytes <= MAX_FOREST_BYTES
+        self._kept = list(range(KEPT_TREES * (keeps_trees and can_keep)))  # oldest first
+
+    def _ready(self, predictor: Predictor | None, count: int) -> Search:
+        most = min(TREES if predictor else TREES_WITHOUT_NETWORK, FOREST_BYTES // self._bytes)
+        trees = len(self._kept) or max(1, min(count, most))
+        if self._search is None or len(self._search.batch.requests) < trees:
+            shared = (self.game, self.settings, new_streams(trees, 0), self.rule, self._cache)
+            self._search = Search(*shared, has_network=predictor is not None)
+        self._search.reset(trees)
+        return self._search
+
+    def analyse(
+        self,
+        predictor: Predictor | None,
+        states: Int64Array,
+        streams: NDArray[np.uint64],
+        on_tree: TreeCallback | None = None,
+        seconds: float = 0,
+    ) -> Analysis:
+        """With `seconds`, it takes one position at a time, and gives each so long at most."""
+        count, analysis = len(states), empty_analysis(self.game, len(states))
+        search = self._ready(predictor, 1 if seconds else count)
+        forest = search.batch.forest
+        started = finished = 0
+        while finished < count:
+            idle = np.flatnonzero(forest.headers["status"] == IDLE)[: count - started]
+            if len(idle) and not (self._kept and started > finished):
+                search.set_budget(self.budget, seconds and now() + seconds)
+                if self._kept:
+                    idle = self._start_from_kept(search, states[started])
+                else:
+                    search.start_search(idle, states[started : started + len(idle)])
+                forest.headers["search"][idle] = rows = started + np.arange(len(idle))
+                forest.streams[idle], started = streams[rows], started + len(idle)
+            search.step(predictor, max(1, 3 * (started - finished) // 4 * (started < count)))
+            if len(done := np.flatnonzero(forest.headers["status"] == FINISHED)):
+                _read(search, done, analysis)
+                forest.headers["status"][done], finished = IDLE, finished + len(done)
+                if on_tree:
+                    for tree in done:
+                        on_tree(forest.nodes[tree], forest.edges[tree], forest.states[tree])
+
+        analysis.edges[~analysis.legal] = np.zeros((), EDGE)
+        analysis.weights[~analysis.legal] = 0
+        return analysis
+
+    def _start_from_kept(self, search: Search, state: Int64Array) -> Int64Array:
+        """Starts a search in the oldest tree that is not its source, and returns that tree."""
+        forest = search.batch.forest
+        found = [(tree, find_node(forest, tree, state)) for tree in self._kept]
+        visits = [forest.nodes["visits"][place] if place[1] != NONE else -1 for place in found]
+        source, node = found[-1 - int(np.argmax(visits[::-1]))]
+        target = next(tree for tree in self._kept if tree != source)
+        self._kept.sort(key=lambda tree: tree == target)
+        search.start_search(trees := np.array([target]), state[None])
+        if node != NONE:
+            copy_subtree(forest, source, node, target, self.settings.graph)
+        return trees
+
+
+def _read(search: Search, trees: Int64Array, analysis: Analysis) -> None:
+    """Copies the roots of finished searches to their rows."""
+    forest, selector, roots = search.batch.forest, search.batch.selector, analysis.roots
+    headers, nodes = forest.headers[trees], forest.nodes[trees, ROOT]
+    rows = headers["search"]
+    roots[list(NODE.names or ())][rows] = nodes
+    roots["spent"][rows] = nodes["visits"] - 1 - headers["kept"]
+    roots["ending"][rows], roots["looks"][rows] = headers["ending"], headers["looks"]
+    if selector.look:
+        roots["forecasts"][rows] = selector.forecasts[trees]
+        roots["price"][rows] = math.exp(search.batch.constants["log_price"][0])
+    analysis.edges[rows] = forest.edges[trees, : analysis.edges.shape[1]]
+    analysis.weights[rows], analysis.choices[rows] = search.batch.weights[trees], headers["choice"]
 
 
 def analyse(
@@ -73,36 +173,5 @@ def analyse(
     on_tree: TreeCallback | None = None,
 ) -> Analysis:
     """Searches unfinished `states`, each as if it were the only one, with its own stream."""
-    count = len(states)
-    streams = new_streams(1, 0).repeat(count, axis=0) if streams is None else streams
-    trees = max(1, min(count, TREES, FOREST_BYTES // tree_bytes(game, settings.sims)))
-    trees = trees if predictor else min(trees, TREES_WITHOUT_NETWORK)
-    search = Search(game, settings, new_streams(trees, 0), rule, cache, predictor is not None)
-    forest, analysis = search.batch.forest, empty_analysis(game, count)
-    position_in = np.zeros(trees, np.int64)
-
-    started = finished = 0
-    while finished < count:
-        idle = np.flatnonzero(forest.headers["status"] == IDLE)[: count - started]
-        if len(idle):
-            position_in[idle] = started + np.arange(len(idle))
-            forest.streams[idle] = streams[position_in[idle]]
-            forest.headers["search"][idle] = position_in[idle]
-            search.start_search(idle, states[position_in[idle]])
-            started += len(idle)
-        search.step(predictor)
-        done = np.flatnonzero(forest.headers["status"] == FINISHED)
-        if len(done):
-            analysis.roots[position_in[done]] = forest.nodes[done, ROOT]
-            analysis.edges[position_in[done]] = forest.edges[done, : game.max_edges]
-            analysis.weights[position_in[done]] = search.batch.weights[done]
-            analysis.choices[position_in[done]] = forest.headers["choice"][done]
-            forest.headers["status"][done] = IDLE
-            finished += len(done)
-            if on_tree:
-                for tree in done:
-                    on_tree(forest.nodes[tree], forest.edges[tree], forest.states[tree])
-
-    analysis.edges[~analysis.legal] = np.zeros((), EDGE)
-    analysis.weights[~analysis.legal] = 0
-    return analysis
+    streams = new_streams(1, 0).repeat(len(states), axis=0) if streams is None else streams
+    return Analyser(game, settings, rule, cache).analyse(predictor, states, streams, on_tree)

@@ -1,7 +1,7 @@
 """Many searches at once. Each runs until it needs the network, which sees them as one batch."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -14,6 +14,7 @@ from rl_c4.kernels.compiled import (
     Float32Array,
     Int64Array,
     address_of,
+    call_at,
     fill,
     inlined,
     kernel,
@@ -27,15 +28,19 @@ from rl_c4.search.rules.registry import Rule, find_rule
 from rl_c4.search.rules.selector import steps
 from rl_c4.search.rules.selector.signatures import (
     SELECTOR_CHOOSE,
+    SELECTOR_LOOK,
     SELECTOR_SELECT,
     call_selector_choose,
 )
 from rl_c4.search.rules.selector.state import SelectorState, new_selector_state
 from rl_c4.search.settings import SearchSettings
 from rl_c4.search.simulation import Context, add_node, back_up, descend, expand
+from rl_c4.search.stopping import Budget, budget_of, ending
 from rl_c4.search.tree import (
     CONSTANTS,
     FINISHED,
+    GOES_ON,
+    IDLE,
     NONE,
     PAUSED,
     ROOT,
@@ -58,6 +63,14 @@ The values start with the mover's and go on in seat order. In a game with no pol
 takes the place of the logits."""
 
 SIMULATIONS, EVALUATIONS, CACHE_HITS = range(3)
+EVALUATIONS_A_CALL = 20_000  # then compiled code returns to Python, which may have an interrupt
+
+
+class CompiledPredictor(NamedTuple):
+    """A `Predictor` as the search runs it, with no Python. One may offer it as `in_search`."""
+
+    predict: Callable[..., int]  # a kernel: (network, compiled game, states, outputs)
+    network: Any
 
 
 class Batch(NamedTuple):
@@ -93,7 +106,8 @@ def tree_at(forest: Forest, index: int) -> Tree:
 def start_search(tree: Tree) -> None:
     """Starts a search from the unfinished position in `tree.states[ROOT]`."""
     tree.header.status, tree.header.node_count, tree.header.edge_count = SEARCHING, 0, 0
-    tree.header.paused = NONE
+    tree.header.paused, tree.header.ending = NONE, GOES_ON
+    tree.header.kept = tree.header.looks = tree.header.due = 0
     fill(tree.counters, 0)
     fill(tree.slots, 0)
     add_node(tree, NONE, NONE, NONE)
@@ -147,12 +161,14 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
         elif header.status == PAUSED:
             header.status = SEARCHING
         while header.status == SEARCHING:
+            is_between = row == NONE and header.paused == NONE  # two simulations
+            why = ending(context, batch.selector, tree) if is_between else GOES_ON
             if row != NONE:
                 node, edge = header.leaf, NONE
                 wanted, row = evaluate_leaf(context, tree, answers[row]), NONE
-            elif root.visits > context.constants.sims or (root.proven and root.visits > 0):
+            elif why != GOES_ON:
                 header.choice = _choose(context, batch.selector, tree, batch.weights[index])
-                header.status = FINISHED
+                header.status, header.ending = FINISHED, why
                 break
             else:
                 node, edge = descend(context, batch.selector, tree)
@@ -182,6 +198,27 @@ def _advance(batch: Batch, outputs: Float32Array) -> int:
     return asked
 
 
+@kernel
+def _advance_with(
+    batch: Batch,
+    network: Any,
+    addresses: tuple[int, int],
+    outputs: Float32Array,
+    asked: int,
+    least: int,
+) -> int:
+    """Runs the network and `_advance` in turns, while at least `least` trees are searching."""
+    predict, advance = addresses
+    evaluations = 0
+    while evaluations < EVALUATIONS_A_CALL:
+        answers = outputs[:asked]
+        evaluations += call_at(predict, (network, batch.compiled, batch.requests[:asked], answers))
+        asked = call_at(advance, (batch, answers))
+        if asked < least:
+            break
+    return asked
+
+
 def check_size(game: Game, sims: int, trees: int) -> None:
     """Refuses a forest that would take too much memory."""
     size = trees * tree_bytes(game, sims)
@@ -196,8 +233,11 @@ def _selector_state(game: Game, settings: SearchSettings, rule: Rule, trees: int
     selector = new_selector_state(game, rule.selector, settings.learned, trees)
     if rule.selector is None:
         return selector
-    select = address_of(steps.select, SELECTOR_SELECT)
-    return selector._replace(select=select, choose=address_of(steps.choose, SELECTOR_CHOOSE))
+    return selector._replace(
+        select=address_of(steps.select, SELECTOR_SELECT),
+        choose=address_of(steps.choose, SELECTOR_CHOOSE),
+        look=address_of(steps.look, SELECTOR_LOOK) if settings.mean_sims else 0,
+    )
 
 
 class Search:
@@ -214,14 +254,17 @@ class Search:
     ) -> None:
         """`rule` is by default the one that `settings` name. Without a network, nothing is ever
         requested: priors are uniform and values zero."""
-        check_size(game, settings.sims, len(streams))
         rule = rule or find_rule(settings.rule)
+        budget = budget_of(settings, rule)
+        check_size(game, budget.sims, len(streams))
         if settings.widening and (rule.selector or rule.name == "gumbel"):
             raise InputError(f"widening: the rule {rule.name} has its own way to narrow the moves")
-        values = dict(settings) | {
+        values = dict(settings) | budget._asdict()
+        values |= {
+            "deadline": 0,
             "rollout": ROLLOUTS.index(settings.rollout),
             # "No search" must not look ahead, and a shortlist proves nothing of the other moves.
-            "proofs": settings.proofs and settings.sims > 0 and game.policy_size > 0,
+            "proofs": settings.proofs and budget.sims > 0 and game.policy_size > 0,
             "uniform": settings.prior == "uniform",
         }
         self._no_outputs = np.zeros((0, game.output_size), np.float32)
@@ -231,7 +274,7 @@ class Search:
             selector=_selector_state(game, settings, rule, len(streams)),
             constants=np.array([tuple(values[name] for name in CONSTANTS.names or ())], CONSTANTS),
             scratch=new_scratch(game),
-            forest=new_forest(game, settings.sims, streams, rule.counters(game), settings.graph),
+            forest=new_forest(game, budget.sims, streams, rule.counters(game), settings.graph),
             cache=cache or new_cache(game, settings.cache * has_network),
             blank=np.zeros((0 if has_network else 1, self._no_outputs.shape[1]), np.float32),
             requests=np.zeros((len(streams), game.state_size), np.int64),
@@ -239,12 +282,39 @@ class Search:
             counts=np.zeros(3, np.int64),
         )
         self._game, self._settings, self._rule, self._waiting = game, settings, rule, 0
+        self._forest, self._most_sims = self.batch.forest, budget.sims
+        self._outputs = np.zeros((len(streams), game.output_size), np.float32)
+        self._addresses: tuple[int, int] | None = None
+        self._use_constants_of(rule)
+
+    def _use_constants_of(self, rule: Rule) -> None:
+        """Below the nodes that a selector steers, the search follows that selector's PUCT."""
+        if rule.selector:
+            self.batch.constants[["c", "fpu"]] = rule.selector.c, rule.selector.fpu
+
+    def set_budget(self, budget: Budget, deadline: float = 0) -> None:
+        """The trees cannot outgrow their first budget. A `deadline` is a time that `now` gives."""
+        fitting = budget._replace(sims=min(budget.sims, self._most_sims))
+        self.batch.constants[[*Budget._fields, "deadline"]] = (*fitting, deadline)
+
+    def reset(self, trees: int) -> None:
+        """Abandons any searches, and from now on looks only at the first `trees`."""
+        headers, self._waiting = self._forest.headers, 0
+        headers["node_count"][(headers["status"] != IDLE) & (headers["status"] != FINISHED)] = 0
+        headers["status"] = IDLE
+        if trees != len(self.batch.forest.headers):
+            forest = Forest._make(column[:trees] for column in self._forest)
+            self.batch = self.batch._replace(forest=forest)
 
     def update(self, rule: Rule) -> None:
         """Switches to the selector weights in `rule`, even in the middle of a search."""
         selector = _selector_state(self._game, self._settings, rule, len(self.batch.requests))
-        self._rule = rule
-        self.batch = self.batch._replace(selector=selector._replace(rows=self.batch.selector.rows))
+        self._rule, old = rule, self.batch.selector
+        self.batch = self.batch._replace(
+            selector=selector._replace(rows=old.rows, forecasts=old.forecasts)
+        )
+        self._use_constants_of(rule)
+        self.set_budget(budget_of(self._settings, rule))
 
     @property
     def requests(self) -> Int64Array:
@@ -268,8 +338,11 @@ class Search:
         if outputs.shape != (self._waiting, self._no_outputs.shape[1]):
             raise ValueError(f"the predictor gave {outputs.shape} for {self._waiting} states")
         self._score_paused()
+        self._run(_advance, np.require(outputs, np.float32, ["C", "W"]))
+
+    def _run(self, advance: Callable[..., int], *arguments: Any) -> None:
         try:
-            self._waiting = _advance(self.batch, np.require(outputs, np.float32, ["C", "W"]))
+            self._waiting = advance(self.batch, *arguments)
         except Exception as error:
             if self._rule.source is None or isinstance(error, InputError):
                 raise
@@ -283,10 +356,29 @@ class Search:
             if len(trees):
                 selector.scores[trees] = frozen.policy(selector.rows[trees])
 
-    def step(self, predictor: Predictor | None) -> None:
-        """Answers the requests with `predictor`, whose weights must be the cache's version."""
-        outputs = predictor(self.requests) if predictor and self._waiting else None
-        self.answer(outputs, self.batch.cache.version[0])
+    def step(self, predictor: Predictor | None, least: int = 1) -> None:
+        """Answers the requests with `predictor`, whose weights must be the cache's version.
+
+        A compiled one also answers the next ones, while at least `least` trees are searching.
+        """
+        compiled = getattr(predictor, "in_search", None)
+        is_batched = self._rule.selector and callable(self._rule.selector.policy)
+        if compiled and self._waiting and not is_batched:
+            addresses = self._addresses = self._addresses or self._find_addresses(compiled)
+            self._run(
+                _advance_with, compiled.network, addresses, self._outputs, self._waiting, least
+            )
+        else:
+            outputs = predictor(self.requests) if predictor and self._waiting else None
+            self.answer(outputs, self.batch.cache.version[0])
+
+    def _find_addresses(self, compiled: CompiledPredictor) -> tuple[int, int]:
+        def find(function: Any, *arguments: Any) -> int:
+            return address_of(function, numba.int64(*map(function.typeof_pyval, arguments)))
+
+        batch, outputs = self.batch, self._outputs
+        predict = find(compiled.predict, compiled.network, batch.compiled, batch.requests, outputs)
+        return predict, find(_advance, batch, outputs)
 
     def counts(self) -> dict[str, int]:
         """Totals since this search was made."""

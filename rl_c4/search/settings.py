@@ -7,6 +7,8 @@ from pydantic import Field
 from rl_c4.settings import Settings
 
 MAX_SIMULATIONS = 100_000
+MAX_MEAN = 20_000
+MAX_DEPTH = 10_000
 
 
 class SearchSettings(Settings):
@@ -14,12 +16,24 @@ class SearchSettings(Settings):
 
     sims: int = Field(default=600, ge=0, le=MAX_SIMULATIONS)
     """Simulations a move. With 0 the network's policy plays alone."""
+    mean_sims: float | None = Field(default=None, ge=1, le=MAX_MEAN)
+    """In place of `sims`: a selector decides when to stop, and runs about this many simulations a
+    move on average."""
+    most_sims: int | None = Field(default=None, ge=1, le=MAX_SIMULATIONS)
+    """With `mean_sims`: no search is longer. By default the selector's own limit."""
+    least_sims: int = Field(default=0, ge=0, le=MAX_SIMULATIONS)
+    """Neither a selector nor `stop_lead` or `stop_value` stops a search sooner."""
+    stop_lead: float = Field(default=0.0, ge=0, le=1)
+    """Above 0, a search stops once the most visited move leads by this share of the simulations
+    left, or is the only one. With 1, no other could have caught up."""
+    stop_value: float = Field(default=0.0, ge=0, le=1)
+    """Above 0, a search stops once the value of its most visited move is beyond ± this."""
     rule: str = "puct"
     """The selection rule: `puct`, `uct`, `generalised`, `variance`, `novelty`, `gumbel`, a
     Python file of your own, or the folder of a learned selector."""
-    learned: Literal["both", "selection", "choice"] = "both"
-    """What a selector decides: the `selection` of edges, the final `choice` of move, or `both`.
-    Its own PUCT and the visit counts decide the rest."""
+    learned: Literal["both", "selection", "choice", "stopping"] = "both"
+    """What a selector steers: the `selection` of edges, the final `choice` of move, `both`, or
+    neither, which leaves it only `stopping`. Its own PUCT and the visit counts decide the rest."""
     c: float = Field(default=1.5, ge=0, le=1000)
     """The weight of exploration."""
     fpu: float = Field(default=0.1, ge=-2, le=2)
@@ -46,7 +60,7 @@ class SearchSettings(Settings):
     """Plays each leaf out, at `random` or `greedy` by the network's policy."""
     mix: float = Field(default=0.5, ge=0, le=1)
     """The rollout's share λ of a leaf's value; the rest is the network's."""
-    depth: int = Field(default=10_000, ge=1, le=10_000)
+    depth: int = Field(default=MAX_DEPTH, ge=1, le=MAX_DEPTH)
     """The tree grows no deeper. With 1 there are statistics at the root only."""
     noise: float = Field(default=0.0, ge=0, le=1)
     """The share ε of Dirichlet noise in the root's prior."""

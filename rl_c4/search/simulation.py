@@ -38,7 +38,7 @@ def descend(context: Context, selector: SelectorState, tree: Tree) -> tuple[int,
         if node.depth >= context.constants.depth:
             break
         edges = edges_of(tree, node)
-        if selector.select:
+        if node.depth < selector.depth:
             shared = (context.constants, context.compiled, context.scratch, selector)
             choice = call_selector_select(selector.select, (*shared, tree, index))
             if choice == NONE:
@@ -126,7 +126,7 @@ def expand(context: Context, tree: Tree, index: int) -> None:
         edge = edges[offset]
         edge.move, edge.visits, edge.child = scratch.moves[offset], 0, NONE
         edge.chance = edge.proven = False
-        edge.squares = edge.note = 0
+        edge.squares = edge.note = edge.prior = 0
         fill(edge.value, 0)
     if context.constants.proofs:
         proofs.foresee(compiled, state, scratch.moves[:count], scratch.winners[:count])

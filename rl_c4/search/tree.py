@@ -18,6 +18,11 @@ ROOT = 0
 SLOTS_PER_NODE = 2  # in the table by which a graph finds its nodes
 # A tree is WAITING for the network, or PAUSED for a selector's batched policy.
 IDLE, SEARCHING, WAITING, FINISHED, PAUSED = range(5)
+# Why a search has ended. A selector or a hand-made rule STOPPED it.
+ENDINGS = ("", "budget", "proven", "time", "stopped")
+GOES_ON, BUDGET, PROVEN, TIME, STOPPED = range(len(ENDINGS))
+# The simulations after which a selector decides whether to go on.
+LOOKS = (0, 1, *(step << shift for shift in range(10) for step in (2, 3)))
 
 Record = Any  # one element of an array of one of the types below
 Records = NDArray[Any]
@@ -38,6 +43,20 @@ NODE = np.dtype(
         ("depth", np.int16),
         ("player", np.int8),
         ("proven", np.bool_),
+    ],
+    align=True,
+)
+
+RESULT = np.dtype(  # the root of a finished search
+    [
+        *[(name, NODE[name]) for name in NODE.names or ()],
+        ("spent", np.int32),  # the simulations that it ran
+        ("ending", np.int32),
+        ("looks", np.int32),
+        ("price", np.float32),  # of a simulation, where a selector decided when to stop
+        # At each look: the regret that the selector expected of stopping, and what it thought a
+        # further simulation worth. Zeros at a look that it skipped.
+        ("forecasts", np.float32, (len(LOOKS), 2)),
     ],
     align=True,
 )
@@ -70,16 +89,22 @@ HEADER = np.dtype(
         ("search", np.int32),  # the caller's number for the position being searched
         ("paused", np.int32),  # the node at which the descent is paused, or `NONE`
         ("note", np.float32),  # for a selector's own use
+        ("kept", np.int32),  # simulations that the tree brought along from an earlier search
+        ("ending", np.int32),  # an index of `ENDINGS`
+        ("looks", np.int32),  # how many of the `LOOKS` are behind it
+        ("due", np.int32),  # the simulations at the next look; after a stop, at the search's end
     ],
     align=True,
 )
 
-CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads
+CONSTANTS = np.dtype(  # the `SearchSettings` that compiled code reads, and the `Budget`
     [
         *[(name, np.int64) for name in ("sims", "outcomes", "depth", "rollout", "gumbel_moves")],
         *[(name, np.float64) for name in ("c", "fpu", "tau", "spread", "beta", "mix")],
         *[(name, np.float64) for name in ("noise", "noise_alpha", "widening", "greed")],
         *[(name, np.float64) for name in ("gumbel_noise", "gumbel_scale", "gumbel_visits")],
+        *[(name, np.float64) for name in ("stop_lead", "stop_value", "least_sims")],
+        *[(name, np.float64) for name in ("log_price", "stretch", "deadline")],
         ("proofs", np.bool_),
         ("uniform", np.bool_),
         ("graph", np.bool_),

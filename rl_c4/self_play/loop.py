@@ -16,7 +16,7 @@ from rl_c4.rows import take_rows
 from rl_c4.search.batch import Predictor, Search
 from rl_c4.search.cache import new_cache
 from rl_c4.search.parts import most_visited
-from rl_c4.search.rules.registry import Rule, find_rule
+from rl_c4.search.rules.registry import Rule, find_rule, selector_rule
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.examples import History, Played, new_examples, new_history
 from rl_c4.self_play.moves import GAMES, POSITIONS, play_moves
@@ -77,8 +77,11 @@ class SelfPlay:
         self.service = service
         self._game = game
         self._cache = new_cache(game, search.cache)
-        rule = rule or find_rule(search.rule)
-        if rule.selector or rule.parts.choose is not most_visited:
+        self._search = search
+        rule = self._fitted(rule or find_rule(search.rule))
+        if (
+            rule.selector and search.learned != "stopping"
+        ) or rule.parts.choose is not most_visited:
             settings = settings.model_copy(update={"softness": 1.0, "q_weight": 0.0})
         self._move_settings = move_settings(settings)
         self._groups = [
@@ -90,7 +93,14 @@ class SelfPlay:
     def update(self, rule: Rule) -> None:
         """Switches every group to the selector weights in `rule`."""
         for group in self._groups:
-            group.search.update(rule)
+            group.search.update(self._fitted(rule))
+
+    def _fitted(self, rule: Rule) -> Rule:
+        """A selector that only stops leaves self-play its own PUCT."""
+        if not (rule.selector and self._search.learned == "stopping"):
+            return rule
+        frozen = rule.selector._replace(c=self._search.c, fpu=self._search.fpu)
+        return selector_rule(rule.name, frozen)
 
     def play(self, positions: int, seconds: float = math.inf) -> Played:
         """Plays until finished games hold `positions` rows, or time is up. Others resume later."""

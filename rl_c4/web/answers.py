@@ -16,7 +16,7 @@ from rl_c4.players.player import Player, SearchPlayer
 from rl_c4.settings import Settings, unknown
 from rl_c4.web.roster import Roster, under_rules
 
-MAX_SIMS = 5000
+MAX_SIMS, MAX_MEAN, MAX_SECONDS = 5000, 1000, 5
 MAX_BUTTONS = 400
 CURVE_SIMS, CURVE_ROLLOUTS = 64, 256
 
@@ -47,31 +47,35 @@ class PlayersLine(Line):
 class Question(PlayersLine):
     level: int | None = Field(default=None, ge=1, le=len(LEVELS))
     sims: int | None = Field(default=None, ge=0, le=MAX_SIMS)
+    mean_sims: int | None = Field(default=None, ge=1, le=MAX_MEAN)
     rule: Text | None = None
 
     def asked(self, roster: Roster) -> Player:
         player = roster.table(self.game).player(self.player)
         if not isinstance(player, SearchPlayer):
-            if (self.level, self.sims, self.rule) != (None, None, None):
+            if any(one is not None for one in (self.level, self.sims, self.mean_sims, self.rule)):
                 raise InputError(f"{self.player} does not search: drop level, sims and rule")
             return player
+        player = capped(player)
         if self.rule is not None:
             if self.rule not in (variants := under_rules(player)):
                 raise InputError(unknown("rule", self.rule, variants))
             player = variants[self.rule]
         if self.level and self.sims is not None:
             raise InputError("give either level or sims")
-        return (
-            at_level(capped(player), self.level)
-            if self.sims is None
-            else player.changed(sims=self.sims)
-        )
+        if self.mean_sims:
+            if self.level or self.sims is not None:
+                raise InputError("mean_sims takes the place of level and sims")
+            return player.changed(mean_sims=self.mean_sims)
+        return at_level(player, self.level) if self.sims is None else player.changed(sims=self.sims)
 
 
-def capped(player: Player) -> Player:
-    if isinstance(player, SearchPlayer) and player.settings.sims > MAX_SIMS:
-        return player.changed(sims=MAX_SIMS)
-    return player
+def capped(player: SearchPlayer) -> SearchPlayer:
+    """All questions wait in one queue, so none may take long."""
+    limits = {"sims": MAX_SIMS, "mean_sims": MAX_MEAN, "seconds": MAX_SECONDS}
+    given = player.settings.model_dump(include=set(limits), exclude_unset=True, exclude_none=True)
+    lowered = {key: min(value, limits[key]) for key, value in given.items()}
+    return player if lowered == given else player.changed(**lowered)
 
 
 def setup(roster: Roster) -> Json:
@@ -137,7 +141,9 @@ def analysis(roster: Roster, body: Mapping[str, Any]) -> Json:
     player, reached = question.asked(roster), question.reach(roster)
     thought = think(player, reached)
     spans = player.rule.spans if isinstance(player, SearchPlayer) else {}
+    stop = thought.stop and thought.stop._asdict()
     return thought.as_json() | {
+        "stop": stop and stop | {"looks": [look._asdict() for look in stop["looks"]]},
         "leading": [candidate.move for candidate in thought.leading()],
         "line": thought.line,
         "tree": [branch._asdict() for branch in thought.tree],
@@ -151,7 +157,7 @@ def values(roster: Roster, body: Mapping[str, Any]) -> Json:
     player, reached = roster.table(question.game).player(question.player), question.reach(roster)
     if not player.knows_values:
         raise InputError(f"{question.player} does not judge positions")
-    rolls = isinstance(player, SearchPlayer) and not player.network
+    rolls = isinstance(player, SearchPlayer) and not player.model
     if isinstance(player, SearchPlayer):
         sims = CURVE_ROLLOUTS if rolls else CURVE_SIMS
         player = player.changed(sims=sims, temperature=0, proofs=True)

@@ -37,9 +37,11 @@ def under_rules(player: Player) -> dict[str, SearchPlayer]:
     to start from, as the defaults would flatter the selector."""
     if not isinstance(player, SearchPlayer):
         return {}
-    variants = {name: player.changed(rule=name) for name in RULES}
+    mean = player.settings.mean_sims
+    fixed = player.changed(sims=round(mean)) if mean else player
+    variants = {name: fixed.changed(rule=name) for name in RULES}
     if frozen := player.rule.selector:
-        variants["puct"] = player.changed(rule="puct", c=frozen.c, fpu=frozen.fpu)
+        variants["puct"] = fixed.changed(rule="puct", c=frozen.c, fpu=frozen.fpu)
         return {SELECTOR: player} | variants
     return ({OWN_RULE: player} if player.rule.source else {}) | variants
 
@@ -98,11 +100,20 @@ class Roster:
                 "players": [
                     {"name": name, "sims": getattr(player.settings, "sims", None)}
                     | {"rules": list(under_rules(player)), "judges": player.knows_values}
+                    | _budgets(player)
                     for name, player in table.players.items()
                 ],
             }
             for name, table in self.tables.items()
         ]
+
+
+def _budgets(player: Player) -> dict[str, Any]:
+    """Its own budget, if that is not `sims`, and whether it can decide when to stop."""
+    if not isinstance(player, SearchPlayer):
+        return {"stops": False}
+    own = player.settings.model_dump(include={"mean_sims", "seconds"}, exclude_none=True)
+    return own | {"stops": player.can_stop}
 
 
 def _name(game: Game) -> str:

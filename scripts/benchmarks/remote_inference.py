@@ -15,7 +15,7 @@ import ray
 import torch
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
-from rl_c4.cluster.nodes import local_cores
+from rl_c4.cluster.cores import local_cores
 from rl_c4.cluster.private_ray import start_private_ray
 from rl_c4.files.tensors import Arrays
 from rl_c4.kernels.compiled import Float32Array, Int64Array

@@ -5,6 +5,7 @@ import pytest
 
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
+from rl_c4.cluster import cores
 from rl_c4.runs import sizing
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.presets import default_out, resolve
@@ -33,7 +34,7 @@ class Filling(rl_c4.PythonGame):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(sizing, "_cores", lambda: 2)
+    monkeypatch.setattr(sizing, "local_cores", lambda: 2)
     (tmp_path / "run").mkdir()
     return RunFolder(Storage(tmp_path / "run"))
 
@@ -66,7 +67,7 @@ def test_any_other_game_gets_the_one_preset_fitted_to_it(folder, game, kind, rul
 def test_the_network_grows_with_the_budget_and_the_cores(
     folder, monkeypatch, cores, minutes, width
 ):
-    monkeypatch.setattr(sizing, "_cores", lambda: cores)
+    monkeypatch.setattr(sizing, "local_cores", lambda: cores)
     assert resolve(None, {"game": "hex", "minutes": minutes}, folder).network.width == width
 
 
@@ -122,12 +123,13 @@ def test_what_an_experiment_varies_has_an_effect(tmp_path, varied, kind, rule):
     assert (settings.network.kind, settings.search.rule) == (kind, rule)
 
 
-@pytest.mark.parametrize(("quota", "most"), [("50000 100000", 0.5), ("max 100000", None)])
+@pytest.mark.parametrize(("quota", "most"), [("50000 100000", 1), ("max 100000", None)])
 def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, quota, most):
-    monkeypatch.setattr(sizing, "CPU_QUOTA", file := tmp_path / "cpu.max")
-    free = sizing._cores()
+    monkeypatch.setattr(cores, "CGROUP", tmp_path)
+    file = tmp_path / "cpu.max"
+    free = cores.local_cores()
     file.write_text(quota)
-    assert sizing._cores() == (most or free)
+    assert cores.local_cores() == (most or free)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from rl_c4.players.rules import load_rule
 from rl_c4.search import batch
 from rl_c4.search.rules.registry import Rule
 from rl_c4.search.settings import MAX_SIMULATIONS
+from rl_c4.search.stopping import budget_of
 from rl_c4.self_play.examples import new_examples
 from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
@@ -103,7 +104,11 @@ class AlphaZeroSettings(TrainingSettings):
         return f"AlphaZero on {self.game}"
 
     def load_rule(self) -> Rule:
-        return load_rule(self.search.rule, self.make_game())
+        game = self.make_game()
+        rule = load_rule(self.search.rule, game)
+        if not self.selector_architecture():  # whose own rule takes this one's place
+            batch.check_size(game, budget_of(self.search, rule).sims, self.num_envs_per_env_runner)
+        return rule
 
     def losses(self) -> tuple[str, ...]:
         return ("policy_loss", "value_loss") if self.network.policy else ("value_loss",)

@@ -15,7 +15,7 @@ SELECTOR_COLUMNS = ("regret", "puct_regret")
 _FOR_A_MOVING_BASE = {
     "tuning_games": 0,
     "teacher": {"new_roots": 128, "pool": 1024, "roots": 512},
-    "search": {"noise": 0, "cache": 2**18},
+    "search": {"noise": 0, "cache": 2**18, "mean_sims": None, "most_sims": None, "least_sims": 0},
 }
 _SHARED = {*FROM_BASE, "selector", "seed", "minutes", "iterations", "precision"}
 

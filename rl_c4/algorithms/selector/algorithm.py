@@ -11,7 +11,14 @@ from ray.rllib.utils.metrics import TIMERS
 
 from rl_c4.algorithms.selector import judging
 from rl_c4.algorithms.selector.experience import RecordedSteps
-from rl_c4.algorithms.selector.learner import IMITATION, PPO, ROOTS, SelectorLearner, SelectorModule
+from rl_c4.algorithms.selector.learner import (
+    IMITATION,
+    LOOKS,
+    PPO,
+    ROOTS,
+    SelectorLearner,
+    SelectorModule,
+)
 from rl_c4.algorithms.selector.runner import SelectorTask, StepRunner
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.evaluation.ratings import lead
@@ -48,7 +55,8 @@ class SelectorConfig(TrainingConfig):
 
 
 class SelectorPpo(TrainingAlgorithm):
-    """Learns which edges a search with a frozen network should follow, and what it should play."""
+    """Learns which edges a search with a frozen network should follow, for how long, and what it
+    should play."""
 
     settings: SelectorSettings
     config_class = SelectorConfig
@@ -99,7 +107,7 @@ class SelectorPpo(TrainingAlgorithm):
             for fragment, counts in self._collect():
                 self._note_regrets(counts)
                 self.counters.update({k: counts[k] for k in ("simulations", "search_steps")})
-                self._count_stored(len(fragment.steps["obs"]))
+                self._count_stored(len(fragment.steps.get("obs", ())))
                 if fragment.imitated == self.actors.task.imitate:
                     fragments.append(fragment)
             if self._must_stop():
@@ -109,7 +117,8 @@ class SelectorPpo(TrainingAlgorithm):
     def _note_regrets(self, counts: Counter[str]) -> None:
         if roots := counts["roots"]:
             self._regret_roots = min(self._regret_roots + roots, max(REGRET_ROOTS, roots))
-            for name in ("regret", "puct_regret"):
+            stops = ("stopping_regret", "sims_spent") if self.selector.stopper else ()
+            for name in ("regret", "puct_regret", *stops):
                 mean = self.latest.get(name, 0.0)
                 self.latest[name] = mean + (counts[name] - roots * mean) / self._regret_roots
 
@@ -131,7 +140,13 @@ class SelectorPpo(TrainingAlgorithm):
             self._learn(fragment.roots, max(2, settings.minibatch_size // 2), 1, ROOTS)
             if len(advantages := steps["advantages"]):
                 steps["advantages"] = advantages / (advantages.std() + 1e-6)
-        self._learn(steps, settings.minibatch_size, settings.epochs, PPO)
+        if steps:
+            self._learn(steps, settings.minibatch_size, settings.epochs, PPO)
+        if fragment.looks:
+            self._learn(
+                fragment.looks, max(2, settings.minibatch_size // 4), settings.epochs, LOOKS
+            )
+            self._call_learners("set_means", fragment.means)
 
     def _learn(self, columns: Arrays, size: int, epochs: int, names: Sequence[str]) -> None:
         """Trains on whole shuffled minibatches, as RLlib would pad the last with repeated rows."""
@@ -164,13 +179,15 @@ class SelectorPpo(TrainingAlgorithm):
         if "rule" not in search:
             self.prepare()
         base = from_arrays(self.game, self.settings.network, self._base)
-        search = self.settings.search.model_dump(exclude={"rule"}) | {"noise": 0} | search
+        replaced = {"rule", "sims"} if search.get("mean_sims") else {"rule"}
+        search = self.settings.search.model_dump(exclude=replaced) | {"noise": 0} | search
         return self._player(base, search, self.selector.rule(self.game))
 
     def strength(self, sims: int) -> float:
         """The score against tuned PUCT. The openings are not those of the closing test."""
         openings = judging.tuning_openings(self.game, JUDGING_GAMES)
-        return float(judging.against_puct(self.player(sims=sims), openings).mean())
+        player = self.player(**{"mean_sims" if self.selector.stopper and sims else "sims": sims})
+        return float(judging.against_puct(player, openings).mean())
 
     def _own_test(self) -> dict[str, Any]:
         """`elo`, `low` and `high` against tuned PUCT."""

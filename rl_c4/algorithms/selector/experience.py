@@ -1,17 +1,19 @@
 """Runs searches with a frozen network, and turns their steps into column arrays."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from rl_c4.algorithms.selector import rewards
-from rl_c4.algorithms.selector.games import Searched, play_out, trainable
+from rl_c4.algorithms.selector import rewards, stopping
+from rl_c4.algorithms.selector.games import Searched, is_held_out, play_from, play_out, trainable
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.algorithms.selector.teacher import TEACHER, Roots, teacher_values_of
 from rl_c4.errors import TrainingError
+from rl_c4.evaluation.openings import balanced_openings, random_opening
 from rl_c4.files.tensors import Arrays
-from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.compiled import Float32Array, Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.selector.network import Selector
 from rl_c4.rows import join_rows, take_rows
@@ -20,11 +22,12 @@ from rl_c4.search.batch import Predictor
 from rl_c4.search.cache import new_cache
 from rl_c4.search.rules.registry import RULES, Rule, selector_rule
 from rl_c4.search.rules.selector.log import FIRST_SEARCH, SEEN, Log, new_log
-from rl_c4.search.rules.selector.state import IMITATE, SAMPLE, Inputs
+from rl_c4.search.rules.selector.state import IMITATE, LONGEST_TO_MEAN, SAMPLE, Inputs
 from rl_c4.search.tree import Records
 
 GAMES_FOR_ROOTS = 2  # for each new root wanted; that lasts for many fragments, and fills batches
 SNAPSHOTS = 4  # of each search, for the critic
+LEAST_KEPT = 0.1  # of the positions on which a selector that stops spends next to nothing
 
 
 class RecordedSteps(NamedTuple):
@@ -33,6 +36,10 @@ class RecordedSteps(NamedTuple):
     """A row for each kept step. `obs` begins with the legal-move mask, as logit offsets."""
     roots: Arrays
     """With the teacher's reward: snapshots of roots mid-search, and each final potential."""
+    looks: Arrays | None = None
+    """If the selector stops: a row for each decision to stop or go on."""
+    means: Float32Array | None = None
+    """[price]: the simulations that it spends on a move."""
 
 
 def _columns(steps: Records, rows: np.ndarray, kept: np.ndarray, **more: np.ndarray) -> Arrays:
@@ -56,6 +63,8 @@ class Experience:
         self.counts: Counter[str] = Counter()
         self._waiting = np.zeros((0, self.game.state_size), np.int64)
         self._pool = Roots(self._waiting, np.zeros((0, self.game.max_edges), np.float32))
+        self._weights = np.zeros(0, np.float32)  # [waiting]: the positions that each stands for
+        self._traces: list[stopping.Traces] = []
 
     def _search(self, states: Int64Array, rule: Rule, **changes: float) -> Analysis:
         search = self.settings.search.model_copy(update=changes)
@@ -102,17 +111,59 @@ class Experience:
         )
 
     def taught(self, selector: Selector, rule: Rule) -> RecordedSteps:
-        settings, teacher = self.settings, self.settings.teacher
+        """Records the teacher's reward, for where to search and for how long."""
         c, fpu, _ = selector.constants.tolist()
-        self._add_roots(rule, {"c": c, "fpu": fpu})
+        new, weights = self._add_roots(rule, {"c": c, "fpu": fpu})
+        is_steered = self.settings.search.learned != "stopping"
+        recorded = self._steering(selector, rule) if is_steered else RecordedSteps(False, {}, {})
+        if not selector.stopper:
+            return recorded
+        looks, means = self._stopping(selector, rule, new, weights)
+        return recorded._replace(looks=looks, means=means)
+
+    def _stopping(
+        self, selector: Selector, rule: Rule, new: Roots, weights: Float32Array
+    ) -> tuple[Arrays, Float32Array]:
+        """Traces the `new` roots. Returns steps on those and on older traces, and `means`."""
+        assert rule.selector
+        assert rule.selector.stopper
+        search, teacher, stopper = (
+            self.settings.search,
+            self.settings.teacher,
+            rule.selector.stopper,
+        )
+        log, chooses = new_log(traces=len(weights)), search.learned in ("both", "choice")
+        tracing = selector_rule(rule.name, rule.selector._replace(log=log))
+        found = self._search(new.states, tracing, mean_sims=1)
+        fresh = stopping.read_traces(new, weights, found, log, stopper.most_sims)
+        outlook = stopping.outlook_of(selector, fresh, chooses)
+        spent, regret = outlook.at_price(stopper.log_price(search.sims))
+        self.counts["sims_spent"] += spent * len(weights)  # type: ignore[assignment]
+        self.counts["stopping_regret"] += regret * len(weights)  # type: ignore[assignment]
+
+        self._traces = [*self._traces, fresh][-math.ceil(teacher.pool / teacher.new_roots) :]
+        drawn = self.rng.permutation(len(self._traces))[
+            : math.ceil(teacher.traces / teacher.new_roots)
+        ]
+        traces = join_rows([self._traces[index] for index in drawn])
+        outlook = stopping.outlook_of(selector, traces, chooses)
+        steps = stopping.stopping_steps(traces, outlook, stopper, search.sims, self.rng)
+        return steps, outlook.means()
+
+    def _steering(self, selector: Selector, rule: Rule) -> RecordedSteps:
+        """Records sampled searches of roots from the pool. A selector that stops ends them."""
+        settings, teacher = self.settings, self.settings.teacher
         sims = int(self.rng.choice([settings.search.sims, *settings.mixed_sims]))
+        budget = {"sims": sims}
+        if selector.stopper:
+            budget = {"mean_sims": sims, "most_sims": (sims := LONGEST_TO_MEAN * sims)}
         count = max(1, teacher.roots * min(sims, settings.search.sims) // sims)
         drawn = self.rng.permutation(len(self._pool.states))[:count]
         roots = take_rows(self._pool, np.tile(drawn, teacher.searches))
 
         shape = (len(roots.states), sims + 1, Inputs().row_size(self.game))
         rule, log = self._recording(rule, SAMPLE, shape)
-        lengths = self._search(roots.states, rule, sims=sims).roots["visits"].astype(np.int64) - 1
+        lengths = self._search(roots.states, rule, **budget).roots["spent"].astype(np.int64)
         chooses = settings.search.learned != "selection"
         potentials, values = rewards.potentials_and_values(
             selector, log.roots, roots.teacher_values, lengths, chooses
@@ -140,13 +191,17 @@ class Experience:
             "final_potential": ends[searches],
         }
 
-    def _add_roots(self, rule: Rule, constants: dict[str, float]) -> None:
-        """Adds teacher-valued roots to the pool, and measures regret on them before training."""
+    def _add_roots(self, rule: Rule, constants: dict[str, float]) -> tuple[Roots, Float32Array]:
+        """Adds teacher-valued roots to the pool, and measures regret on them before training.
+
+        Returns them with their weights.
+        """
         teacher, puct = self.settings.teacher, RULES["puct"]
         if len(self._waiting) < teacher.new_roots:
-            self._find_roots(constants)
+            self._find_roots(rule, constants)
         lacking = min(teacher.roots, teacher.pool) - len(self._pool.states)
         states, self._waiting = np.split(self._waiting, [max(teacher.new_roots, lacking)])
+        weights, self._weights = np.split(self._weights, [len(states)])
         taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, noise=0)
         new = Roots(states, teacher_values_of(taught))
         for name, one in {"regret": rule, "puct_regret": puct}.items():
@@ -155,19 +210,45 @@ class Experience:
         self.counts["roots"] += len(states)
         pool = join_rows([self._pool, new])
         self._pool = take_rows(pool, np.arange(len(pool.states))[-teacher.pool :])
+        return new, weights
 
-    def _find_roots(self, constants: dict[str, float]) -> None:
-        """Plays games with PUCT, and queues their undecided positions for the teacher."""
-        teacher, puct = self.settings.teacher, RULES["puct"]
-        games = max(GAMES_FOR_ROOTS * teacher.new_roots, 32)
-        searched = play_out(
-            self.game, lambda s: self._search(s, puct, **constants), games, self.rng
-        )
-        states = searched.states[~searched.proven & (abs(searched.values) <= teacher.decided)]
-        states = np.unique(states, axis=0)
-        self._waiting = self.rng.permutation(states[trainable(self.game, states)])
+    def _find_roots(self, rule: Rule, constants: dict[str, float]) -> None:
+        """Plays games, and queues positions from them for the teacher."""
+        games = max(GAMES_FOR_ROOTS * self.settings.teacher.new_roots, 32)
+        if self.settings.selector.stopping_sims:
+            states, weights = self._hard_positions(rule, games)
+        else:
+            states = self._undecided_positions(constants, games)
+            weights = np.ones(len(states), np.float32)
+        order = self.rng.permutation(np.flatnonzero(trainable(self.game, states)))
+        self._waiting, self._weights = states[order], weights[order]
         if not len(self._waiting):
             raise TrainingError(
                 "the search finds every position decided, so a selector has nothing to learn: "
                 "lower search.sims or raise teacher.decided"
             )
+
+    def _undecided_positions(self, constants: dict[str, float], games: int) -> Int64Array:
+        puct, decided = RULES["puct"], self.settings.teacher.decided
+        searched = play_out(
+            self.game, lambda s: self._search(s, puct, **constants), games, self.rng
+        )
+        return np.unique(
+            searched.states[~searched.proven & (abs(searched.values) <= decided)], axis=0
+        )
+
+    def _hard_positions(self, rule: Rule, games: int) -> tuple[Int64Array, Float32Array]:
+        """A weighted sample of all positions in games like a match's, mostly of those on which the
+        selector spends much. Stopping must also see easy ones, but they need not cost the teacher
+        as much."""
+        game, sims, seed = self.game, self.settings.search.sims, int(self.rng.integers(2**31))
+        openings = balanced_openings(
+            game, games, None, seed, None, lambda s: not is_held_out(game, s)
+        )
+        openings = openings or [random_opening(game, game.opening_moves, self.rng)]
+        searched = play_from(
+            game, lambda s: self._search(s, rule, mean_sims=sims), openings, self.rng
+        )
+        shares = (searched.spent / sims).clip(LEAST_KEPT, 1).astype(np.float32)
+        kept = self.rng.random(len(shares)) < shares
+        return searched.states[kept], 1 / shares[kept]

@@ -1,12 +1,12 @@
 """The games that a selector trains on, and the positions that are held out from training."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rl_c4.evaluation.openings import random_opening
+from rl_c4.evaluation.openings import Opening, random_opening
 from rl_c4.games.calls import play_rows
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Float32Array, Int64Array
@@ -23,6 +23,7 @@ class Searched(NamedTuple):
     states: Int64Array  # [search, state]
     values: Float32Array  # [search]: the search's, for the mover
     proven: np.ndarray  # [search]
+    spent: Int64Array  # [search]: its simulations
     outcomes: Float32Array  # [search, player]: how its game ended
 
 
@@ -41,14 +42,25 @@ def play_out(
 ) -> Searched:
     """Plays games from random openings to their ends, a move in all of them at a time."""
     most = max(1, round(OPENING_SPREAD * game.opening_moves))
-    states = np.array([random_opening(game, most, rng).state for _ in range(count)])
+    return play_from(game, search, [random_opening(game, most, rng) for _ in range(count)], rng)
+
+
+def play_from(
+    game: Game,
+    search: Callable[[Int64Array], Analysis],
+    openings: Sequence[Opening],
+    rng: np.random.Generator,
+) -> Searched:
+    states, count = np.array([opening.state for opening in openings]), len(openings)
     chance = new_streams(count, int(rng.integers(2**63)))
     movers, outcomes = np.zeros(count, np.int64), np.zeros((count, game.players), np.float32)
     plies: list[tuple[np.ndarray, ...]] = []
     while len(rows := np.flatnonzero(movers >= 0)) and len(plies) < game.max_plies:
         found = search(states[rows])
-        plies.append((states[rows], found.values, found.roots["proven"], rows))
+        plies.append(
+            (states[rows], found.values, found.roots["proven"], found.roots["spent"], rows)
+        )
         play_rows(game.compiled, rows, found.best_moves, states, chance, movers, outcomes)
     outcomes[movers >= 0] = 0
-    searched, values, proven, games = (np.concatenate(c) for c in zip(*plies, strict=True))
-    return Searched(searched, values, proven, outcomes[games])
+    searched, values, proven, spent, games = (np.concatenate(c) for c in zip(*plies, strict=True))
+    return Searched(searched, values, proven, spent, outcomes[games])

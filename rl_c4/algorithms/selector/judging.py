@@ -43,7 +43,8 @@ def against_puct(
     """[opening]: a selector's scores against its own PUCT, for as many as time allows."""
     frozen = player.rule.selector
     assert frozen
-    puct = player.changed(rule="puct", c=frozen.c, fpu=frozen.fpu)
+    sims = round(player.settings.mean_sims or player.settings.sims)
+    puct = player.changed(rule="puct", c=frozen.c, fpu=frozen.fpu, sims=sims)
     return scores_within(player, puct, openings, seconds).mean(axis=1)
 
 

@@ -16,7 +16,7 @@ CHUNK = 4096  # rows whose activations stay in the processor's cache
 
 
 def hold_last(by_simulation: np.ndarray, lengths: Int64Array) -> np.ndarray:
-    """Pads [search, simulation] with its last entry where a proof ended a search early."""
+    """Pads [search, simulation] with its last entry where a search ended early."""
     times = np.minimum(np.arange(by_simulation.shape[1]), lengths[:, None])
     return np.take_along_axis(by_simulation, times, axis=1)
 
@@ -35,16 +35,16 @@ def potentials_and_values(
     chooses: bool,
 ) -> tuple[Float32Array, Float32Array]:
     """[search, simulation] twice: the potential, and the change in it that the critic expects."""
-    searches, times, _ = roots.shape
-    rows = torch.from_numpy(roots).flatten(0, 1)
-    repeated_values = torch.from_numpy(teacher_values).repeat_interleave(times, dim=0)
+    seen = np.nonzero(np.arange(roots.shape[1]) <= lengths[:, None])
+    rows, repeated_values = torch.from_numpy(roots[seen]), torch.from_numpy(teacher_values[seen[0]])
     parts = []
     for some, their_values in zip(rows.split(CHUNK), repeated_values.split(CHUNK), strict=True):
         scores = choice_scores(selector, some, chooses)
         now = (scores.softmax(dim=1) * their_values).sum(dim=1)
         parts.append(torch.stack([now, selector.critic_value(some, scores, their_values) - now]))
-    potentials, values = torch.cat(parts, dim=1).reshape(2, searches, times).numpy()
-    return hold_last(potentials, lengths), values * (np.arange(times) < lengths[:, None])
+    potentials, values = np.zeros((2, *roots.shape[:2]), np.float32)
+    potentials[seen], values[seen] = torch.cat(parts, dim=1).numpy()
+    return hold_last(potentials, lengths), values * (np.arange(roots.shape[1]) < lengths[:, None])
 
 
 def generalised_advantages(

@@ -41,6 +41,7 @@ COLUMNS = (
     "regret",
     "puct_regret",
 )
+STOPPING_COLUMNS = ("stopping_loss", "forecast_loss", "stopping_regret", "sims_spent")
 
 
 class SelectorSearchSettings(SearchSettings):
@@ -56,7 +57,8 @@ class TeacherSettings(Settings):
     c: float = Field(default=0.6, ge=0, le=1000)
     """The teacher's exploration constant below the root."""
     decided: float = Field(default=0.85, gt=0, le=2)
-    """A position is skipped as decided if PUCT's value of it is further from 0 than this."""
+    """A position is skipped as decided if PUCT's value of it is further from 0 than this. A
+    selector that stops skips none."""
     new_roots: int = Field(default=128, ge=1, le=10**5)
     """New roots that the teacher values for each fragment."""
     pool: int = Field(default=30_000, ge=1, le=10**7)
@@ -65,6 +67,8 @@ class TeacherSettings(Settings):
     """Roots from the pool in each fragment."""
     searches: int = Field(default=4, ge=1, le=1000)
     """Sampled searches of each root. They serve as each other's baseline."""
+    traces: int = Field(default=2048, ge=1, le=10**5)
+    """Whole searches from the pool in each fragment, on which a selector learns when to stop."""
 
 
 class ImitationSettings(Settings):
@@ -110,6 +114,9 @@ class SelectorSettings(TrainingSettings):
     """The weight of the policy's entropy. The teacher's advantages are scaled to a spread of 1."""
     choice_temperature: float = Field(default=0.01, gt=0, le=10)
     """The final choice learns probabilities proportional to exp(teacher's value / this)."""
+    stopping_weight: float = Field(default=0.1, ge=0)
+    """The weight of PPO's loss for stopping, beside that of the forecast of regret. With 0 a search
+    goes on while regret / (simulations + 8) is above the price."""
     epochs: int = Field(default=1, ge=1, le=1000)
     """PPO's passes over each fragment."""
     minibatch_size: int = Field(default=8192, ge=2, le=65_536)
@@ -128,7 +135,7 @@ class SelectorSettings(TrainingSettings):
         return self.search.sims
 
     def columns(self) -> tuple[str, ...]:
-        return COLUMNS
+        return COLUMNS + STOPPING_COLUMNS * bool(self.selector.stopping_sims)
 
     def first_weights(self) -> Arrays:
         """Returns nothing: `prepare` loads the base, so a resumed run needs only its checkpoint."""
@@ -174,8 +181,15 @@ class SelectorSettings(TrainingSettings):
             raise ValueError("search.rule: a selector builds on puct, and is compared with it")
         if self.num_learners > 1 or self.num_evaluators:
             raise ValueError("a selector trains with at most one learner, and no evaluators")
-        if self.search.learned == "choice" and (self.reward == "outcome" or self.imitation_share()):
-            raise ValueError("search.learned=choice: only the teacher's reward trains the choice")
+        learned, stops = self.search.learned, self.selector.stopping_sims
+        if learned in ("choice", "stopping") and (
+            self.reward == "outcome" or self.imitation_share()
+        ):
+            raise ValueError(f"search.learned={learned}: only the teacher's reward trains that")
+        if learned == "stopping" and not stops:
+            raise ValueError("search.learned=stopping: set selector.stopping_sims too")
+        if self.search.mean_sims:
+            raise ValueError("search.mean_sims: give the mean to train for as search.sims")
         if 0 < self.tuning_games < LEAST_TUNING_GAMES:
             raise ValueError(f"tuning_games: give 0, or at least {LEAST_TUNING_GAMES}")
         if not all(2 <= sims <= MAX_SIMULATIONS for sims in self.mixed_sims):

@@ -25,6 +25,7 @@ from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.registry import parse_game
 from rl_c4.players.gtp import EngineError
 from rl_c4.players.names import check_players, load_players, settings_in, with_checkpoints
+from rl_c4.players.player import BUDGETS, Player, SearchPlayer
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
 MAX_PLAYERS = 200
@@ -64,7 +65,7 @@ def run(
         warm_up(player, openings[0])
     if ms is not None:
         loaded = [
-            player if "sims" in settings_in(text) else fit_to_time(player, ms, openings)
+            player if BUDGETS & set(settings_in(text)) else fit_to_time(player, ms, openings)
             for text, player in zip(players, loaded, strict=True)
         ]
 
@@ -124,12 +125,22 @@ def _match_player(use_ray: bool, address: str | None) -> Iterator[MatchPlayer]:
             yield match_player
 
 
+def _budget(player: Player) -> dict[str, Any]:
+    """`sims` is None unless a fixed number of them is the player's budget."""
+    if not isinstance(player, SearchPlayer):
+        return {"sims": None, "mean_sims": None}
+    settings = player.settings
+    is_open = settings.mean_sims or (settings.seconds and "sims" not in settings.model_fields_set)
+    return {"sims": None if is_open else settings.sims, "mean_sims": settings.mean_sims}
+
+
 def _summary(arena: Arena, names: list[str]) -> dict[str, Any]:
-    columns = zip(names, arena.players, arena.ratings(), arena.milliseconds_per_move(), strict=True)
+    costs = zip(arena.sims_per_move(), arena.milliseconds_per_move(), strict=True)
+    columns = zip(names, arena.players, arena.ratings(), costs, strict=True)
     ratings = [
-        {"player": name, **rating._asdict()}
-        | {"sims": getattr(player.settings, "sims", None), "ms_per_move": milliseconds}
-        for name, player, rating, milliseconds in columns
+        {"player": name, **rating._asdict(), **_budget(player)}
+        | {"sims_spent": sims, "ms_per_move": milliseconds}
+        for name, player, rating, (sims, milliseconds) in columns
     ]
     if arena.players[0].game.players == 1:  # the interval is then the score's
         ratings = [r | s._asdict() for r, s in zip(ratings, arena.mean_scores(), strict=True)]
@@ -161,11 +172,12 @@ def _show(summary: dict[str, Any], as_json: bool) -> None:
     width = max(len("player"), *(len(printable(row["player"])) for row in summary["ratings"]))
     is_alone = "score" in summary["ratings"][0]
     measure, describe = ("mean score", describe_score) if is_alone else ("Elo", describe_elo)
-    say(f"{'player':{width}}   sims  ms/move  {measure}, with 95% interval")
+    say(f"{'player':{width}}   sims    spent  ms/move  {measure}, with 95% interval")
     for row in summary["ratings"]:
         sims = "-" if row["sims"] is None else row["sims"]
         name = printable(row["player"])
-        say(f"{name:{width}}  {sims:>5}  {row['ms_per_move']:7.3f}  {describe(row)}")
+        costs = f"{row['sims_spent']:7.1f}  {row['ms_per_move']:7.3f}"
+        say(f"{name:{width}}  {sims:>5}  {costs}  {describe(row)}")
     say("")
     for match in matches if len(matches) <= MAX_MATCHES_SHOWN and not is_alone else ():
         say(

@@ -11,7 +11,7 @@ from rl_c4.games.notation import parse_position
 from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
 from rl_c4.players.names import check_players, is_built_in, load_player, usual_opponent
-from rl_c4.players.player import Player, SearchPlayer
+from rl_c4.players.player import Player, SearchPlayer, keeping_tree
 
 
 def run(
@@ -50,14 +50,6 @@ def run(
         player = load_player(name, game)
     seat = SIDES.index(side or SIDES[0])
     _check(name, player, level, seat, position)
-    if (
-        isinstance(player, SearchPlayer)
-        and player.network
-        and player.network.settings.kind == "mlp"
-    ):
-        import torch
-
-        torch.set_num_threads(1)  # one position is too little work to share
 
     if web:
         start = {"level": level, "side": seat or None, "position": position, "seed": seed}
@@ -65,7 +57,7 @@ def run(
     else:
         seed = secrets.randbits(31) if seed is None else seed
         start_at = Position(position or "", game=player.game, seed=seed)
-        TerminalGame(name, player, level, seat, start_at).run()
+        TerminalGame(name, keeping_tree(player), level, seat, start_at).run()
 
 
 def _check(name: str, player: Player, level: int | None, seat: int, position: str | None) -> None:

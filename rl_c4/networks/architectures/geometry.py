@@ -5,15 +5,22 @@ side's, or off the board. Hexagonal cells have only three directions, and their 
 cell with its six neighbours.
 """
 
+from functools import cache
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.kernels.compiled import Int64Array
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.kernels.lanes import LANES
 from rl_c4.networks.fast.tables import Lookups
 
 MAX_CELLS = 400
+PATTERN_UNITS, LINE_UNITS = 96, LANES
+OWN_SHARE = 0.3  # of weights that only one direction or cell has, beside those that all share
 REACH, OFF = 3, 3
 DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 DIAGONAL, RING = 2, np.array([(1, 0), (1, -1), (0, -1)])  # half of the ring, which replaces it
@@ -34,11 +41,18 @@ def all_patterns() -> Int64Array:
     )
 
 
+@cache
+def one_hot_patterns() -> Float32Array:
+    """[pattern, cell along the line × what it holds]"""
+    return np.eye(4, dtype=np.float32)[all_patterns()].reshape(-1, 28)
+
+
 def reversed_patterns() -> Int64Array:
     """[pattern]: the same cells, read the other way."""
     return np.arange(PATTERNS).reshape(ARMS, 3, ARMS).transpose().ravel()
 
 
+@cache
 def lookups(rows: int, columns: int, by_rows: bool, is_hexagonal: bool = False) -> Lookups:
     """The first layout lists the cells column by column, and any second one row by row."""
     cells = rows * columns
@@ -55,6 +69,54 @@ def lookups(rows: int, columns: int, by_rows: bool, is_hexagonal: bool = False) 
             steps[arm, cell, direction] = unit * 3 ** np.arange(len(arm))
     places = [np.arange(cells).reshape(columns, rows).T.ravel(), np.arange(cells)]
     return Lookups(empty.ravel(), steps.reshape(cells, -1), np.array(places[: 1 + by_rows]))
+
+
+def stones_in(game: Game, features: NDArray[Any]) -> NDArray[np.bool_]:
+    """[position, side × cell]. A cell is the first side's where the first plane is positive, and
+    else the other side's where the second plane (or the only one) is not zero."""
+    cells = game.planes[1] * game.planes[2]
+    own, second = features[:, :cells] > 0, cells * (game.planes[0] > 1)
+    return np.hstack([own, (features[:, second : second + cells] != 0) & ~own])
+
+
+class Plan(NamedTuple):
+    """The sizes of a pattern network that follow from its game."""
+
+    cells: int
+    stones: int  # the features that hold them
+    others: int  # the other features, padded to a multiple of `LANES`
+    layouts: list[tuple[int, int]]  # (lines, their length) of the columns, and then of the rows
+    by_cell: bool  # whether a move is a cell
+    line_logits: list[int]  # [layout]: the logits that a line gives directly
+    lookups: Lookups
+
+    @property
+    def units(self) -> int:
+        """Of all lines together."""
+        return LINE_UNITS * sum(lines for lines, _ in self.layouts)
+
+
+def plan(game: Game, logits: int) -> Plan:
+    """Where the moves are columns, the rows are left out."""
+    planes, rows, columns = game.planes
+    if planes < (1 if game.is_interpreted else 2) or not 0 < (cells := rows * columns) <= MAX_CELLS:
+        raise InputError(
+            f"network.kind=patterns needs two planes of stones, of up to {MAX_CELLS} cells, "
+            f"and {game.name} has none"
+        )
+    by_cell = logits in (cells, cells + 1)
+    by_column = logits == columns and not by_cell
+    layouts = [(columns, rows), (rows, columns)][: 1 if by_column else 2]
+    others = game.feature_size - min(planes, 2) * cells
+    return Plan(
+        cells=cells,
+        stones=game.feature_size - others,
+        others=others + -others % LANES,
+        layouts=layouts,
+        by_cell=by_cell,
+        line_logits=[length for _, length in layouts] if by_cell else [1] * by_column,
+        lookups=lookups(rows, columns, not by_column, game.is_hexagonal),
+    )
 
 
 def direction_classes(game: Game) -> Int64Array:

@@ -10,7 +10,7 @@ from rl_c4.games.game import Game
 from rl_c4.kernels.lanes import LANES
 from rl_c4.networks.architectures.body import Body
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.fast.sparse_mlp import FrozenMlp, Trunk, crowding
+from rl_c4.networks.fast.sparse_mlp import Trunk, crowding
 
 
 class Mlp(Body):
@@ -24,9 +24,6 @@ class Mlp(Body):
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.head = nn.Linear(width, settings.logits(game) + game.players)
         self.takes_bytes = game.feature_unit == 1 and not (width % LANES or game.is_interpreted)
-
-    def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
-        return FrozenMlp(self.trunk(), self.head) if input_dtype == torch.uint8 else self
 
     def trunk(self) -> list[Tensor]:
         """The weight and bias of each layer before the head."""

@@ -8,24 +8,17 @@ Every cell shares the first step and every column the second, which is why it le
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.kernels.lanes import LANES
 from rl_c4.networks.architectures import geometry
-from rl_c4.networks.architectures.geometry import MAX_CELLS
+from rl_c4.networks.architectures.geometry import LINE_UNITS, OWN_SHARE, PATTERN_UNITS
 from rl_c4.networks.architectures.mlp import Mlp
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.fast import tables
-from rl_c4.networks.fast.sparse_mlp import FrozenMlp
 from rl_c4.networks.fast.tables import CHANNELS, Lookups
-
-PATTERN_UNITS, LINE_UNITS = 96, LANES
-OWN_SHARE = 0.3  # of weights that only one direction or cell has, beside those that all share
 
 
 class _LookUp(torch.autograd.Function):
@@ -47,8 +40,7 @@ class _LookUp(torch.autograd.Function):
 
 
 class Patterns(Mlp):
-    """A cell is the first side's where the first plane is positive, and else the other side's where
-    the second plane (or the only one) is not zero. Further features go straight to the MLP."""
+    """It reads the stones as `geometry.stones_in` does. Other features go straight to the MLP."""
 
     one_hot: Tensor
     backwards: Tensor
@@ -58,44 +50,31 @@ class Patterns(Mlp):
     places: Tensor
 
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
-        planes, rows, columns = game.planes
-        if planes < (1 if game.is_interpreted else 2) or not 0 < rows * columns <= MAX_CELLS:
-            raise InputError(
-                f"network.kind=patterns needs two planes of stones, of up to {MAX_CELLS} cells, "
-                f"and {game.name} has none"
-            )
-        self._cells, logits = rows * columns, settings.logits(game)
-        self._by_cell = logits in (self._cells, self._cells + 1)
-        self._by_column = logits == columns and not self._by_cell
-        # (lines, their length): where the moves are columns, the rows are left out.
-        self._layouts = [(columns, rows), (rows, columns)][: 1 if self._by_column else 2]
-        self._stones = min(planes, 2) * self._cells  # the features that hold them
-        others = game.feature_size - self._stones
-        self._padding = -others % LANES
-        self._others = others + self._padding
-        units = LINE_UNITS * sum(lines for lines, _ in self._layouts)
-        super().__init__(game, settings, units + self._others)
+        plan = geometry.plan(game, settings.logits(game))
+        super().__init__(game, settings, plan.units + plan.others)
+        self._cells, self._stones, self._others = plan.cells, plan.stones, plan.others
+        self._layouts, self._lookups = plan.layouts, plan.lookups
+        self._padding = plan.stones + plan.others - game.feature_size
 
-        self._lookups = geometry.lookups(rows, columns, len(self._layouts) > 1, game.is_hexagonal)
         classes = geometry.direction_classes(game)
         constants = self._lookups._asdict() | {
-            "one_hot": np.eye(4, dtype=np.float32)[geometry.all_patterns()].reshape(-1, 28),
+            "one_hot": geometry.one_hot_patterns(),
             "backwards": geometry.reversed_patterns(),
             "classes": classes,
         }
         for name, array in constants.items():
-            self.register_buffer(name, torch.from_numpy(array), persistent=False)
+            self.register_buffer(name, torch.from_numpy(array.copy()), persistent=False)
         self.pattern = nn.Linear(28, PATTERN_UNITS)
         self.channels = nn.Linear(PATTERN_UNITS, CHANNELS * (2 + classes.max()), bias=False)
         self.parity = nn.Parameter(torch.zeros(2 * CHANNELS))
         self.place = nn.Parameter(torch.zeros(self._cells, CHANNELS))
         self.lines = nn.ModuleList(nn.Linear(n * CHANNELS, LINE_UNITS) for _, n in self._layouts)
-        lengths = [n for _, n in self._layouts] if self._by_cell else [1] * self._by_column
-        self.line_logits = nn.ModuleList(nn.Linear(LINE_UNITS, n, bias=False) for n in lengths)
-        self.cell_logits = nn.Linear(CHANNELS, 1, bias=False) if self._by_cell else None
+        self.line_logits = nn.ModuleList(
+            nn.Linear(LINE_UNITS, n, bias=False) for n in plan.line_logits
+        )
+        self.cell_logits = nn.Linear(CHANNELS, 1, bias=False) if plan.by_cell else None
         self._is_interpreted = game.is_interpreted
         self._frozen: tuple[Tensor, Tensor] | None = None
-        self._frozen_mlp: nn.Module | None = None
 
     def table(self) -> Tensor:
         """[direction × pattern, channel]: the small network, run on every pattern."""
@@ -113,8 +92,6 @@ class Patterns(Mlp):
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
         if device.type == "cpu" and input_dtype != torch.bfloat16:
             self._frozen = self.table(), self.biases()
-        if input_dtype == torch.uint8:
-            self._frozen_mlp = FrozenMlp(self.trunk(), self.head)
         return self
 
     def _channels(self, features: Tensor) -> list[Tensor]:
@@ -144,7 +121,7 @@ class Patterns(Mlp):
             others = features[:, self._stones :].to(inputs[0].dtype)
             inputs.append(functional.pad(others, (0, self._padding)))
         joined = torch.cat(inputs, dim=1) if len(inputs) > 1 else inputs[0]
-        outputs = self._frozen_mlp(joined) if self._frozen_mlp else self.run(joined, is_sparse)
+        outputs = self.run(joined, is_sparse)
 
         # A move's logit also comes straight from its own column, row and cell.
         local = [layer(one) for layer, one in zip(self.line_logits, units, strict=False)]

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 class Architecture(NamedTuple):
     body: str  # its class, in this package
     block_size: int = 0  # a block has at least this × width² weights, which bounds the size early
+    frozen: str = ""  # what builds it without torch, in `frozen/`; without one, playing needs torch
 
 
 ARCHITECTURES = {  # by the value of `network.kind`
-    "mlp": Architecture("mlp:Mlp", 2),
-    "patterns": Architecture("patterns:Patterns", 2),
-    "resnet": Architecture("resnet:ResNet", 18),
-    "twin": Architecture("twin:Twin", 36),
-    "transformer": Architecture("transformer:Transformer", 8),
+    "mlp": Architecture("mlp:Mlp", 2, "layers:lay_out"),
+    "patterns": Architecture("patterns:Patterns", 2, "layers:lay_out"),
+    "resnet": Architecture("resnet:ResNet", 18, "dense:resnet"),
+    "twin": Architecture("twin:Twin", 36, "dense:twin"),
+    "transformer": Architecture("transformer:Transformer", 8, "dense:transformer"),
 }
 
 

@@ -14,6 +14,12 @@ from rl_c4.networks.induced_prior import NEEDS_ACT
 from rl_c4.settings import Settings
 
 MAX_PARAMETERS = 200_000_000
+HEAD_WIDTH = 16  # of a transformer's attention
+CELL_OUTPUTS = 4  # numbers that each of its cells passes to the last layer
+
+
+def attention_heads(width: int) -> int:
+    return 1 if width % HEAD_WIDTH else width // HEAD_WIDTH
 
 
 class NetworkSettings(Settings):

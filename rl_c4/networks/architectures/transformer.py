@@ -9,17 +9,15 @@ from torch.nn import functional
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
 from rl_c4.networks.architectures.body import Body
-from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.architectures.settings import CELL_OUTPUTS, NetworkSettings, attention_heads
 
-HEAD_WIDTH = 16
-CELL_OUTPUTS = 4  # numbers that each cell passes to the last layer
 MAX_TOKENS = 1024
 
 
 class _Block(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        self._heads = 1 if width % HEAD_WIDTH else width // HEAD_WIDTH
+        self._heads = attention_heads(width)
         self.project = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, 3 * width))
         self.merge = nn.Linear(width, width)
         self.mix = nn.Sequential(

@@ -76,7 +76,7 @@ def _add_rows(total: Any, lists: Lists, index: int, tile: Float32Array) -> Any:
 
 
 @kernel
-def _layer(
+def run_layer(
     inputs: NDArray[Any],
     tiles: Float32Array,
     skip: Float32Array,
@@ -84,6 +84,7 @@ def _layer(
     lists: Lists,
     outputs: Float32Array,
 ) -> None:
+    """Writes what `layer` returns. `skip` and `gates` may have no rows."""
     width = outputs.shape[1]
     for first in range(0, len(inputs), CHUNK):
         chunk = inputs[first : first + CHUNK]
@@ -120,20 +121,20 @@ def _add_outer(
                     store(sums, offset, _add_rows(load(sums, offset), lists, column, tile))
 
 
-def _aligned(*shape: int) -> Float32Array:
+def aligned(*shape: int) -> Float32Array:
     """Allocates an uninitialised array aligned to a cache line, so that no vector straddles two."""
     room = np.empty(math.prod(shape) + 16, np.float32)
     return np.ndarray(shape, np.float32, room, -room.ctypes.data % 64)
 
 
-def _new_lists(count: int, length: int) -> Lists:
+def new_lists(count: int, length: int) -> Lists:
     # Each list spans an odd number of cache lines, or their starts would share a few cache sets.
     return Lists(np.empty(count, np.int64), np.empty((count, (length + 15) // 16 * 16 + 8), ENTRY))
 
 
 def tiled(weights: Float32Array, bias: Float32Array) -> Float32Array:
     """[input, output] → [tile, input and then the bias, lane]"""
-    tiles = _aligned(weights.shape[1] // LANES, len(weights) + 1, LANES)
+    tiles = aligned(weights.shape[1] // LANES, len(weights) + 1, LANES)
     tiles[:, :-1] = weights.reshape(len(weights), -1, LANES).swapaxes(0, 1)
     tiles[:, -1] = bias.reshape(-1, LANES)
     return tiles
@@ -146,14 +147,14 @@ def layer(
     gates: Float32Array = NO_ROWS,
 ) -> Float32Array:
     """Returns inputs @ weights + bias + skip, zeroed where `gates` ≤ 0, or by default its ReLU."""
-    outputs = _aligned(len(inputs), len(tiles) * LANES)
-    _layer(inputs, tiles, skip, gates, _new_lists(CHUNK, inputs.shape[1]), outputs)
+    outputs = aligned(len(inputs), len(tiles) * LANES)
+    run_layer(inputs, tiles, skip, gates, new_lists(CHUNK, inputs.shape[1]), outputs)
     return outputs
 
 
 def outer(inputs: NDArray[Any], gradients: Float32Array) -> Float32Array:
     """Returns inputs.T @ gradients, the gradient of a layer's weights."""
-    sums = _aligned(inputs.shape[1], gradients.shape[1])
+    sums = aligned(inputs.shape[1], gradients.shape[1])
     sums[:] = 0
-    _add_outer(inputs, gradients, _new_lists(len(sums), CHUNK), _aligned(CHUNK, LANES), sums)
+    _add_outer(inputs, gradients, new_lists(len(sums), CHUNK), aligned(CHUNK, LANES), sums)
     return sums

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import Tensor
 
 from rl_c4.kernels.compiled import Float32Array
 from rl_c4.networks.fast.sparse import NO_ROWS, layer, outer, tiled
@@ -27,17 +27,6 @@ def activations(features: NDArray[Any], tiles: Sequence[Float32Array]) -> list[F
         found.append(layer(found[-1], first))
         found.append(layer(found[-1], second, skip=found[-2]))
     return found
-
-
-class FrozenMlp(nn.Module):
-    """The MLP for inference, with its weights tiled once instead of on every call."""
-
-    def __init__(self, trunk: Sequence[Tensor], head: nn.Module) -> None:
-        super().__init__()
-        self.tiles, self.head = pack(trunk), head
-
-    def forward(self, features: Tensor) -> Tensor:
-        return self.head(torch.from_numpy(activations(features.numpy(), self.tiles)[-1]))
 
 
 def crowding(activations: Tensor, density: float) -> Tensor:

@@ -34,7 +34,7 @@ def _find_rows(lookups: Lookups, features: UInt8Array, rows: NDArray[np.int16]) 
 
 
 @kernel
-def _look_up(
+def write_channels(
     lookups: Lookups,
     features: UInt8Array,
     table: Float32Array,
@@ -51,7 +51,7 @@ def _look_up(
                 entry = load_quarter(table, rows[cell * DIRECTIONS + direction] * CHANNELS)
                 total = add_scaled(total, entry, 1)
             for layout in range(len(outputs)):
-                slot = (layout * len(features) + position) * cells + lookups.places[layout, cell]
+                slot = (layout * outputs.shape[1] + position) * cells + lookups.places[layout, cell]
                 store(outputs, slot * CHANNELS, gated(total, total))
 
 
@@ -95,7 +95,7 @@ def look_up(
     """
     layouts, cells = lookups.places.shape
     outputs = np.empty((layouts, len(features), cells, CHANNELS), np.float32)
-    _look_up(lookups, features, table, biases, lookups.empty.copy(), outputs)
+    write_channels(lookups, features, table, biases, lookups.empty.copy(), outputs)
     return outputs
 
 

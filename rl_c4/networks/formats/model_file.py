@@ -13,6 +13,7 @@ from rl_c4.games.game import Game
 from rl_c4.games.registry import describe_game, stored_game
 from rl_c4.games.user_code import digest_of, is_python_file, trusted_file
 from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.model import Model
 from rl_c4.settings import Settings
 
 if TYPE_CHECKING:
@@ -94,17 +95,22 @@ def save_model(network: "Network", path: Path) -> None:
     write_module(MODEL_FORMAT, network, network.game, network.settings, path)
 
 
-def load_model(path: Path) -> "Network":
-    """Loads a model file, or the model of a run folder."""
+def read_model(path: Path) -> Model:
+    """Reads a model file, or the model of a run folder. A built-in kind needs no torch."""
 
-    def build(game: Game, architecture: Any, weights: Arrays) -> "Network":
-        from rl_c4.networks.network import check_size, from_arrays  # torch
-
+    def build(game: Game, architecture: Any, weights: Arrays) -> Model:
         settings = NetworkSettings.parse(architecture, prefix="architecture.")
-        check_size(game, settings)
-        return from_arrays(game, settings, weights)
+        settings.check(game)
+        model = Model(game, settings, weights)
+        _ = model.frozen or model.network  # building one checks that the weights fit
+        return model
 
     return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, build)
+
+
+def load_model(path: Path) -> "Network":
+    """Loads a model file, or the model of a run folder, as a torch module."""
+    return read_model(path).network
 
 
 def has_kept_newest(run: Path) -> bool:

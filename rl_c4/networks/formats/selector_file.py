@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 from rl_c4.files.tensors import Arrays, TensorFormat
 from rl_c4.games.game import Game
 from rl_c4.networks.formats.model_file import SELECTOR_NAME, read_module, write_module
+from rl_c4.networks.selector.frozen import freeze, rule_for
 from rl_c4.networks.selector.settings import SelectorArchitecture
+from rl_c4.search.rules.registry import Rule
+from rl_c4.search.rules.selector.state import FrozenSelector
 
 if TYPE_CHECKING:
     from rl_c4.networks.selector.network import Selector
@@ -16,6 +19,17 @@ SELECTOR_FORMAT = TensorFormat("selector", version=1, max_bytes=2**30)
 
 def save_selector(selector: "Selector", path: Path) -> None:
     write_module(SELECTOR_FORMAT, selector, selector.game, selector.architecture, path)
+
+
+def read_rule(path: Path, game: Game, name: str) -> Rule:
+    """The rule for `game` in a selector file or a run folder. Most kinds need no torch."""
+
+    def build(own: Game, values: Any, weights: Arrays) -> tuple[FrozenSelector, Game, str]:
+        architecture = SelectorArchitecture.parse(values, "architecture.")
+        return freeze(own, architecture, weights), own, architecture.kind
+
+    file = path / SELECTOR_NAME if path.is_dir() else path
+    return rule_for(game, name, *read_module(SELECTOR_FORMAT, file, build))
 
 
 def load_selector(path: Path) -> "Selector":

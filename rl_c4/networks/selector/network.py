@@ -1,38 +1,30 @@
-"""A learned selector: a policy for selection, a chooser for the final move, and a critic."""
+"""A learned selector: a policy for selection, a chooser for the move, a stopper and a critic."""
 
 import copy
 from collections.abc import Callable
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Float32Array
-from rl_c4.networks.network import to_tensors
-from rl_c4.networks.selector.prior_order import follows_prior
-from rl_c4.networks.selector.scorers import Attention, Crn, PerMove, SlotMlp, split_rows
-from rl_c4.networks.selector.settings import SelectorArchitecture
-from rl_c4.search.rules.registry import Rule, selector_rule
+from rl_c4.networks.network import to_arrays, to_tensors
+from rl_c4.networks.selector.frozen import freeze, rule_for
+from rl_c4.networks.selector.scorers import Attention, Crn, PerMove, SlotMlp, StopperMlp, split_rows
+from rl_c4.networks.selector.settings import CHOOSER_GAIN, POLICY_GAIN, SelectorArchitecture
+from rl_c4.search.rules.registry import Rule
 from rl_c4.search.rules.selector.dense import MASKED
-from rl_c4.search.rules.selector.state import FrozenSelector, Inputs
+from rl_c4.search.rules.selector.state import Inputs
 
 BATCH_STEP = 8  # torch builds a kernel for every batch size it meets
 
 
-class _Scorer(NamedTuple):
-    make: Callable[[Game, Inputs, int, int], nn.Module]
-    width: int
-    layers: int
-
-
-_SCORERS = {  # by kind, without its -qv and -mh
-    "per-move": _Scorer(lambda _, __, width, layers: PerMove(width, layers, gain=2), 32, 1),
-    "attention": _Scorer(lambda _, __, width, layers: Attention(width, layers), 32, 1),
-    "mlp": _Scorer(SlotMlp, 128, 2),
-    "crn": _Scorer(Crn, 16, 2),
+_POLICIES: dict[str, Callable[[Game, Inputs, int, int], nn.Module]] = {  # by family
+    "per-move": lambda _, __, width, layers: PerMove(width, layers, POLICY_GAIN),
+    "attention": lambda _, __, width, layers: Attention(width, layers),
+    "mlp": SlotMlp,
+    "crn": Crn,
 }
 
 
@@ -42,12 +34,11 @@ class Selector(nn.Module):
 
     def __init__(self, game: Game, architecture: SelectorArchitecture) -> None:
         super().__init__()
-        kind = _SCORERS[architecture.kind.removesuffix("-mh").removesuffix("-qv")]
         self.game, self.architecture, self.inputs = game, architecture, architecture.inputs
-        size = architecture.width or kind.width, architecture.layers or kind.layers
-        self.policy = kind.make(game, self.inputs, *size)
-        self.chooser = PerMove(architecture.choice_width, 2, gain=4)
+        self.policy = _POLICIES[architecture.family](game, self.inputs, *architecture.size)
+        self.chooser = PerMove(architecture.choice_width, 2, CHOOSER_GAIN)
         self.critic = PerMove(32, 1, gain=4, extra_inputs=3)
+        self.stopper = StopperMlp(most) if (most := architecture.stopping_sims) else None
         self.register_buffer("constants", torch.zeros(3, dtype=torch.float64))
 
     def critic_value(self, roots: Tensor, scores: Tensor, teacher_values: Tensor) -> Tensor:
@@ -69,24 +60,8 @@ class Selector(nn.Module):
 
     def rule(self, game: Game, name: str = "selector") -> Rule:
         """Returns a selection rule that holds a frozen copy of these weights."""
-        if not (self.inputs.per_move or (game.policy_size and self._knows(game))):
-            raise InputError(
-                f"{name}: this {self.architecture.kind} selector is for {self.game}, not {game}; "
-                "only per-move and attention selectors serve any game"
-            )
-        is_compiled = isinstance(self.policy, PerMove | SlotMlp)
-        policy = self.policy.packed() if is_compiled else TorchPolicy(self.policy)  # type: ignore[operator]
-        c, fpu, budget = self.constants.tolist()
-        shortcuts = isinstance(self.policy, PerMove) and follows_prior(self.policy, c, fpu)
-        frozen = FrozenSelector(
-            self.inputs, c, fpu, budget, policy, self.chooser.packed(), shortcuts
-        )
-        return selector_rule(name, frozen)
-
-    def _knows(self, game: Game) -> bool:
-        return game.is_same_game(self.game) and (
-            not self.inputs.boards or game.options == self.game.options
-        )
+        frozen = freeze(self.game, self.architecture, to_arrays(self.state_dict()))
+        return rule_for(game, name, frozen, self.game, self.architecture.kind)
 
 
 class TorchPolicy:

@@ -5,16 +5,17 @@ Each takes [step, row] and gives [step, slot], as `search.rules.selector.state` 
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from rl_c4.errors import InputError
 from rl_c4.games.game import Game
-from rl_c4.kernels.compiled import Float32Array
-from rl_c4.kernels.lanes import HALF_LANES
-from rl_c4.search.rules.selector.dense import MASKED
-from rl_c4.search.rules.selector.state import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS, Inputs
+from rl_c4.networks.selector.settings import STOPPER_WIDTH
+from rl_c4.search.rules.selector.dense import LEADERS, LEADERS_ROW, MASKED, MOVE_INPUTS, NODE_INPUTS
+from rl_c4.search.rules.selector.state import BOARD_PLANES, LOG_PRICES, Inputs
+from rl_c4.search.rules.selector.steps import HEAD_START, USUAL_LOG_REGRET
 
 HEAD_FILTERS = 8
 ATTENTION_HEADS = 2
@@ -38,16 +39,6 @@ def _further_layers(width: int, layers: int) -> nn.ModuleList:
     return nn.ModuleList(nn.Linear(width, width) for _ in range(layers - 1))
 
 
-def _pack(first: list[Tensor], further: nn.ModuleList, outputs: Tensor) -> Float32Array:
-    """Packs weights for `search.rules.selector.dense`, padding the width with zero units."""
-    spare = -outputs.shape[1] % HALF_LANES
-    rows = list(first)
-    for layer in further:
-        assert isinstance(layer, nn.Linear)
-        rows += [layer.bias[None], functional.pad(layer.weight.T, (0, 0, 0, spare))]
-    return functional.pad(torch.cat([*rows, outputs]), (0, spare)).detach().cpu().numpy()
-
-
 class PerMove(nn.Module):
     """One MLP scores each move, so it serves any game. `gain` speeds up learning large scores."""
 
@@ -68,10 +59,6 @@ class PerMove(nn.Module):
         for layer in self.further:
             hidden = layer(hidden).relu_()
         return hidden @ (self.gain * self.output.weight[0])
-
-    def packed(self) -> Float32Array:
-        first = [self.node.bias[None], self.node.weight.T, self.move.weight.T]
-        return _pack(first, self.further, self.gain * self.output.weight)
 
 
 class Attention(nn.Module):
@@ -114,8 +101,28 @@ class SlotMlp(nn.Module):
             hidden = layer(hidden).relu_()
         return rows[:, : self.slots] + self.output(hidden)
 
-    def packed(self) -> Float32Array:
-        return _pack([self.first.bias[None], self.first.weight.T], self.further, self.output.weight)
+
+class StopperMlp(nn.Module):
+    """Sees the root's leading moves, and says what searching on is worth."""
+
+    means: Tensor
+    """[price]: the simulations that it spends on a move. Training measures them."""
+
+    def __init__(self, most_sims: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(LEADERS_ROW - LEADERS, STOPPER_WIDTH)
+        self.further = _further_layers(STOPPER_WIDTH, 2)
+        self.output = _output_layer(STOPPER_WIDTH, 2)
+        untrained = np.exp(USUAL_LOG_REGRET - LOG_PRICES) - HEAD_START
+        self.register_buffer("means", torch.tensor(untrained.clip(0, most_sims)).float())
+
+    def forward(self, rows: Tensor, sims: Tensor) -> tuple[Tensor, Tensor]:
+        """The logs of the regret that it expects of stopping after `sims`, and of the highest price
+        at which it would go on. The second learns only how it differs from regret / simulations."""
+        hidden = self.further[0](self.first(rows[:, LEADERS:]).relu_()).relu_()
+        regret, correction = self.output(hidden).unbind(dim=1)
+        regret = regret + USUAL_LOG_REGRET
+        return regret, regret.detach() + correction - (sims + HEAD_START).log()
 
 
 class Crn(nn.Module):

@@ -5,7 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from rl_c4.search.rules.selector.state import Inputs
+from rl_c4.search.settings import MAX_DEPTH
 from rl_c4.settings import Settings
+
+POLICY_GAIN, CHOOSER_GAIN = 2, 4  # on the last layers, to speed up learning large scores
+STOPPER_WIDTH = 64
 
 
 class SelectorArchitecture(Settings):
@@ -20,6 +24,21 @@ class SelectorArchitecture(Settings):
     """Hidden layers, or residual blocks; by default 1, and 2 for the reference kinds."""
     choice_width: int = Field(default=32, ge=1, le=1024)
     """Units in each of the two layers that make the final choice."""
+    depth: int = Field(default=MAX_DEPTH, ge=1, le=MAX_DEPTH)
+    """It steers so many levels of the tree, and PUCT the rest. With 1, only the root."""
+    stopping_sims: int = Field(default=0, ge=0, le=2048)
+    """Above 0 it also learns when to stop, in searches of up to so many simulations."""
+
+    @property
+    def family(self) -> str:
+        """The kind, without its -qv and -mh."""
+        return self.kind.removesuffix("-mh").removesuffix("-qv")
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The policy's width and layers."""
+        width, layers = {"mlp": (128, 2), "crn": (16, 2)}.get(self.family, (32, 1))
+        return self.width or width, self.layers or layers
 
     @property
     def inputs(self) -> Inputs:

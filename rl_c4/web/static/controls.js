@@ -2,7 +2,7 @@
 
 import { piece } from "./board.js";
 import { byId, html, offer } from "./elements.js";
-import { analystsOf, BUDGETS, levelsOf } from "./state.js";
+import { analystsOf, BUDGETS, levelsOf, MEANS } from "./state.js";
 
 const ORDINALS = ["first", "second", "third", "fourth"];
 const plain = (names) => names.map((name) => [name, name]);
@@ -18,6 +18,8 @@ export function showChoices(state, setup) {
   offer("side-taken", [...ORDINALS.slice(0, game.seats).entries()], state.side);
   offer("analyst", plain(analystsOf(game, state.mode)), state.analyst);
   offer("sims", plain(BUDGETS), state.sims);
+  const about = (mean) => [mean, mean ? `when it likes, after about ${mean}` : "as usual"];
+  offer("mean", MEANS.map(about), state.mean);
   for (const half of ["left", "right"]) offer(half, plain(named(state.analyst).rules), state[half]);
   byId("shown").checked = state.shown === "yes";
 
@@ -29,6 +31,7 @@ export function showChoices(state, setup) {
     part.hidden = !part.dataset.in.split(" ").includes(state.mode);
   }
   byId("curve-card").hidden = state.shown === "no" || state.mode === "compare" || !named(state.analyst).judges;
+  byId("stops").hidden = !named(state.analyst).stops || state.mode === "compare";
   byId("picker").hidden = !setup.saved;
   byId("no-games").hidden = setup.saved > 0;
   byId("saved-count").textContent = `Game, of ${setup.saved.toLocaleString("en")}`;

@@ -111,7 +111,7 @@ async function explain(request) {
     const words = "The game is over. Step back to see what the search made of each move.";
     byId("thought").replaceChildren(html("p", { class: "thought quiet" }, words));
   } else {
-    const thought = await request("analysis", { ...line(), player });
+    const thought = await request("analysis", { ...line(), player, mean_sims: Number(state.mean) || null });
     byId("thought").replaceChildren(describe(thought, view.marks[view.movers.at(-1)]));
     annotate(thought);
   }
@@ -209,7 +209,7 @@ const ACTIONS = {
   forward: () => goTo(state.ply + 1),
 };
 const KEYS = { n: "new", u: "undo", h: "hint", ",": "back", ".": "forward" };
-const FIELDS = "opponent level a levelA b levelB analyst sims left right number".split(" ");
+const FIELDS = "opponent level a levelA b levelB analyst sims mean left right number".split(" ");
 const leavingReplay = () => (state.mode === "replay" ? { mode: "play" } : {});
 const on = (id, event, act) => byId(id).addEventListener(event, ({ target }) => act(target));
 
@@ -238,7 +238,7 @@ for (const button of document.querySelectorAll("[data-go]")) {
 }
 addEventListener("keydown", (event) => {
   const { key, target, ctrlKey, metaKey, altKey } = event;
-  if (ctrlKey || metaKey || altKey || target.matches("#sims, #position, #number, #move")) return;
+  if (ctrlKey || metaKey || altKey || target.matches("#sims, #mean, #position, #number, #move")) return;
   const button = byId(KEYS[key.toLowerCase()]);
   if (!/^\d$/.test(key) && (!button || button.hidden)) return;
   event.preventDefault(); // or a select that has the focus would jump to that letter or digit

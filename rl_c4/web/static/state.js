@@ -2,6 +2,7 @@
 
 const MODES = ["play", "compare", "watch", "replay"];
 export const BUDGETS = ["8", "32", "128", "600", "2000"];
+export const MEANS = ["", "8", "32", "128"]; // the first is the analyst's own budget
 
 export const newSeed = () => String(Math.floor(Math.random() * 2 ** 31));
 
@@ -35,6 +36,7 @@ export function completed(given, setup) {
     analyst,
     shown: pick(given.shown, ["yes", "no"]),
     sims: pick(given.sims, BUDGETS, "32"),
+    mean: pick(given.mean, named(analyst).stops ? MEANS : [""]),
     left: pick(given.left, rules, "puct"),
     right: pick(given.right, rules, rules[0] === "puct" ? "gumbel" : rules[0]),
     number: /^\d+$/.test(given.number) ? given.number : "1",
@@ -44,8 +46,10 @@ export function completed(given, setup) {
 /** [value, label] pairs. The first is the player as it was named. */
 export function levelsOf(player, setup) {
   if (player.sims === null) return [["", "fixed"]];
-  const own = ["", `${Math.min(player.sims, setup.max_sims).toLocaleString("en")} simulations`];
-  return [own, ...setup.levels.map((name, index) => [String(index + 1), `${index + 1}: ${name}`])];
+  let own = `${Math.min(player.sims, setup.max_sims).toLocaleString("en")} simulations`;
+  if (player.mean_sims) own = `about ${player.mean_sims} simulations`;
+  if (player.seconds) own = `${player.seconds} s a move`;
+  return [["", own], ...setup.levels.map((name, index) => [String(index + 1), `${index + 1}: ${name}`])];
 }
 
 /** Those who can say what a position is worth; if there are none, anyone. */

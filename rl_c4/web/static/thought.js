@@ -1,6 +1,7 @@
 // A search's result as words and a table.
 
 import { html, percent, signed } from "./elements.js";
+import { describeStop } from "./stop.js";
 
 const LINE_SHOWN = 10;
 
@@ -55,6 +56,7 @@ export function describe(thought, mark, ...further) {
     ),
     table(thought),
     html("p", { class: "quiet" }, facts.filter(Boolean).join(" · ")),
+    describeStop(thought.stop),
     further,
   );
 }

@@ -8,14 +8,15 @@ import math
 
 from rl_c4.games import calls
 from rl_c4.games.calls import CompiledGame
-from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, fill, inlined
+from rl_c4.kernels.compiled import Float32Array, Int64Array, UInt8Array, copy, fill, inlined
 from rl_c4.search.proofs import is_lost
 from rl_c4.search.rules.formulas import q_value
-from rl_c4.search.rules.selector.dense import MASKED
-from rl_c4.search.rules.selector.state import BOARD_PLANES, MOVE_INPUTS, NODE_INPUTS, PLAY
+from rl_c4.search.rules.selector.dense import MASKED, MOVE_INPUTS, NODE_INPUTS
+from rl_c4.search.rules.selector.state import BOARD_PLANES, PLAY
 from rl_c4.search.tree import NONE, ROOT, Record, Records, Tree, edges_of
 
 PUCT_SCALE = 25.0  # as logits, a move that PUCT scores 0.04 lower is sampled e times less often
+LOG_SCALE = 4.0
 VALUE_SCALE = 5.0  # the differences in value that matter are tenths
 
 
@@ -112,7 +113,10 @@ def describe_moves(
 
     inputs[0] = node.depth == 0
     inputs[1] = node.player == root.player
-    inputs[2] = (root.visits - 1) / sims
+    if options.most_sims:  # a selector that stops by itself has no budget to know of
+        inputs[2] = math.log(min(root.visits, options.most_sims)) / LOG_SCALE
+    else:
+        inputs[2] = (root.visits - 1) / sims
     inputs[3] = 1 / math.sqrt(node.visits)
     inputs[4] = node.visits / root.visits
     inputs[5] = mean
@@ -146,6 +150,27 @@ def describe_moves(
             child = tree.nodes[edge.child]
             first = child.estimate if child.player == node.player else -child.estimate
             move[12] = 0.0 if child.proven else _scaled(first - q)
+
+
+@inlined
+def describe_leaders(root: Float32Array, count: int, order: Int64Array, row: Float32Array) -> None:
+    """Cuts the per-move row of a `root` with `count` moves to those with the largest offsets."""
+    slots, kept = (len(root) - NODE_INPUTS) // (1 + MOVE_INPUTS), 0
+    for index in range(count):
+        if root[index] > (MASKED if kept < len(order) else root[order[-1]]):
+            place, kept = min(kept, len(order) - 1), min(kept + 1, len(order))
+            while place > 0 and root[index] > root[order[place - 1]]:
+                order[place], place = order[place - 1], place - 1
+            order[place] = index
+    fill(row, 0)
+    fill(row[: len(order)], MASKED)
+    fill(order[kept:], 0)
+    copy(root[slots : slots + NODE_INPUTS], row[len(order) :])
+    for slot in range(kept):
+        first, row[slot] = slots + NODE_INPUTS + MOVE_INPUTS * order[slot], root[order[slot]]
+        copy(
+            root[first : first + MOVE_INPUTS], row[len(order) + NODE_INPUTS + MOVE_INPUTS * slot :]
+        )
 
 
 @inlined

@@ -6,7 +6,8 @@ import numpy as np
 
 from rl_c4.kernels.compiled import Float32Array, Int64Array, inlined
 from rl_c4.kernels.randomness import Stream, below, new_streams, uniform
-from rl_c4.search.tree import NONE, Records
+from rl_c4.search.rules.selector.dense import LEADERS, LEADERS_ROW
+from rl_c4.search.tree import LOOKS, NONE, Records
 
 SEEN, FIRST_SEARCH = range(2)
 STATISTICS = ("prior", "visits", "q", "spread")
@@ -34,6 +35,8 @@ class Log(NamedTuple):
     steps: Records  # [step]
     rows: Float32Array  # [step, row]
     roots: Float32Array  # [search, simulation, row]: the root before each, and after the last
+    leaders: Float32Array  # [search, look, row]: what the stopper saw. With these it never stops.
+    orders: Int64Array  # [search, look, slot]: which of the root's edges each slot held
 
     def taken(self) -> tuple[Records, Float32Array]:
         """The steps and rows that have been filled."""
@@ -41,11 +44,17 @@ class Log(NamedTuple):
 
 
 def new_log(
-    steps: int = 0, row_size: int = 0, roots: tuple[int, int, int] = (0, 0, 0), seed: int = 0
+    steps: int = 0,
+    row_size: int = 0,
+    roots: tuple[int, int, int] = (0, 0, 0),
+    seed: int = 0,
+    traces: int = 0,
 ) -> Log:
     rows = np.zeros((steps, row_size), np.float32)
     stream, counts = new_streams(1, seed)[0], np.zeros(2, np.int64)
-    return Log(counts, stream, np.zeros(steps, STEP), rows, np.zeros(roots, np.float32))
+    leaders = np.zeros((traces, len(LOOKS), LEADERS_ROW), np.float32)
+    orders, seen = np.zeros((traces, len(LOOKS), LEADERS), np.int64), np.zeros(roots, np.float32)
+    return Log(counts, stream, np.zeros(steps, STEP), rows, seen, leaders, orders)
 
 
 @inlined

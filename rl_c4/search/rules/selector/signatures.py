@@ -25,5 +25,7 @@ _SCRATCH = numba.types.NamedTuple(
 )
 SELECTOR_SELECT = int64(CONSTANTS_TYPE, GAME_TYPE, _SCRATCH, SELECTOR_STATE, _TREE, int64)
 SELECTOR_CHOOSE = int64(CONSTANTS_TYPE, SELECTOR_STATE, _TREE, float64[::1])
+SELECTOR_LOOK = int64(CONSTANTS_TYPE, _SCRATCH, SELECTOR_STATE, _TREE)
+call_selector_look = caller(SELECTOR_LOOK)
 call_selector_select = caller(SELECTOR_SELECT)
 call_selector_choose = caller(SELECTOR_CHOOSE)

@@ -12,12 +12,15 @@ import numba
 import numpy as np
 
 from rl_c4.games.game import Game
-from rl_c4.kernels.compiled import Float32Array
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.search.rules.selector.dense import LEADERS, LEADERS_ROW, MOVE_INPUTS, NODE_INPUTS
 from rl_c4.search.rules.selector.log import Log, new_log
-from rl_c4.search.tree import Records
+from rl_c4.search.settings import MAX_DEPTH
+from rl_c4.search.tree import LOOKS, Records
 
-NODE_INPUTS, MOVE_INPUTS = 12, 13  # of a per-move selector
 BOARD_PLANES = 3
+LOG_PRICES = np.linspace(-3, -16, 40)  # at which a stopper's simulations a move are measured
+LONGEST_TO_MEAN = 4  # a mean nearer to the longest search would leave a stopper little to decide
 
 PLAY, SAMPLE, IMITATE = range(3)  # follow the best score, a draw from their softmax, or PUCT
 
@@ -46,6 +49,21 @@ class Inputs(NamedTuple):
         return self.slots(game) + self.numbers(game) + boards
 
 
+class Stopper(NamedTuple):
+    """The part of a selector that decides when to stop."""
+
+    weights: Float32Array  # packed for `dense`
+    most_sims: int
+    means: Float32Array  # [price]: the simulations that it spends on a move, which rise
+
+    def largest_mean(self) -> float:
+        return max(1, min(self.most_sims / LONGEST_TO_MEAN, float(self.means[-1])))
+
+    def log_price(self, mean: float) -> float:
+        """The price at which it spends `mean` simulations on a move."""
+        return float(np.interp(math.log1p(mean), np.log1p(self.means), LOG_PRICES))
+
+
 class FrozenSelector(NamedTuple):
     """A selector's weights, and how it is being used."""
 
@@ -58,11 +76,13 @@ class FrozenSelector(NamedTuple):
     shortcuts: bool = False  # in play, skip scoring the moves that the policy would not choose
     mode: int = PLAY
     log: Log | None = None
+    depth: int = MAX_DEPTH  # it steers nodes above this depth
+    stopper: Stopper | None = None
 
 
 SELECTOR_OPTIONS = np.dtype(
     [
-        *[(name, np.int64) for name in ("mode", "slots", "boards", "cells")],
+        *[(name, np.int64) for name in ("mode", "slots", "boards", "cells", "most_sims")],
         *[(name, np.float64) for name in ("c", "fpu", "budget")],
         *[(name, np.bool_) for name in ("per_move", "variance", "selects", "chooses", "shortcuts")],
     ],
@@ -75,14 +95,20 @@ class SelectorState(NamedTuple):
 
     select: int  # addresses; 0 without a selector
     choose: int
+    look: int  # also 0 unless it decides when to stop
+    depth: int
     options: Records  # [1]
     policy: Float32Array  # [row, unit]; no rows with a batched policy
     chooser: Float32Array  # [row, unit]
+    stopper: Float32Array  # [row, unit]
     rows: Float32Array  # [tree, row]: only a batched policy needs more than the first
     scores: Float32Array  # [tree, slot]
     root: Float32Array  # [row]: the root as the chooser sees it
     slots: Records  # [edge]: its slot
     hidden: Float32Array  # [3, unit]
+    leaders: Float32Array  # [row]: the root as the stopper sees it
+    order: Int64Array  # [slot of that row]: its edge
+    forecasts: Float32Array  # [tree, look, 2], as in `RESULT`
     log: Log
 
 
@@ -91,25 +117,34 @@ def new_selector_state(
 ) -> SelectorState:
     """Builds the state, leaving the addresses to the caller. `role` is the setting `learned`."""
     nothing = np.zeros((0, 0), np.float32)
-    frozen = frozen or FrozenSelector(Inputs(), 0, 0, 0, nothing, nothing)
+    frozen = frozen or FrozenSelector(Inputs(), 0, 0, 0, nothing, nothing, depth=0)
+    stopper, most_sims = frozen.stopper[:2] if frozen.stopper else (nothing, 0)
+    forecasts = np.zeros((trees if most_sims else 0, len(LOOKS), 2), np.float32)
     inputs, chooser = frozen.inputs, frozen.chooser
     policy, trees = (nothing, trees) if callable(frozen.policy) else (frozen.policy, 1)
     options = frozen._asdict() | inputs._asdict()
     options |= {"slots": inputs.slots(game), "cells": math.prod(game.planes[1:])}
-    options |= {"selects": role != "choice", "chooses": role != "selection"}
+    options |= {"selects": role in ("both", "selection"), "chooses": role in ("both", "choice")}
+    options |= {"most_sims": most_sims}
     return SelectorState(
         select=0,
         choose=0,
+        look=0,
+        depth=frozen.depth if options["selects"] else min(frozen.depth, 1),  # which keeps the notes
         options=np.array(
             [tuple(options[name] for name in SELECTOR_OPTIONS.names or ())], SELECTOR_OPTIONS
         ),
         policy=np.array(policy),  # Ray hands out read-only arrays, which Numba types apart
         chooser=np.array(chooser),
+        stopper=np.array(stopper),
         rows=np.zeros((trees, inputs.row_size(game)), np.float32),
         scores=np.zeros((trees, inputs.slots(game)), np.float32),
         root=np.zeros(Inputs().row_size(game), np.float32),
         slots=np.zeros(game.max_edges, np.int64),
-        hidden=np.zeros((3, max(policy.shape[1], chooser.shape[1])), np.float32),
+        hidden=np.zeros((3, max(n.shape[1] for n in (policy, chooser, stopper))), np.float32),
+        leaders=np.zeros(LEADERS_ROW, np.float32),
+        order=np.zeros(LEADERS, np.int64),
+        forecasts=forecasts,
         log=frozen.log or new_log(),
     )
 
@@ -117,12 +152,15 @@ def new_selector_state(
 _MATRIX = numba.float32[:, ::1]
 SELECTOR_STATE = numba.types.NamedTuple(
     [
-        *[numba.int64] * 2,
+        *[numba.int64] * 4,
         numba.from_dtype(SELECTOR_OPTIONS)[::1],
-        *[_MATRIX] * 4,
+        *[_MATRIX] * 5,
         numba.float32[::1],
         numba.int64[::1],
         _MATRIX,
+        numba.float32[::1],
+        numba.int64[::1],
+        numba.float32[:, :, ::1],
         numba.typeof(new_log()),
     ],
     SelectorState,

@@ -1,4 +1,4 @@
-"""A selector's two decisions: which edge a simulation follows, and which root move is played."""
+"""A selector's decisions: which edge a simulation follows, when to stop, and which move to play."""
 
 import math
 
@@ -12,19 +12,39 @@ from rl_c4.kernels.randomness import Stream, uniform
 from rl_c4.search.parts import most_visited
 from rl_c4.search.rules.formulas import q_value
 from rl_c4.search.rules.selector import inputs
-from rl_c4.search.rules.selector.dense import MASKED, add_move_scores, add_scores
+from rl_c4.search.rules.selector.dense import (
+    MASKED,
+    MOVE_INPUTS,
+    NODE_INPUTS,
+    add_move_scores,
+    add_scores,
+)
 from rl_c4.search.rules.selector.log import FIRST_SEARCH, claim, share_kept
 from rl_c4.search.rules.selector.state import (
     IMITATE,
-    MOVE_INPUTS,
-    NODE_INPUTS,
+    LONGEST_TO_MEAN,
     PLAY,
     SAMPLE,
     SelectorState,
 )
-from rl_c4.search.tree import NONE, PAUSED, ROOT, Record, Records, Scratch, Tree, edges_of
+from rl_c4.search.tree import (
+    GOES_ON,
+    LOOKS,
+    NONE,
+    PAUSED,
+    ROOT,
+    STOPPED,
+    Record,
+    Records,
+    Scratch,
+    Tree,
+    edges_of,
+)
 
 VISITS_POWER = 4.0  # an untrained chooser's odds are visits to this power
+# An untrained stopper expects this log regret, and that so many more simulations than it has run
+# would remove it.
+USUAL_LOG_REGRET, HEAD_START = -4.0, 8
 HOPELESS = -8.0  # an offset; in 190,000 steps a trained selector chose no move below -6
 
 
@@ -188,6 +208,8 @@ def select(
             _describe_root(constants, selector, tree, scratch.weights)
 
     choice = puct = inputs.write_puct(options, node, edges, row)
+    if 0 < options.most_sims < LONGEST_TO_MEAN * (tree.nodes[ROOT].visits - 1):
+        return choice  # it has learned to steer only searches that are shorter
     if options.mode == PLAY and options.shortcuts:
         _mask_unpromising(edges, row)
     if options.selects and _has_alternatives(row[: len(edges)]):
@@ -212,6 +234,37 @@ def select(
     if index == ROOT:
         header.note = inputs.root_margin(options, node, edges, choice)
     return choice
+
+
+@kernel
+def look(constants: Record, scratch: Scratch, selector: SelectorState, tree: Tree) -> int:
+    """Returns `GOES_ON` if a further simulation is worth its price, and else `STOPPED`."""
+    header, root, log = tree.header, tree.nodes[ROOT], selector.log
+    done, forecasts = root.visits - 1, selector.forecasts[header.index]
+    while header.looks < len(LOOKS) and LOOKS[header.looks] <= done:
+        fill(forecasts[header.looks], 0)
+        header.looks += 1
+    forecast = forecasts[header.looks - 1]
+    header.due = LOOKS[header.looks] if header.looks < len(LOOKS) else constants.sims
+
+    inputs.update_notes(tree)
+    _describe_root(constants, selector, tree, scratch.weights)
+    inputs.describe_leaders(selector.root, root.edge_count, selector.order, selector.leaders)
+    if len(log.leaders):
+        copy(selector.leaders, log.leaders[header.search, header.looks - 1])
+        copy(selector.order, log.orders[header.search, header.looks - 1])
+        return GOES_ON
+    add_scores(selector.stopper, selector.leaders[len(selector.order) :], selector.hidden, forecast)
+    log_regret = forecast[0] + USUAL_LOG_REGRET
+    log_worth = log_regret + forecast[1] - math.log(done + HEAD_START)
+    forecast[0], forecast[1] = math.exp(log_regret), math.exp(log_worth)
+    most = selector.options[0].most_sims
+    if log_worth > constants.log_price and done < most:
+        if header.due >= most:
+            header.due = constants.sims
+        return GOES_ON
+    header.due = round(constants.stretch * min(LOOKS[header.looks - 1], most))
+    return STOPPED
 
 
 @kernel

@@ -1,0 +1,19 @@
+"""The cores that this process may use. It does not load Ray, which a refusal must not wait for."""
+
+import contextlib
+import os
+from pathlib import Path
+
+CGROUP = Path("/sys/fs/cgroup")
+QUOTAS = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])  # in versions 2 and 1
+
+
+def local_cores() -> int:
+    """Unlike `os.cpu_count`, it knows `taskset` and a container's limit."""
+    has_affinity = hasattr(os, "sched_getaffinity")  # macOS has none
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    for names in QUOTAS:
+        with contextlib.suppress(OSError, ValueError):  # not in a container, or with no quota
+            quota, period = map(int, " ".join((CGROUP / n).read_text() for n in names).split())
+            cores = min(cores, quota // period) if quota > 0 else cores
+    return max(1, cores)

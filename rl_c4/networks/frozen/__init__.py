@@ -1,0 +1,1 @@
+"""The built-in networks without torch, for playing: it takes longer to import than to search."""

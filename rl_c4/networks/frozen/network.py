@@ -1,0 +1,67 @@
+"""A built-in kind of network as a `Predictor`, from its weights as arrays."""
+
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rl_c4.files.tensors import Arrays
+from rl_c4.games.game import Game
+from rl_c4.kernels.compiled import Float32Array, Int64Array
+from rl_c4.networks.architectures.geometry import stones_in
+from rl_c4.networks.architectures.registry import architecture_of
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.frozen import kernels
+from rl_c4.networks.frozen.kernels import Layers
+from rl_c4.networks.frozen.weights import Weights
+from rl_c4.networks.induced_prior import InducedPrior
+from rl_c4.search.batch import CompiledPredictor
+
+
+class FrozenNetwork:
+    """It runs on the CPU in float32. It reuses its buffers, so it is not thread-safe."""
+
+    def __init__(self, game: Game, settings: NetworkSettings, arrays: Arrays) -> None:
+        self.game, self.settings, weights = game, settings, Weights(arrays)
+        build = resolve_name(f"{__package__}.{architecture_of(settings.kind).frozen}")
+        self._body = build(game, settings, weights)
+        weights.finish()
+        self.is_compiled = isinstance(self._body, Layers)
+
+    @property
+    def in_search(self) -> CompiledPredictor | None:
+        """Itself in a form that compiled code can call, if it has one."""
+        is_whole = self.is_compiled and self.settings.policy and not self.game.is_interpreted
+        return CompiledPredictor(kernels.predict, self._body) if is_whole else None
+
+    @cached_property
+    def _induced_prior(self) -> InducedPrior:
+        return InducedPrior(self.game, self.settings.temperature, self.settings.uniform_share)
+
+    def __call__(self, states: Int64Array) -> Float32Array:
+        if not self.settings.policy:
+            return self._induced_prior.outputs(states, self.run)
+        if not self.in_search:
+            return self.run(self.game.features(states))
+        outputs = np.empty((len(states), self.game.output_size), np.float32)
+        states = np.require(states, np.int64, ["C", "W"])
+        kernels.predict(self._body, self.game.compiled, states, outputs)
+        return outputs
+
+    def run(self, features: NDArray[Any]) -> Float32Array:
+        """Returns [row, policy logits (if any) then values]."""
+        game, body = self.game, self._body
+        outputs = np.empty((len(features), self.settings.logits(game) + game.players), np.float32)
+        if self.is_compiled:
+            stones = features
+            if features.dtype != np.uint8:
+                stones = stones_in(game, features).astype(np.uint8, order="C")
+            kernels.forward(body, stones, features, outputs)
+            return outputs
+        inputs = features[:, : game.feature_size].astype(np.float32) / game.feature_unit
+        weighed = game.feature_size if game.weigh else 0
+        sums = np.ascontiguousarray(body(inputs), np.float32)
+        kernels.finish(features, sums, weighed, game.zero_sum, game.players, outputs)
+        return outputs

@@ -1,0 +1,40 @@
+"""A network's weights, which become a torch module only if something needs one."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from rl_c4.files.tensors import Arrays
+from rl_c4.games.game import Game
+from rl_c4.networks.architectures.registry import architecture_of
+from rl_c4.networks.architectures.settings import NetworkSettings
+from rl_c4.networks.frozen.network import FrozenNetwork
+
+if TYPE_CHECKING:
+    from rl_c4.networks.network import Network
+
+
+class Model:
+    """Holds arrays or a module, and makes its other forms from that when they are first used."""
+
+    def __init__(self, game: Game, settings: NetworkSettings, source: "Arrays | Network") -> None:
+        self.game, self.settings, self._source = game, settings, source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.game, self.settings, self._source)
+
+    @cached_property
+    def network(self) -> "Network":
+        from rl_c4.networks.network import check_size, from_arrays  # torch
+
+        if not isinstance(self._source, dict):
+            return self._source
+        check_size(self.game, self.settings)
+        return from_arrays(self.game, self.settings, self._source)
+
+    @cached_property
+    def frozen(self) -> FrozenNetwork | None:
+        """None for a user's own kind of network, which needs torch."""
+        if not architecture_of(self.settings.kind).frozen:
+            return None
+        arrays = self._source if isinstance(self._source, dict) else self._source.arrays()
+        return FrozenNetwork(self.game, self.settings, arrays)
