@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import gc
 import logging
 import os
 import sys
@@ -305,6 +306,10 @@ def main() -> None:
     # thread that has the work. These must be set before torch is imported.
     os.environ.setdefault("GOMP_SPINCOUNT", "1000")  # Linux
     os.environ.setdefault("KMP_BLOCKTIME", "0")  # macOS
+    # Imports make objects by the hundred thousand, and nearly all live to the end. Looking for
+    # garbage among them, also as Python exits, would take a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         cli(standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -33,13 +34,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without first loading Numba's whole compiler and SciPy, which take a third
+    of a short command. A user's kernel may call into those, but none of ours does."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, or that is called by address. Cached on disk."""
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        return cast(
-            Function, numba.njit(function, cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS)
+        is_ours = CACHE_FOLDER and function.__module__.startswith("rl_c4.")
+        compiled = numba.njit(
+            function, cache=bool(CACHE_FOLDER and not is_ours), nogil=True, **_OPTIONS
         )
+        if is_ours and numba.extending.is_jitted(compiled):
+            compiled._cache = _QuickCache(function)  # noqa: SLF001
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = users_folder
 

@@ -233,10 +233,11 @@ def _selector_state(game: Game, settings: SearchSettings, rule: Rule, trees: int
     selector = new_selector_state(game, rule.selector, settings.learned, trees)
     if rule.selector is None:
         return selector
+    looks = settings.mean_sims or len(selector.log.leaders)
     return selector._replace(
         select=address_of(steps.select, SELECTOR_SELECT),
         choose=address_of(steps.choose, SELECTOR_CHOOSE),
-        look=address_of(steps.look, SELECTOR_LOOK) if settings.mean_sims else 0,
+        look=address_of(steps.look, SELECTOR_LOOK) if looks else 0,
     )
 
 

@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rl_c4.cluster import cores
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
-from rl_c4.cluster import cores
 from rl_c4.runs import sizing
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.presets import default_out, resolve

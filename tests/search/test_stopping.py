@@ -49,10 +49,9 @@ def test_the_search_stops_where_torch_says_and_has_then_seen_the_same(connect4, 
     rule, log = selector.rule(connect4), new_log(traces=len(states))
     tracing = selector_rule("tracing", rule.selector._replace(log=log))
     settings = SearchSettings(mean_sims=10, proofs=False)
-    traced, found = (
-        analyse(connect4, arbitrary(connect4), states, settings, rule=one)
-        for one in (tracing, rule)
-    )
+    found = analyse(connect4, arbitrary(connect4), states, settings, rule=rule)
+    whole = SearchSettings(sims=64, proofs=False)
+    traced = analyse(connect4, arbitrary(connect4), states, whole, rule=tracing)
     looks = LOOKS[: LOOKS.index(64)]
     assert (traced.roots["spent"] == 64).all()
     assert (traced.roots["looks"] == len(looks)).all()

@@ -1,6 +1,5 @@
 """Runs searches with a frozen network, and turns their steps into column arrays."""
 
-import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from rl_c4.algorithms.selector import rewards, stopping
 from rl_c4.algorithms.selector.games import Searched, is_held_out, play_from, play_out, trainable
 from rl_c4.algorithms.selector.settings import SelectorSettings
-from rl_c4.algorithms.selector.teacher import TEACHER, Roots, teacher_values_of
+from rl_c4.algorithms.selector.teacher import TEACHER, Roots, teacher_values_of, traced_values_of
 from rl_c4.errors import TrainingError
 from rl_c4.evaluation.openings import balanced_openings, random_opening
 from rl_c4.files.tensors import Arrays
@@ -113,42 +112,37 @@ class Experience:
     def taught(self, selector: Selector, rule: Rule) -> RecordedSteps:
         """Records the teacher's reward, for where to search and for how long."""
         c, fpu, _ = selector.constants.tolist()
-        new, weights = self._add_roots(rule, {"c": c, "fpu": fpu})
+        self._add_roots(selector, rule, {"c": c, "fpu": fpu})
         is_steered = self.settings.search.learned != "stopping"
         recorded = self._steering(selector, rule) if is_steered else RecordedSteps(False, {}, {})
-        if not selector.stopper:
+        if not (stopper := rule.selector and rule.selector.stopper):
             return recorded
-        looks, means = self._stopping(selector, rule, new, weights)
-        return recorded._replace(looks=looks, means=means)
+        search, teacher = self.settings.search, self.settings.teacher
+        drawn = self.rng.permutation(len(self._traces))[: -(-teacher.traces // teacher.new_roots)]
+        traces = join_rows([self._traces[index] for index in drawn])
+        outlook = stopping.outlook_of(selector, traces, search.learned)
+        looks = stopping.stopping_steps(traces, outlook, stopper, search.sims, self.rng)
+        return recorded._replace(looks=looks, means=outlook.means())
 
-    def _stopping(
-        self, selector: Selector, rule: Rule, new: Roots, weights: Float32Array
-    ) -> tuple[Arrays, Float32Array]:
-        """Traces the `new` roots. Returns steps on those and on older traces, and `means`."""
+    def _trace(
+        self, selector: Selector, rule: Rule, states: Int64Array, weights: Float32Array
+    ) -> Roots:
+        """One long search of each state is both its teacher and its trace."""
         assert rule.selector
         assert rule.selector.stopper
-        search, teacher, stopper = (
-            self.settings.search,
-            self.settings.teacher,
-            rule.selector.stopper,
-        )
-        log, chooses = new_log(traces=len(weights)), search.learned in ("both", "choice")
+        search, teacher = self.settings.search, self.settings.teacher
+        log, stopper = new_log(traces=len(states)), rule.selector.stopper
         tracing = selector_rule(rule.name, rule.selector._replace(log=log))
-        found = self._search(new.states, tracing, mean_sims=1)
-        fresh = stopping.read_traces(new, weights, found, log, stopper.most_sims)
-        outlook = stopping.outlook_of(selector, fresh, chooses)
-        spent, regret = outlook.at_price(stopper.log_price(search.sims))
-        self.counts["sims_spent"] += spent * len(weights)  # type: ignore[assignment]
-        self.counts["stopping_regret"] += regret * len(weights)  # type: ignore[assignment]
+        found = self._search(states, tracing, sims=teacher.sims, noise=0)
+        roots = Roots(states, traced_values_of(found))
+        traces = stopping.read_traces(roots, weights, found, log, stopper.most_sims)
+        self._traces = [*self._traces, traces][-teacher.pool // teacher.new_roots :]
 
-        self._traces = [*self._traces, fresh][-math.ceil(teacher.pool / teacher.new_roots) :]
-        drawn = self.rng.permutation(len(self._traces))[
-            : math.ceil(teacher.traces / teacher.new_roots)
-        ]
-        traces = join_rows([self._traces[index] for index in drawn])
-        outlook = stopping.outlook_of(selector, traces, chooses)
-        steps = stopping.stopping_steps(traces, outlook, stopper, search.sims, self.rng)
-        return steps, outlook.means()
+        outlook = stopping.outlook_of(selector, traces, search.learned)
+        spent, regret = outlook.at_price(stopper.log_price(search.sims))
+        self.counts["sims_spent"] += spent * len(states)  # type: ignore[assignment]
+        self.counts["stopping_regret"] += regret * len(states)  # type: ignore[assignment]
+        return roots
 
     def _steering(self, selector: Selector, rule: Rule) -> RecordedSteps:
         """Records sampled searches of roots from the pool. A selector that stops ends them."""
@@ -191,26 +185,25 @@ class Experience:
             "final_potential": ends[searches],
         }
 
-    def _add_roots(self, rule: Rule, constants: dict[str, float]) -> tuple[Roots, Float32Array]:
-        """Adds teacher-valued roots to the pool, and measures regret on them before training.
-
-        Returns them with their weights.
-        """
+    def _add_roots(self, selector: Selector, rule: Rule, constants: dict[str, float]) -> None:
+        """Adds teacher-valued roots to the pool, and measures regret on them before training."""
         teacher, puct = self.settings.teacher, RULES["puct"]
         if len(self._waiting) < teacher.new_roots:
             self._find_roots(rule, constants)
         lacking = min(teacher.roots, teacher.pool) - len(self._pool.states)
         states, self._waiting = np.split(self._waiting, [max(teacher.new_roots, lacking)])
         weights, self._weights = np.split(self._weights, [len(states)])
-        taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, noise=0)
-        new = Roots(states, teacher_values_of(taught))
+        if selector.stopper:
+            new = self._trace(selector, rule, states, weights)
+        else:
+            taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, noise=0)
+            new = Roots(states, teacher_values_of(taught))
         for name, one in {"regret": rule, "puct_regret": puct}.items():
             regrets = new.regrets(self._search(states, one, **constants).choices)
             self.counts[name] += float(regrets.sum())  # type: ignore[assignment]
         self.counts["roots"] += len(states)
         pool = join_rows([self._pool, new])
         self._pool = take_rows(pool, np.arange(len(pool.states))[-teacher.pool :])
-        return new, weights
 
     def _find_roots(self, rule: Rule, constants: dict[str, float]) -> None:
         """Plays games, and queues positions from them for the teacher."""

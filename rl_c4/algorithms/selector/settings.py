@@ -55,7 +55,8 @@ class TeacherSettings(Settings):
     sims: int = Field(default=640, ge=1, le=MAX_SIMULATIONS)
     """Simulations with which the teacher values all the moves of a root."""
     c: float = Field(default=0.6, ge=0, le=1000)
-    """The teacher's exploration constant below the root."""
+    """The teacher's exploration constant below the root. A selector that stops is its own teacher,
+    and keeps its own constant."""
     decided: float = Field(default=0.85, gt=0, le=2)
     """A position is skipped as decided if PUCT's value of it is further from 0 than this. A
     selector that stops skips none."""
@@ -67,7 +68,7 @@ class TeacherSettings(Settings):
     """Roots from the pool in each fragment."""
     searches: int = Field(default=4, ge=1, le=1000)
     """Sampled searches of each root. They serve as each other's baseline."""
-    traces: int = Field(default=2048, ge=1, le=10**5)
+    traces: int = Field(default=1024, ge=1, le=10**5)
     """Whole searches from the pool in each fragment, on which a selector learns when to stop."""
 
 

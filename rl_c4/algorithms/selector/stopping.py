@@ -29,7 +29,7 @@ LEAST_MEAN_SHARE = 0.25  # of `search.sims`: the smallest mean that it trains fo
 class Traces(NamedTuple):
     leaders: Float32Array  # [trace, look, row]
     values: Float32Array  # [trace, look, slot]: the teacher's, less that of its best move
-    looks: Int64Array  # [trace]: how many it had before a proof or its limit ended it
+    looks: Int64Array  # [trace]: how many it had; a proof may have ended it
     lengths: Int64Array  # [trace]: its simulations
     last_regrets: Float32Array  # [trace]: of the move that it played in the end
     weights: Float32Array  # [trace]: how many positions from play it stands for
@@ -38,12 +38,12 @@ class Traces(NamedTuple):
 def read_traces(
     roots: Roots, weights: Float32Array, found: Analysis, log: Log, most: int
 ) -> Traces:
-    looks = int(np.searchsorted(LOOKS, most))
+    looks = int(np.searchsorted(LOOKS, most)) + 1
     values = roots.teacher_values - roots.teacher_values.max(axis=1, keepdims=True)
     return Traces(
-        leaders=log.leaders[:, :looks],
+        leaders=log.leaders[:, :looks].copy(),
         values=np.take_along_axis(values[:, None], log.orders[:, :looks], axis=2),
-        looks=found.roots["looks"].astype(np.int64),
+        looks=found.roots["looks"].astype(np.int64).clip(max=looks),
         lengths=found.roots["spent"].astype(np.int64),
         last_regrets=roots.regrets(found.choices),
         weights=weights,
@@ -55,7 +55,7 @@ class Outlook(NamedTuple):
 
     sims: NDArray[np.float64]
     regrets: NDArray[np.float64]  # of stopping there
-    log_worths: NDArray[np.float64]  # −∞ from the trace's end on
+    log_worths: NDArray[np.float64]  # −∞ where it cannot go on
     weights: Float32Array  # [trace]
 
     def at_price(self, log_price: float) -> tuple[float, float]:
@@ -70,7 +70,7 @@ class Outlook(NamedTuple):
 
 
 @torch.no_grad()
-def outlook_of(selector: Selector, traces: Traces, chooses: bool) -> Outlook:
+def outlook_of(selector: Selector, traces: Traces, learned: str) -> Outlook:
     assert selector.stopper
     count, looks = traces.values.shape[:2]
     sims = np.minimum([*LOOKS[:looks], math.inf], traces.lengths[:, None])
@@ -78,9 +78,10 @@ def outlook_of(selector: Selector, traces: Traces, chooses: bool) -> Outlook:
     log_worths = np.full((count, looks + 1), -math.inf)
     seen = np.nonzero(np.arange(looks) < traces.looks[:, None])
     rows = torch.from_numpy(traces.leaders[seen])
-    chosen = choice_scores(selector, rows, chooses).argmax(dim=1).numpy()
+    chosen = choice_scores(selector, rows, learned in ("both", "choice")).argmax(dim=1).numpy()
     regrets[seen] = -traces.values[(*seen, chosen)]
     log_worths[seen] = selector.stopper(rows, torch.from_numpy(sims[seen]).float())[1].numpy()
+    log_worths[sims >= selector.architecture.stopping_sims] = -math.inf
     return Outlook(sims, regrets, log_worths, traces.weights)
 
 

@@ -52,6 +52,17 @@ class Roots(NamedTuple):
         )
 
 
+def traced_values_of(analysis: Analysis) -> Float32Array:
+    """The teacher's values from an ordinary long search, which spends little on the lesser moves.
+
+    So none counts as better than the most visited one, unless the search itself prefers it. This
+    judges short searches as well as `TEACHER` does, and the same search serves as a trace.
+    """
+    values = teacher_values_of(analysis)
+    leading = values[np.arange(len(values)), analysis.edges["visits"].argmax(axis=1)]
+    return np.minimum(values, np.maximum(leading, analysis.values)[:, None])
+
+
 def teacher_values_of(analysis: Analysis) -> Float32Array:
     """Returns the teacher's Q as [root, edge]. An unvisited move counts as a loss."""
     return np.nan_to_num(analysis.q, nan=-1).astype(np.float32)
