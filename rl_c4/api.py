@@ -24,7 +24,8 @@ from rl_c4.games.registry import parse_game
 from rl_c4.play.position import Position
 from rl_c4.play.thought import Thought, think
 from rl_c4.players import names
-from rl_c4.players.player import Player, SeedSettings
+from rl_c4.players.player import Player
+from rl_c4.players.settings import SeedSettings
 
 __all__ = ["Position", "analyse", "load_player", "match", "train"]
 

@@ -112,7 +112,8 @@ def written(game, opening):
 
 
 def test_positions_and_moves_of_every_game():
-    games = ["connect4", "tictactoe", "supertictactoe", "pawns", "othello", "openspiel:hex"]
+    games = ["connect4", "tictactoe", "supertictactoe", "pawns", "openspiel:hex"]
+    games += ["othello", "hex", "gomoku"]
     games = [make_game(name) for name in [*games, str(ROOT / "examples/digits.py")]]
     for rng in generators():
         game = rng.choice(games)

@@ -106,7 +106,9 @@ class TerminalGame:
     def _hint_player(self) -> Player:
         """Returns the opponent at full strength, or the usual one if it cannot value positions."""
         if isinstance(self.player, SearchPlayer):
-            return self.player.changed(sims=max(600, self.player.settings.sims), temperature=0)
+            budget = self.player.settings.budget()
+            is_long = budget.get("seconds", 0) >= 0.1 or max(budget.values()) > 600
+            return self.player.changed(**(budget if is_long else {"sims": 600}), temperature=0)
         if self.player.knows_values:
             return self.player
         return load_player(usual_opponent(self.player.game), self.player.game)

@@ -17,7 +17,8 @@ from rl_c4.files.uris import inside
 from rl_c4.networks.formats.model_file import MODEL_NAME, SELECTOR_NAME, load_model
 from rl_c4.networks.formats.selector_file import load_selector
 from rl_c4.players.names import load_player
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.rows import take_rows
 from rl_c4.runs.folder import RunFolder
 from rl_c4.training.settings import TrainingSettings

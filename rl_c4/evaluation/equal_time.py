@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import Opening
-from rl_c4.players.player import FEW, Player, SearchPlayer
+from rl_c4.players.player import Player, SearchPlayer
 from rl_c4.search.settings import MAX_MEAN, MAX_SIMULATIONS
 
 FIRST_SIMS = 8
@@ -18,12 +18,10 @@ TRIAL_OPENINGS = 256
 
 def warm_up(player: Player, opening: Opening) -> None:
     """Compiles and loads what `player` needs, so that this does not count as thinking."""
-    if not isinstance(player, SearchPlayer):
-        player.analyse([opening.state], routes=[opening.route()])
-        return
-    quick = player.changed(**{"mean_sims" if player.can_stop else "sims": 1}, keep_tree=False)
-    for count in (1, FEW + 1):  # a batch may run the network in another way
-        quick.analyse([opening.state] * count)
+    player.expect_batches()
+    if isinstance(player, SearchPlayer):
+        player = player.changed(**{"mean_sims" if player.can_stop else "sims": 1})
+    player.analyse([opening.state], routes=[opening.route()])
 
 
 def time_a_move(player: SearchPlayer, openings: Sequence[Opening]) -> tuple[float, float]:

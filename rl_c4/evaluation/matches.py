@@ -60,6 +60,8 @@ def play_games(
     """
     if len(openings) > 1 and any(getattr(one.settings, "keep_tree", False) for one in (a, b)):
         return join_rows([play_games(a, b, [opening], deadline) for opening in openings])
+    a.expect_batches()
+    b.expect_batches()
     game, seats = a.game, seatings(a.game)
     shape = (len(openings), len(seats))
     opening_of, seating_of = np.divmod(np.arange(shape[0] * shape[1]), shape[1])

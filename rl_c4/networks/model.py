@@ -1,5 +1,6 @@
 """A network's weights, which become a torch module only if something needs one."""
 
+import threading
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,8 @@ class Model:
 
     def __init__(self, game: Game, settings: NetworkSettings, source: "Arrays | Network") -> None:
         self.game, self.settings, self._source = game, settings, source
+        self.lock = threading.RLock()
+        """To be held while using `frozen`, which reuses its buffers."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self.game, self.settings, self._source)
@@ -29,7 +32,9 @@ class Model:
         if not isinstance(self._source, dict):
             return self._source
         check_size(self.game, self.settings)
-        return from_arrays(self.game, self.settings, self._source)
+        self._source = from_arrays(self.game, self.settings, self._source)
+        vars(self).pop("frozen", None)  # it must follow any change to the module before first use
+        return self._source
 
     @cached_property
     def frozen(self) -> FrozenNetwork | None:

@@ -116,9 +116,11 @@ def think(player: Player, position: Position) -> Thought:
     if position.is_over:
         raise InputError(f"the game is over: {position.status()}")
     streams = new_streams(1, player.settings.seed, position.seed, len(position.moves))
-    found = player.analyse(
-        [position.state], streams, lambda *tree: trees.append(tree), [position.route()]
-    )
+
+    def keep(nodes: Records, edges: Records, states: Int64Array) -> None:
+        trees.append((nodes.copy(), edges.copy(), states.copy()))
+
+    found = player.analyse([position.state], streams, keep, [position.route()])
     summary = next(summaries(game, [position.state], found))
     line, tree = [summary.move], []
     for nodes, edges, states in trees:

@@ -10,7 +10,8 @@ from rl_c4.games.calls import CompiledGame
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array, copy, inlined, kernel
 from rl_c4.kernels.randomness import Stream, uniform
-from rl_c4.players.player import Player, SeedSettings, Streams, draw_choices
+from rl_c4.players.player import Player, Streams, draw_choices
+from rl_c4.players.settings import SeedSettings
 from rl_c4.search.analysis import Analysis, TreeCallback, empty_analysis
 from rl_c4.search.long_lists import keep_best
 from rl_c4.search.tree import Scratch, new_scratch

@@ -46,11 +46,17 @@ class TimedAnalyser(Analyser):
         )
         if is_capped:
             self._most = settings.mean_sims or settings.sims
+        elif self._key == "sims":
+            self._most = min(self._most, settings.most_sims or self._most)
         settings = settings.model_copy(update={self._key: self._most})
         super().__init__(game, settings, rule, cache, keeps_trees)
         # These rules plan by their budget, so a deadline alone would cut their plan short.
         self._plans = self._is_average or rule.name == "gumbel" or bool(rule.selector and not stops)
         self._sims = self._taken = 0.0  # so far
+
+    @property
+    def is_serial(self) -> bool:
+        return super().is_serial or not self._is_average
 
     def analyse(
         self,

@@ -25,7 +25,8 @@ from rl_c4.games.notation import find_move, forced_pass, named_moves
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.players.baselines import RatingPlayer
-from rl_c4.players.player import CommonSettings, Route, Streams
+from rl_c4.players.player import Route, Streams
+from rl_c4.players.settings import CommonSettings
 from rl_c4.search.analysis import Analysis, TreeCallback
 
 COLOURS = ("black", "white")

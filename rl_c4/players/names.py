@@ -26,15 +26,9 @@ from rl_c4.networks.formats.model_file import (
 from rl_c4.players.baselines import GreedyPlayer, RandomPlayer
 from rl_c4.players.gtp import GtpPlayer, GtpSettings
 from rl_c4.players.perfect import PerfectPlayer, PerfectSettings
-from rl_c4.players.player import (
-    BUDGETS,
-    CommonSettings,
-    Player,
-    PlayerSettings,
-    SearchPlayer,
-    SeedSettings,
-)
+from rl_c4.players.player import Player, SearchPlayer
 from rl_c4.players.rules import check_rule
+from rl_c4.players.settings import BUDGETS, CommonSettings, PlayerSettings, SeedSettings
 from rl_c4.settings import parse_assignments
 
 DEFAULT_GAME = "connect4"

@@ -15,7 +15,8 @@ from rl_c4.games.builtin.connect4.bitboards import CELL_BITS, COLUMNS, ROWS
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
 from rl_c4.players.baselines import RatingPlayer
-from rl_c4.players.player import CommonSettings, Streams
+from rl_c4.players.player import Streams
+from rl_c4.players.settings import CommonSettings
 from rl_c4.search.analysis import Analysis
 
 INSTALL = (

@@ -3,36 +3,27 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array, kernel
 from rl_c4.kernels.randomness import new_streams, weighted_index
-from rl_c4.networks.hardware import Device, Precision, has_gpu
 from rl_c4.networks.model import Model
-from rl_c4.players.clock import TimedAnalyser
 from rl_c4.players.rules import load_rule
-from rl_c4.search.analysis import Analyser, Analysis, TreeCallback
-from rl_c4.search.batch import Predictor
-from rl_c4.search.cache import Cache, new_cache
+from rl_c4.players.runtime import Runtime
+from rl_c4.players.settings import BUDGETS, PlayerSettings, SeedSettings
+from rl_c4.search.analysis import Analysis, TreeCallback
 from rl_c4.search.rules.registry import Rule
-from rl_c4.search.settings import SearchSettings
 from rl_c4.search.stopping import budget_of
-from rl_c4.settings import Settings
 
 if TYPE_CHECKING:
     from rl_c4.networks.network import Network
 
 Streams = NDArray[np.uint64]  # [position, 1]
 FIRST_PART, LARGEST_PART, PART_SECONDS = 64, 8192, 3
-FEW = 64  # positions at once, for which torch is not worth importing
-BUDGETS = {"sims", "mean_sims", "seconds"}
 
 
 @kernel
@@ -46,31 +37,6 @@ class Route(NamedTuple):
 
     position: str
     moves: Sequence[int]
-
-
-class SeedSettings(Settings):
-    seed: int = Field(default=0, ge=0, lt=2**31)
-    """Seeds the player's random choices, and the weights of `untrained`."""
-
-
-class CommonSettings(SeedSettings):
-    seconds: float | None = Field(default=None, ge=1e-5, le=86_400)
-    """The time for a move, in place of `sims`; if both are given, whichever ends first. Below 5 ms
-    it is an average. Players that do not search move at once, and `gtp` tells its engine."""
-
-
-class PlayerSettings(CommonSettings, SearchSettings):
-    keep_tree: bool = False
-    """A search starts from what the last ones found of its position, and those simulations count
-    toward its budget. In the terminal's `play` and in `gtp` the default is true."""
-    temperature: float = Field(default=0.0, ge=0, le=100)
-    """Above 0, the move is drawn in proportion to visits^(1 / temperature); with no search, to
-    prior^(1 / temperature)."""
-    device: Device = "auto"
-    """`cpu` or `cuda`; `auto` takes a GPU if there is one."""
-    precision: Precision = "auto"
-    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, but not for a few
-    positions, nor for `mlp` and `patterns` on a CPU, which skip zeros in float32."""
 
 
 class Player(ABC):
@@ -103,6 +69,9 @@ class Player(ABC):
             streams = states.view(np.uint64) @ odd + odd[0]
         return self._analyse(states, streams, on_tree)
 
+    def expect_batches(self) -> None:  # noqa: B027
+        """Says that it plays in a match, whose games must not depend on the size of a batch."""
+
     @abstractmethod
     def _analyse(
         self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
@@ -123,48 +92,6 @@ def analyse_in_parts(
         size = int(np.clip(fitting, FIRST_PART, LARGEST_PART))
 
 
-@dataclass(eq=False)
-class _Runtime:
-    """A network's inference copies and evaluation cache, built lazily and never pickled."""
-
-    game: Game
-    model: Model | None
-    settings: PlayerSettings
-
-    def predictor(self, count: int) -> Predictor | None:
-        """Torch is slow to import, so it runs only what it alone can, or what it does faster."""
-        device, precision = self.settings.device, self.settings.precision
-        if self.model is None:
-            return None
-        frozen = None if device == "cuda" or precision == "bfloat16" else self.model.frozen
-        if frozen and (count <= FEW or (frozen.is_compiled and (device == "cpu" or not has_gpu()))):
-            return frozen
-        return self._inference
-
-    @cached_property
-    def _inference(self) -> Predictor:
-        from rl_c4.networks.inference import Inference  # torch
-
-        assert self.model
-        return Inference(self.model.network, self.settings.device, self.settings.precision)
-
-    @cached_property
-    def cache(self) -> Cache | None:
-        return new_cache(self.game, self.settings.cache) if self.model else None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Runtime, (self.game, self.model, self.settings)
-
-
-@lru_cache(maxsize=3)
-def _analyser(runtime: _Runtime, settings: PlayerSettings, rule: Rule, is_capped: bool) -> Analyser:
-    """Only the newest few are kept, as an arena has many players and each forest is large."""
-    shared = (runtime.game, settings, rule, runtime.cache, bool(settings.keep_tree))
-    if settings.seconds:
-        return TimedAnalyser(*shared, settings.seconds, is_capped)
-    return Analyser(*shared)
-
-
 class SearchPlayer(Player):
     """A search, on top of a network if it has one. The weights must not change after first use."""
 
@@ -178,7 +105,7 @@ class SearchPlayer(Player):
         self.model = None if isinstance(source, Game) else source
         self.game = source if isinstance(source, Game) else source.game
         self.settings, self.rule = settings, rule or load_rule(settings.rule, self.game)
-        self._runtime = _Runtime(self.game, self.model, settings)
+        self._runtime = Runtime(self.game, self.model, settings)
         budget_of(settings, self.rule)  # which refuses `mean_sims` under another rule
 
     @property
@@ -190,6 +117,9 @@ class SearchPlayer(Player):
     def can_stop(self) -> bool:
         """Whether it has a selector that has learned when to stop, and so takes `mean_sims`."""
         return bool(self.rule.selector and self.rule.selector.stopper)
+
+    def expect_batches(self) -> None:
+        self._runtime.is_batched = True
 
     def with_rule(self, rule: Rule) -> "SearchPlayer":
         player = self.changed()
@@ -213,9 +143,7 @@ class SearchPlayer(Player):
         self, states: Int64Array, streams: Streams, on_tree: TreeCallback | None
     ) -> Analysis:
         settings = self.settings
-        is_capped = bool(settings.mean_sims) or "sims" in settings.model_fields_set
-        analyser = _analyser(self._runtime, settings, self.rule, is_capped)
-        found = analyser.analyse(self._runtime.predictor(len(states)), states, streams, on_tree)
+        found = self._runtime.analyse(settings, self.rule, states, streams, on_tree)
         if settings.temperature:
             shares = found.weights / found.weights.max(axis=1, keepdims=True)
             draw_choices(shares ** (1 / settings.temperature), streams.copy(), found.choices)

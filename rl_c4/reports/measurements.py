@@ -12,7 +12,8 @@ from rl_c4.evaluation.openings import balanced_openings, games_per_opening
 from rl_c4.evaluation.positions import shipped_positions
 from rl_c4.evaluation.saved_games import SavedGame, games_of
 from rl_c4.evaluation.solver_error import error_rate, find_errors
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.reports.sources import RunHistory
 from rl_c4.rows import take_rows
 

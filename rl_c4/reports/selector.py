@@ -8,7 +8,8 @@ from matplotlib.ticker import PercentFormatter
 from rl_c4.algorithms.selector.games import play_out
 from rl_c4.networks.network import Network
 from rl_c4.networks.selector.network import Selector
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.reports.chart import Chart, chart, draw_lines
 from rl_c4.search.rules.registry import selector_rule
 from rl_c4.search.rules.selector.log import STATISTICS, new_log

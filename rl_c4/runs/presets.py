@@ -15,12 +15,13 @@ from rl_c4.games.registry import full_name, make_game
 from rl_c4.networks.formats.model_file import model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
 from rl_c4.runs.sizing import fitted, shaped
-from rl_c4.settings import first_difference, merge, unknown
+from rl_c4.settings import first_difference, flatten, merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
 PLAIN_PRESET, GENERAL_PRESET = "connect4-plain", "alphazero"
+SELECTOR_PRESET, STEERING_PRESET = "selector", "selector-steering"
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -53,12 +54,21 @@ def _python_game(changes: Mapping[str, Any]) -> Game | None:
     return game if game and game.is_interpreted else None
 
 
+def _only_steers(changes: Mapping[str, Any]) -> bool:
+    is_published = str(changes.get("selector.kind")).lower().startswith(("mlp", "crn"))
+    is_outcome = str(changes.get("reward")).lower() == "outcome"
+    return is_published or is_outcome or changes.get("imitation.share") == 1
+
+
 def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
     """The preset that a run starts from; None for a file.
 
     The default one is tuned for its own game and algorithm. Where `changes` name another game,
     the general one takes its place, and where they name another algorithm, the plain one.
+    Likewise `selector` gives way to the one that only steers, for the published rewards and kinds.
     """
+    if source == SELECTOR_PRESET and _only_steers(flatten(changes)):
+        return STEERING_PRESET
     if source not in (None, DEFAULT_PRESET):
         return source if source in PRESETS else None
     usual, changes = read_config(PRESETS[DEFAULT_PRESET]), _inherited(changes)
@@ -137,6 +147,8 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
     elif stored is not None and source and folder.checkpoint.exists():
         if preset == GENERAL_PRESET != source and recorded in (None, PLAIN_PRESET):
             preset, values = PLAIN_PRESET, read_source(PLAIN_PRESET, changes)  # as it was begun
+        if preset == SELECTOR_PRESET and recorded in (None, STEERING_PRESET):
+            preset, values = STEERING_PRESET, read_source(STEERING_PRESET, changes)  # likewise
         if recorded and preset and source != recorded != preset:
             raise InputError(
                 f"the run in {folder.name} is of the preset {recorded}, not {preset}: "
@@ -150,10 +162,11 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
         own = {} if preset else read_config(_find(source))
-        if (named := _named_preset(own)) and preset_of(
-            named, merge(own, changes)
-        ) == GENERAL_PRESET:
-            del own["preset"]  # it was fitted to the first budget and machine
+        named = (named := _named_preset(own)) and preset_of(named, merge(own, changes))
+        if named in (GENERAL_PRESET, SELECTOR_PRESET):
+            del own[
+                "preset"
+            ]  # the run keeps what that meant when it began
             values = merge(stored, own)
         if preset and not recorded:  # only its settings can tell whether it is of that preset
             both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))

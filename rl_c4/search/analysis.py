@@ -85,9 +85,15 @@ class Analyser:
         self._cache, self._bytes = cache, tree_bytes(game, self.budget.sims)
         self._search: Search | None = None
         # Gumbel plans the root's visits from none, and a kept root has had no noise.
-        can_keep = self.rule.name != "gumbel" and not settings.noise
+        # A stretched search would multiply the kept simulations too.
+        can_keep = self.rule.name != "gumbel" and not settings.noise and self.budget.stretch == 1
         can_keep &= settings.depth == MAX_DEPTH and KEPT_TREES * self._bytes <= MAX_FOREST_BYTES
         self._kept = list(range(KEPT_TREES * (keeps_trees and can_keep)))  # oldest first
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether it takes one position at a time."""
+        return bool(self._kept)
 
     def _ready(self, predictor: Predictor | None, count: int) -> Search:
         most = min(TREES if predictor else TREES_WITHOUT_NETWORK, FOREST_BYTES // self._bytes)
@@ -127,7 +133,9 @@ class Analyser:
                 forest.headers["status"][done], finished = IDLE, finished + len(done)
                 if on_tree:
                     for tree in done:
-                        on_tree(forest.nodes[tree], forest.edges[tree], forest.states[tree])
+                        nodes, edges = forest.headers[["node_count", "edge_count"]][tree]
+                        parts = forest.nodes[tree, :nodes], forest.edges[tree, :edges]
+                        on_tree(*parts, forest.states[tree, :nodes])
 
         analysis.edges[~analysis.legal] = np.zeros((), EDGE)
         analysis.weights[~analysis.legal] = 0

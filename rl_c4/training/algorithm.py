@@ -37,7 +37,8 @@ from rl_c4.evaluation.strength import against_baseline
 from rl_c4.files.tensors import Arrays
 from rl_c4.files.uris import is_uri
 from rl_c4.networks.network import Network
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.search.rules.registry import Rule
 from rl_c4.settings import first_difference
 from rl_c4.training.actors.pool import Actors, Fragment

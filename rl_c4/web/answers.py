@@ -1,7 +1,7 @@
 """What the page may ask. Each question holds its whole game, so the server remembers none."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,7 @@ MAX_BUTTONS = 400
 CURVE_SIMS, CURVE_ROLLOUTS = 64, 256
 
 Json = dict[str, Any]
+SomePlayer = TypeVar("SomePlayer", bound=Player)
 Text = Annotated[str, Field(max_length=1000)]
 
 
@@ -70,12 +71,14 @@ class Question(PlayersLine):
         return at_level(player, self.level) if self.sims is None else player.changed(sims=self.sims)
 
 
-def capped(player: SearchPlayer) -> SearchPlayer:
+def capped(player: SomePlayer) -> SomePlayer:
     """All questions wait in one queue, so none may take long."""
+    if not isinstance(player, SearchPlayer):
+        return player
     limits = {"sims": MAX_SIMS, "mean_sims": MAX_MEAN, "seconds": MAX_SECONDS}
-    given = player.settings.model_dump(include=set(limits), exclude_unset=True, exclude_none=True)
+    given = player.settings.budget()
     lowered = {key: min(value, limits[key]) for key, value in given.items()}
-    return player if lowered == given else player.changed(**lowered)
+    return player if lowered == given else cast(SomePlayer, player.changed(**lowered))
 
 
 def setup(roster: Roster) -> Json:

@@ -109,11 +109,10 @@ class Roster:
 
 
 def _budgets(player: Player) -> dict[str, Any]:
-    """Its own budget, if that is not `sims`, and whether it can decide when to stop."""
+    """Its own budget, and whether it can decide when to stop."""
     if not isinstance(player, SearchPlayer):
         return {"stops": False}
-    own = player.settings.model_dump(include={"mean_sims", "seconds"}, exclude_none=True)
-    return own | {"stops": player.can_stop}
+    return player.settings.budget() | {"stops": player.can_stop}
 
 
 def _name(game: Game) -> str:

@@ -20,7 +20,8 @@ from rl_c4.evaluation.openings import balanced_openings
 from rl_c4.evaluation.ratings import Rating, lead
 from rl_c4.games.registry import make_game
 from rl_c4.players.names import ROLLOUT
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.search.parts import Parts, mean_backup, most_visited
 from rl_c4.search.rules.formulas import uct
 from rl_c4.search.rules.registry import Rule

@@ -124,3 +124,41 @@ def test_tuning_repairs_a_bad_constant(rl_c4):
     assert result["constants"]["c"] < 4
     assert result["low"] > 0
     assert result["player"] == f"rollout,sims=40,c={result['constants']['c']}"
+
+
+def test_the_simulations_that_were_really_run_are_reported(arena):
+    players = ["default,sims=32,proofs=false", "default,mean_sims=32", "random"]
+    result, _, _ = arena(*players, "--games", 2, "--sims", 5)
+    rows = {row["player"]: row for row in result["ratings"]}
+    assert [rows[name]["sims"] for name in players] == [32, None, None]
+    assert [rows[name]["sims_spent"] for name in players[::2]] == [32, 0]
+
+
+@pytest.mark.parametrize("mean", [8, 32])
+def test_a_selector_spends_about_the_mean_that_it_is_given(arena, mean):
+    result, _, _ = arena(f"default,mean_sims={mean}", f"default,sims={mean}", "--games", 200)
+    [row] = [row for row in result["ratings"] if row["mean_sims"]]
+    assert row["sims_spent"] == pytest.approx(mean, rel=0.3)
+
+
+def test_a_kept_tree_plays_the_same_games_with_fewer_simulations(arena):
+    puct = "default,rule=puct,sims=64"
+    result, _, _ = arena(puct, f"{puct},keep_tree=true", "--games", 10)
+    spent = {row["player"]: row["sims_spent"] for row in result["ratings"]}
+    assert result["matches"][0]["distinct_games"] == 5
+    assert spent[f"{puct},keep_tree=true"] < 0.8 * spent[puct]
+
+
+@pytest.mark.parametrize(
+    ("player", "cause"),
+    [
+        ("default,rule=puct,mean_sims=8", "not a learned selector"),
+        ("default,mean_sims=8,sims=9", "either sims or mean_sims"),
+        ("default,most_sims=9", "limits the searches of mean_sims"),
+        ("default,mean_sims=0", "mean_sims=0"),
+        ("random,seconds=0", "seconds=0"),
+    ],
+)
+def test_a_budget_that_makes_no_sense_is_refused(rl_c4, player, cause):
+    status, _, err = rl_c4("arena", player, "random")
+    assert (status, cause in err) == (1, True), err

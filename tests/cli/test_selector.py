@@ -23,7 +23,9 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
     assert " games from openings it never trained on" in first.stdout
     assert list((out / "wandb").glob("offline-run-*"))
     base.unlink()
-    match = json.loads(run(*command, "--set=iterations=3", "--json").stdout)["against_puct"]
+    verdict = json.loads(run(*command, "--set=iterations=3", "--json").stdout)
+    match = verdict["against_puct"]
+    assert verdict["with_stopping"].keys() == match.keys()
     assert (match["sims"], match["c"], match["fpu"]) == (6, 1.5, 0.1)
     assert 0 < match["high"] - match["low"] < 100
     assert [row["training_iteration"] for row in table(out / "progress.csv")] == ["1", "2", "3"]

@@ -4,7 +4,8 @@ from rl_c4.evaluation.strength import strength
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.network import untrained
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 
 
 def test_without_solved_positions_the_untrained_opponent_scores_a_half():

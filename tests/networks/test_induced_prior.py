@@ -12,7 +12,8 @@ from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import check_size, untrained
 from rl_c4.players.names import load_player
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.loop import LocalService, SelfPlay
 from rl_c4.self_play.settings import SelfPlaySettings

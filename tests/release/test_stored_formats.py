@@ -43,6 +43,13 @@ def test_a_selector_searches_as_it_did():
     assert found.weights[0] / found.weights.sum() == pytest.approx(shares, abs=2e-4)
 
 
+def test_a_selector_stops_as_it_did():
+    rule = f"rule={V1}/stopping-selector.safetensors"
+    player = load_player(f"{V1}/connect4-mlp.safetensors,{rule},mean_sims=32")
+    found = player.analyse([player.game.parse(text) for text in ("44", "4453", "1")])
+    assert found.roots["spent"].tolist() == [256, 192, 192]
+
+
 @pytest.mark.usefixtures("private_ray")
 @pytest.mark.parametrize("name", ["selector-run", "joint-run"])
 def test_a_run_with_a_selector_goes_on(name):
@@ -108,3 +115,15 @@ def test_an_experiment_opens_and_gives_its_winner(tmp_path):
     assert table(out / "rounds.csv") == table(V1 / "experiment/rounds.csv")
     assert [row["round"] for row in table(out / "best/schedule.csv")] == ["1", "2"]
     assert load_model(out / "best").game.name == "tictactoe"
+
+
+@pytest.mark.parametrize("is_file", [False, True])
+def test_a_selector_that_only_steers_resumes_under_the_preset_that_it_had(tmp_path, is_file):
+    folder = RunFolder(Storage(shutil.copytree(V1 / "selector-run", tmp_path / "run")))
+    stored = read_config(folder.path / "config.yaml")
+    own = {key: value for key, value in stored.items() if key != "format_version"}
+    own["teacher"].pop("sims")
+    (file := tmp_path / "mine.yaml").write_text(json.dumps(own | {"preset": "selector"}))
+    changes = {} if is_file else own | {"teacher.sims": 16}
+    settings = resolve(str(file) if is_file else "selector", changes, folder)
+    assert (settings.selector.stopping_sims, settings.selector.depth) == (0, 10_000)

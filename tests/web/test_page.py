@@ -68,6 +68,18 @@ def test_a_whole_game_an_undo_and_the_comparison(visit):
     assert page.inner_html("#left-thought .tree") != page.inner_html("#right-thought .tree")
 
 
+def test_it_shows_why_the_search_went_on_and_stopped(visit):
+    page = visit("#position=4453&side=0")
+    expect(page.locator("#thought .stop")).to_have_count(0)
+    page.select_option("#mean", "32")
+    settled(page)
+    stop = rl_c4.analyse("default,mean_sims=32", "4453").stop
+    expect(page.locator("#thought .stop")).to_contain_text(f"Stopped after {stop.sims} simulation")
+    decisions = page.locator("#thought .looks tbody td:last-child").all_inner_texts()
+    assert decisions == ["went on"] * (len(stop.looks) - 1) + ["stopped"]
+    assert "mean=32" in page.url
+
+
 def test_a_proof_is_said_in_words(visit):
     page = visit("#mode=compare&position=33445")  # x has three in a row with both ends open
     expect(page.locator("#left-thought")).to_contain_text("a proven loss for o")

@@ -42,6 +42,8 @@ def test_a_public_server_answers_to_any_address_but_not_to_any_name():
         ("analysis", ASKED | {"rule": "rule.py"}, 400, "unknown rule"),
         ("analysis", ASKED | {"game": "chess"}, 400, "unknown game"),
         ("analysis", ASKED | {"sims": 5001}, 400, "5000"),
+        ("analysis", ASKED | {"mean_sims": 1001}, 400, "1000"),
+        ("analysis", ASKED | {"mean_sims": 8, "rule": "puct"}, 400, "needs a selector"),
         ("analysis", ASKED | {"level": 7}, 400, "level=7"),
         ("analysis", ASKED | {"player": "random", "sims": 1}, 400, "does not search"),
         ("analysis", ASKED | {"position": "1122334"}, 400, "the game is over"),

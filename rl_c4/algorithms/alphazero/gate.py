@@ -12,7 +12,8 @@ from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import Opening
 from rl_c4.files.tensors import Arrays
 from rl_c4.networks.network import from_arrays
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.search.rules.registry import Rule
 
 
@@ -39,6 +40,7 @@ class GateEvaluator:
         on_gpu = settings.learns_on_own_gpu() and not settings.num_evaluators
         search = settings.search.model_dump() | {
             "sims": settings.gate.sims or settings.search.sims,
+            "mean_sims": None if settings.gate.sims else settings.search.mean_sims,
             "noise": 0,
             "gumbel_noise": 0,
             "device": "auto" if on_gpu else "cpu",

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.algorithms.selector.settings import FROM_BASE, JOINT, SelectorSettings
 from rl_c4.networks.selector.settings import SelectorArchitecture
+from rl_c4.search.batch import check_size
+from rl_c4.search.rules.selector.state import LONGEST_TO_MEAN
 from rl_c4.settings import merge
 from rl_c4.training.settings import ADJUSTABLE
 
@@ -49,5 +51,10 @@ class JointSettings(AlphaZeroSettings):
     def _selector_fits(self) -> Self:
         for key in self.selector_training.keys() & {*_SHARED, *ADJUSTABLE, "base", "algorithm"}:
             raise ValueError(f"selector_training.{key}: the selector takes this from the run")
+        if (mean := self.search.mean_sims) and not self.selector.stopping_sims:
+            raise ValueError("search.mean_sims: set selector.stopping_sims too, to learn to stop")
+        if mean:
+            most = self.search.most_sims or max(self.selector.stopping_sims, LONGEST_TO_MEAN * mean)
+            check_size(self.make_game(), round(most), self.num_envs_per_env_runner)
         self.selector_settings()
         return self

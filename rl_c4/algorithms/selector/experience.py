@@ -25,6 +25,7 @@ from rl_c4.search.rules.selector.state import IMITATE, LONGEST_TO_MEAN, SAMPLE, 
 from rl_c4.search.tree import Records
 
 GAMES_FOR_ROOTS = 2  # for each new root wanted; that lasts for many fragments, and fills batches
+WHOLE = {"noise": 0, "least_sims": 0, "stop_lead": 0, "stop_value": 0}  # for a teacher's search
 SNAPSHOTS = 4  # of each search, for the critic
 LEAST_KEPT = 0.1  # of the positions on which a selector that stops spends next to nothing
 
@@ -133,7 +134,7 @@ class Experience:
         search, teacher = self.settings.search, self.settings.teacher
         log, stopper = new_log(traces=len(states)), rule.selector.stopper
         tracing = selector_rule(rule.name, rule.selector._replace(log=log))
-        found = self._search(states, tracing, sims=teacher.sims, noise=0)
+        found = self._search(states, tracing, sims=max(teacher.sims, stopper.most_sims), **WHOLE)
         roots = Roots(states, traced_values_of(found))
         traces = stopping.read_traces(roots, weights, found, log, stopper.most_sims)
         self._traces = [*self._traces, traces][-teacher.pool // teacher.new_roots :]
@@ -196,7 +197,7 @@ class Experience:
         if selector.stopper:
             new = self._trace(selector, rule, states, weights)
         else:
-            taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, noise=0)
+            taught = self._search(states, TEACHER, sims=teacher.sims, c=teacher.c, **WHOLE)
             new = Roots(states, teacher_values_of(taught))
         for name, one in {"regret": rule, "puct_regret": puct}.items():
             regrets = new.regrets(self._search(states, one, **constants).choices)

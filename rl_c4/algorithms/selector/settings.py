@@ -53,7 +53,8 @@ class SelectorSearchSettings(SearchSettings):
 
 class TeacherSettings(Settings):
     sims: int = Field(default=640, ge=1, le=MAX_SIMULATIONS)
-    """Simulations with which the teacher values all the moves of a root."""
+    """Simulations with which the teacher values all the moves of a root; at least
+    `selector.stopping_sims`."""
     c: float = Field(default=0.6, ge=0, le=1000)
     """The teacher's exploration constant below the root. A selector that stops is its own teacher,
     and keeps its own constant."""
@@ -183,6 +184,8 @@ class SelectorSettings(TrainingSettings):
         if self.num_learners > 1 or self.num_evaluators:
             raise ValueError("a selector trains with at most one learner, and no evaluators")
         learned, stops = self.search.learned, self.selector.stopping_sims
+        if stops and (self.reward == "outcome" or self.imitation_share() == 1):
+            raise ValueError("selector.stopping_sims: only the teacher's reward trains stopping")
         if learned in ("choice", "stopping") and (
             self.reward == "outcome" or self.imitation_share()
         ):

@@ -25,7 +25,8 @@ from rl_c4.evaluation.saved_games import write_games
 from rl_c4.games.registry import parse_game
 from rl_c4.players.gtp import EngineError
 from rl_c4.players.names import check_players, load_players, settings_in, with_checkpoints
-from rl_c4.players.player import BUDGETS, Player, SearchPlayer
+from rl_c4.players.player import Player, SearchPlayer
+from rl_c4.players.settings import BUDGETS
 
 DEFAULT_GAMES, DEFAULT_SPRT_GAMES = 400, 10_000
 MAX_PLAYERS = 200
@@ -127,11 +128,8 @@ def _match_player(use_ray: bool, address: str | None) -> Iterator[MatchPlayer]:
 
 def _budget(player: Player) -> dict[str, Any]:
     """`sims` is None unless a fixed number of them is the player's budget."""
-    if not isinstance(player, SearchPlayer):
-        return {"sims": None, "mean_sims": None}
-    settings = player.settings
-    is_open = settings.mean_sims or (settings.seconds and "sims" not in settings.model_fields_set)
-    return {"sims": None if is_open else settings.sims, "mean_sims": settings.mean_sims}
+    budget = player.settings.budget() if isinstance(player, SearchPlayer) else {}
+    return {key: budget.get(key) for key in ("sims", "mean_sims")}
 
 
 def _summary(arena: Arena, names: list[str]) -> dict[str, Any]:

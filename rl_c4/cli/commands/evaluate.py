@@ -14,6 +14,7 @@ from rl_c4.evaluation.positions import GAME, SHIPPED, read_solved
 from rl_c4.evaluation.solver_error import solver_error
 from rl_c4.players import perfect
 from rl_c4.players.names import check_players, load_player
+from rl_c4.players.player import SearchPlayer
 
 
 def run(player: str, positions: Path | None, as_json: bool) -> None:
@@ -31,16 +32,18 @@ def run(player: str, positions: Path | None, as_json: bool) -> None:
         result = solver_error(loaded, solved, progress)
     if result["error_rate"] is None and result["value_error_rate"] is None:
         raise InputError(f"{player} predicts no outcome: to judge its moves, {perfect.INSTALL}")
-    sims = getattr(loaded.settings, "sims", 0)
+    budget = loaded.settings.budget() if isinstance(loaded, SearchPlayer) else {"sims": 0}
+    units = {"sims": "simulations", "mean_sims": "simulations on average", "seconds": "s a move"}
+    effort = " or ".join(f"{value:g} {units[key]}" for key, value in budget.items())
     if as_json:
-        click.echo(json.dumps(result | {"sims": sims}))
+        click.echo(json.dumps(result | {"sims": None} | budget))
         return
     if result["error_rate"] is not None:
-        _show(f"Moves that throw away a win or a draw, at {sims} simulations", result, "")
+        _show(f"Moves that throw away a win or a draw, at {effort}", result, "")
     else:
         click.echo(f"The file scores no moves. To judge them too, {perfect.INSTALL}")
     if result["value_error_rate"] is not None:
-        _show(f"\nOutcomes predicted wrongly, at {sims} simulations", result, "value_")
+        _show(f"\nOutcomes predicted wrongly, at {effort}", result, "value_")
 
 
 def _show(heading: str, result: dict[str, Any], prefix: str) -> None:

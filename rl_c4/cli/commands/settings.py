@@ -13,7 +13,7 @@ from rl_c4.algorithms.registry import ALGORITHMS
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.players.gtp import GtpSettings
 from rl_c4.players.perfect import PerfectSettings
-from rl_c4.players.player import PlayerSettings
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.runs.presets import DEFAULT_PRESET, PRESETS, read_source
 from rl_c4.settings import Settings, flatten
 from rl_c4.training.settings import TrainingSettings

@@ -14,7 +14,8 @@ from rl_c4.evaluation.ratings import lead
 from rl_c4.evaluation.rule_tuning import TRIALS, tune_rule
 from rl_c4.games.registry import parse_game
 from rl_c4.players.names import check_players, load_player
-from rl_c4.players.player import PlayerSettings, SearchPlayer
+from rl_c4.players.player import SearchPlayer
+from rl_c4.players.settings import PlayerSettings
 from rl_c4.search.rules.registry import RULES, Span
 
 DEFAULT_GAMES = 6000
@@ -56,7 +57,7 @@ def run(
         scores = play_games(loaded.changed(**constants), loaded, openings[:checking]).scores
     gain = lead(scores.mean(axis=1))._asdict()
 
-    shown = {"sims": loaded.settings.sims} | constants
+    shown = loaded.settings.budget() | constants
     kept = [part for part in player.split(",") if part.partition("=")[0] not in shown]
     tuned = ",".join([*kept, *(f"{key}={value}" for key, value in shown.items())])
     if as_json:

@@ -64,7 +64,7 @@ def test_it_learns_to_search_only_where_the_prior_misleads(build, connect4, monk
     changes = {"search": search | {"sims": 6}, "selector": {"stopping_sims": 32}, "iterations": 20}
     algorithm = build(config.training(teacher={"new_roots": 32, "sims": 28}, **changes))
     results = [algorithm.train() for _ in range(20)]
-    assert results[-1]["stopping_regret"] < results[0]["stopping_regret"]
+    assert results[-1]["sims_spent"] < 9
 
     settings, rule = SearchSettings(mean_sims=6, **search), algorithm.player().rule
     easy, hard = (

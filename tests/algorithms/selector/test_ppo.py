@@ -33,7 +33,7 @@ def test_ppo_solves_a_planted_problem(build, connect4, monkeypatch):
         logits = np.tile(np.float32([0, 0, 0, -1, 0, 0, 0]), (len(states), 1))
         return np.hstack([logits, value, -value])
 
-    def early_roots(self, constants):  # where no move wins outright
+    def early_roots(self, rule, constants):  # where no move wins outright
         self._waiting = random_states(connect4, 100, range(1, 6))
 
     monkeypatch.setattr(Experience, "_find_roots", early_roots)
