@@ -41,7 +41,7 @@ class TimedAnalyser(Analyser):
         is_free = stops and self._is_average and not is_capped
         self._key = "mean_sims" if settings.mean_sims or is_free else "sims"
         room = 1000 * MAX_FOREST_BYTES // (KEPT_TREES * tree_bytes(game, 1000))
-        self._most = max(
+        self._most: float = max(
             1, min(round(MOST_RATE * seconds), room // (LONGEST_TO_MEAN if is_free else 1))
         )
         if is_capped:
@@ -69,7 +69,7 @@ class TimedAnalyser(Analyser):
         if not self._taken and len(states):
             self._allow(1)
             super().analyse(predictor, states, streams)  # which may have to compile
-            sims = min(FIRST_SIMS, self._most)
+            sims: float = min(FIRST_SIMS, self._most)
             self._measured(sims, predictor, states, streams, None)
             while (
                 self._plans and sims < self._most and self._taken < self._seconds * len(states) / 8

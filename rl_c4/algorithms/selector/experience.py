@@ -243,6 +243,6 @@ class Experience:
         searched = play_from(
             game, lambda s: self._search(s, rule, mean_sims=sims), openings, self.rng
         )
-        shares = (searched.spent / sims).clip(LEAST_KEPT, 1).astype(np.float32)
+        shares = (searched.spent / sims).clip(LEAST_KEPT, 1)
         kept = self.rng.random(len(shares)) < shares
-        return searched.states[kept], 1 / shares[kept]
+        return searched.states[kept], (1 / shares[kept]).astype(np.float32)

@@ -107,8 +107,8 @@ def stopping_steps(
     traces: Traces, outlook: Outlook, stopper: Stopper, sims: int, rng: np.random.Generator
 ) -> Arrays:
     """A row for each look. Each trace gets the price of a mean drawn on a log scale."""
-    least, most = LEAST_MEAN_SHARE * sims, stopper.largest_mean()
-    means = np.exp(rng.uniform(*sorted(np.log([least, most])), len(traces.looks)))
+    least, most = sorted([LEAST_MEAN_SHARE * sims, stopper.largest_mean()])
+    means = np.exp(rng.uniform(math.log(least), math.log(most), len(traces.looks)))
     log_prices = np.array([stopper.log_price(mean) for mean in means])
     logits = SHARPNESS * (outlook.log_worths - log_prices[:, None])
     odds = (1 + np.tanh(logits / 2)) / 2

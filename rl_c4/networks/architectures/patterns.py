@@ -8,6 +8,7 @@ Every cell shares the first step and every column the second, which is why it le
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -63,7 +64,7 @@ class Patterns(Mlp):
             "classes": classes,
         }
         for name, array in constants.items():
-            self.register_buffer(name, torch.from_numpy(array.copy()), persistent=False)
+            self.register_buffer(name, torch.from_numpy(np.array(array)), persistent=False)
         self.pattern = nn.Linear(28, PATTERN_UNITS)
         self.channels = nn.Linear(PATTERN_UNITS, CHANNELS * (2 + classes.max()), bias=False)
         self.parity = nn.Parameter(torch.zeros(2 * CHANNELS))
