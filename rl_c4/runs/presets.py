@@ -164,9 +164,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         own = {} if preset else read_config(_find(source))
         named = (named := _named_preset(own)) and preset_of(named, merge(own, changes))
         if named in (GENERAL_PRESET, SELECTOR_PRESET):
-            del own[
-                "preset"
-            ]  # the run keeps what that meant when it began
+            del own["preset"]  # the run keeps what that meant when it began
             values = merge(stored, own)
         if preset and not recorded:  # only its settings can tell whether it is of that preset
             both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))

@@ -12,7 +12,9 @@ from rl_c4.games.registry import parse_game
 def main(games: int, name: str) -> None:
     game = parse_game(name)
     for opening in held_out_openings(game, games):
-        click.echo(("" if game.name == "connect4" else " ").join(map(game.move_name, opening.moves)))
+        click.echo(
+            ("" if game.name == "connect4" else " ").join(map(game.move_name, opening.moves))
+        )
 
 
 if __name__ == "__main__":

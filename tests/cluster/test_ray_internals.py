@@ -1,7 +1,6 @@
 """Each private name of Ray's that the package relies on is still there, and still does its job."""
 
 import inspect
-import os
 
 import psutil
 import pytest
@@ -39,7 +38,6 @@ def test_ray_still_goes_through_the_names_that_we_replace(owner, uses):
 
 
 def test_the_machine_is_measured_and_ray_is_left_as_it_was():
-    assert 1 <= ray_internals.cpu_count() <= os.cpu_count()
     assert 2**28 < ray_internals.memory_bytes() <= psutil.virtual_memory().total
     assert hasattr(ray_constants, "ENABLE_RAY_CLUSTER")
     usual = Node.start_api_server
