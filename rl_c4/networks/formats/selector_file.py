@@ -9,7 +9,7 @@ from rl_c4.networks.formats.model_file import SELECTOR_NAME, read_module, write_
 from rl_c4.networks.selector.frozen import freeze, rule_for
 from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import Rule
-from rl_c4.search.rules.selector.state import FrozenSelector
+from rl_c4.search.rules.selector.state import BatchedPolicy, FrozenSelector
 
 if TYPE_CHECKING:
     from rl_c4.networks.selector.network import Selector
@@ -26,7 +26,13 @@ def read_rule(path: Path, game: Game, name: str) -> Rule:
 
     def build(own: Game, values: Any, weights: Arrays) -> tuple[FrozenSelector, Game, str]:
         architecture = SelectorArchitecture.parse(values, "architecture.")
-        return freeze(own, architecture, weights), own, architecture.kind
+
+        def batched() -> BatchedPolicy:
+            from rl_c4.networks.selector.network import TorchPolicy, make_selector  # torch
+
+            return TorchPolicy(make_selector(own, architecture, weights).policy)
+
+        return freeze(own, architecture, weights, batched), own, architecture.kind
 
     file = path / SELECTOR_NAME if path.is_dir() else path
     return rule_for(game, name, *read_module(SELECTOR_FORMAT, file, build))

@@ -1,5 +1,7 @@
 """From a selector's weights to a selection rule. Only the kinds that run in batches need torch."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rl_c4.errors import InputError
@@ -70,8 +72,13 @@ def _follows_prior(policy: Float32Array, c: float, fpu: float) -> bool:
     return bool((chosen / priors[:, 0]).mean() >= LEAST_RATIO)
 
 
-def freeze(game: Game, architecture: SelectorArchitecture, arrays: Arrays) -> FrozenSelector:
-    """`game` is the one that it learned on."""
+def freeze(
+    game: Game,
+    architecture: SelectorArchitecture,
+    arrays: Arrays,
+    batched: Callable[[], BatchedPolicy],
+) -> FrozenSelector:
+    """`game` is the one that it learned on. `batched` makes a policy that needs torch."""
     weights, inputs, size = Weights(arrays), architecture.inputs, architecture.size
     weights.take("constants", 3)
     c, fpu, budget = arrays["constants"].tolist()
@@ -83,9 +90,7 @@ def freeze(game: Game, architecture: SelectorArchitecture, arrays: Arrays) -> Fr
     elif architecture.family == "mlp":
         policy = _mlp(weights, "policy", (inputs.numbers(game), *size, inputs.slots(game)))
     else:
-        from rl_c4.networks.selector.network import TorchPolicy, make_selector  # torch
-
-        policy = TorchPolicy(make_selector(game, architecture, arrays).policy)
+        policy = batched()
     chooser = _per_move(weights, "chooser", architecture.choice_width, 2, CHOOSER_GAIN)
     if architecture.stopping_sims:
         packed = _mlp(weights, "stopper", (LEADERS_ROW - LEADERS, STOPPER_WIDTH, 2, 2))

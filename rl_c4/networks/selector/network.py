@@ -60,7 +60,8 @@ class Selector(nn.Module):
 
     def rule(self, game: Game, name: str = "selector") -> Rule:
         """Returns a selection rule that holds a frozen copy of these weights."""
-        frozen = freeze(self.game, self.architecture, to_arrays(self.state_dict()))
+        arrays = to_arrays(self.state_dict())
+        frozen = freeze(self.game, self.architecture, arrays, lambda: TorchPolicy(self.policy))
         return rule_for(game, name, frozen, self.game, self.architecture.kind)
 
 
