@@ -18,6 +18,7 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
     base, out = Path(shutil.copy(BASE, tmp_path)), tmp_path / "selector"
     flags = [f"--set={key}={value}" for key, value in flatten(TINY_SELECTOR).items()]
     command = ["train", "selector", f"--set=base={base}", "--out", out, *flags]
+    command += ["--set=lr=0.1", "--set=warm_up_steps=0"]  # so that three iterations show
     first = run(*command, "--set=iterations=2", "--wandb")
     assert (first.returncode, first.stderr) == (0, "")
     assert " games from openings it never trained on" in first.stdout
