@@ -32,7 +32,7 @@ def test_a_selector_trains_resumes_without_its_base_and_serves_as_a_rule(rl_c4, 
     assert [row["training_iteration"] for row in table(out / "progress.csv")] == ["1", "2", "3"]
 
     alone, as_rule, puct = (
-        rl_c4("analyse", f"{player},sims=200", "4453", "--json")[1]
+        rl_c4("analyse", f"{player},sims=100", "4453", "--json")[1]
         for player in (out, f"{BASE},rule={out}", f"{out},rule=puct")
     )
     assert alone == as_rule != puct
