@@ -10,7 +10,7 @@ import click
 
 from rl_c4.cli.terminal import noise_to, say
 from rl_c4.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
-from rl_c4.cluster.plan import TRIAL, Plan, unusable_gpus
+from rl_c4.cluster.plan import FOLLOWER, TRIAL, Plan, unusable_gpus
 from rl_c4.errors import InputError
 from rl_c4.files.uris import is_uri, local_copy
 from rl_c4.runs.storage import Storage
@@ -43,7 +43,7 @@ def find_cluster(cluster_file: Path | None, address: str | None) -> Cluster:
             return cluster
 
 
-def show_plan(plan: Plan, heading: str, facts: dict[str, float], as_json: bool) -> None:
+def show_plan(plan: Plan, heading: str, facts: dict[str, Any], as_json: bool) -> None:
     """Ends in an error if the plan is blocked."""
     summary = plan.as_json()
     if as_json:
@@ -57,9 +57,10 @@ def show_plan(plan: Plan, heading: str, facts: dict[str, float], as_json: bool) 
     if plan.cluster.unusable_gpus:
         say(f"{unusable_gpus()}, so it is left out.")
     plan.require()
-    is_trial = any(actor["kind"] == TRIAL for actor in summary["actors"])
+    kinds = {actor["kind"] for actor in summary["actors"]}
+    is_trial = TRIAL in kinds
     say("Each trial has:" if is_trial else "The run has:")
-    if not is_trial:
+    if not kinds & {TRIAL, FOLLOWER}:
         say(f"  the main process, which {_work_of_main_process(plan)}")
     for actor in summary["actors"]:
         places = " and ".join(actor["on"])
@@ -72,6 +73,9 @@ def show_plan(plan: Plan, heading: str, facts: dict[str, float], as_json: bool) 
     say(
         f"Actors take {plan.cpus_used:g} of {total:g} CPUs. Inference is {plan.settings.inference}."
     )
+    if forecast := plan.forecast:
+        speed = f"{float(f'{forecast.positions_per_second:.2g}'):,.0f} positions a second"
+        say(f"On cores like this machine's, expect {speed}, limited by {forecast.bottleneck}.")
     say("Nothing would block it.")
 
 
@@ -82,5 +86,5 @@ def _size(entry: dict[str, Any]) -> str:
 def _work_of_main_process(plan: Plan) -> str:
     settings = plan.settings
     device = "a GPU" if settings.learns_on_own_gpu() else "the CPU"
-    work = "holds the data" if settings.num_learners else f"learns on {device}"
+    work = "directs the actors" if settings.num_learners else f"learns on {device}"
     return work if settings.num_env_runners else f"plays and {work}"

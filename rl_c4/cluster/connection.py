@@ -4,6 +4,7 @@ import contextlib
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -122,6 +123,7 @@ def _with_growth(live: Cluster) -> Cluster:
     possible = _autoscaled_nodes()
     if live.unusable_gpus:
         possible = [node._replace(gpus=0) for node in possible]
+    possible.sort(key=lambda node: node[1:] != live.nodes[0][1:])  # the head, told by its size
     grown = live._replace(nodes=possible)
     return max(live, grown, key=lambda cluster: tuple(cluster.resources.values()))
 
@@ -148,6 +150,12 @@ def _autoscaled_nodes() -> list[Node]:
 
 def cpus_up() -> float:
     return float(ray.cluster_resources().get("CPU", 0))
+
+
+def wait_for_cpus(cpus: float, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while cpus_up() < cpus and time.monotonic() < deadline:
+        time.sleep(1)
 
 
 @contextlib.contextmanager

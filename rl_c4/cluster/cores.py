@@ -4,12 +4,19 @@ import contextlib
 import os
 from pathlib import Path
 
+from rl_c4.errors import InputError, quote
+
+MAX_CORES = 10_000
 CGROUP = Path("/sys/fs/cgroup")
 QUOTAS = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])  # in versions 2 and 1
 
 
 def local_cores() -> int:
-    """Unlike `os.cpu_count`, it knows `taskset` and a container's limit."""
+    """Unlike `os.cpu_count`, it knows `taskset` and a container's limit, and `RL_C4_CORES`."""
+    if given := os.environ.get("RL_C4_CORES"):
+        if not (given.isascii() and given.isdecimal() and 1 <= float(given) <= MAX_CORES):
+            raise InputError(f"RL_C4_CORES={quote(given)}: give a number from 1 to {MAX_CORES:,}")
+        return int(given)
     has_affinity = hasattr(os, "sched_getaffinity")  # macOS has none
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     for names in QUOTAS:

@@ -21,7 +21,7 @@ class Node(NamedTuple):
 
 class Cluster(NamedTuple):
     nodes: list[Node]
-    """The nodes that are up, or that an autoscaler may start."""
+    """The nodes that are up, or that an autoscaler may start. The head comes first."""
     driver_has_gpu: bool = False
     """Whether the process that runs the command can compute on a GPU."""
     unusable_gpus: bool = False

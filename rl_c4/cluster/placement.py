@@ -12,7 +12,7 @@ from rl_c4.settings import Settings
 Resources = Mapping[str, float]  # by Ray's names: "CPU", "GPU"
 
 PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
-# More would only wait: see "How far it scales" in docs/cluster.md.
+# More would only wait. `runs.scaling` lifts the first limit for AlphaZero's own runs.
 RUNNERS_PER_CPU_LEARNER = 8
 RUNNERS_PER_INFERENCE_ACTOR = 8
 SHARED_LEARNER_GPUS = 0.75  # where several learners leave no whole GPU for inference
@@ -40,8 +40,9 @@ class Placement(Settings):
     """CPUs reserved for each runner."""
     num_gpus_per_env_runner: float = Field(default=0, ge=0, le=1)
     """The share of a GPU for each runner, for local inference."""
-    num_learners: int = Field(default=0, ge=0, le=1000)
-    """Learner actors, which average their gradients. With 0 the main process learns."""
+    num_learners: int | None = Field(default=None, ge=0, le=1000)
+    """Learner actors, which average their gradients. With 0 the main process learns, as it does by
+    default unless `rl-c4 train` finds that AlphaZero's cores need more."""
     num_cpus_per_learner: float = Field(default=1, ge=0, le=1000)
     """CPUs reserved for each learner."""
     num_gpus_per_learner: float | None = Field(default=None, ge=0, le=1)
@@ -50,25 +51,33 @@ class Placement(Settings):
     """Actors of one CPU each that play the gate's matches while training goes on. With 0 the
     main process plays them."""
     inference: Literal["auto", "local", "remote"] = "auto"
-    """Inside each runner (`local`) or on shared actors (`remote`); `auto` is remote with a GPU."""
+    """Inside each runner (`local`) or on shared actors (`remote`); `auto` takes a GPU's actors if
+    they are measured to be faster than the cores."""
     remote_inference: RemoteInference = RemoteInference()
     device: Device = "auto"
     """`cpu` uses no GPU by default, `cuda` insists on one, and `auto` takes one if there is one."""
     precision: Precision = "auto"
-    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` on
-    a CPU can skip zeros in float32."""
+    """`float32` or `bfloat16`; `auto` takes bfloat16 where the hardware has it, unless an `mlp` or
+    `patterns` on a CPU can skip zeros. AlphaZero then sums in int16, and the others in float32."""
+
+    @property
+    def learners(self) -> int:
+        """How many learn, counting the main process if it does."""
+        return self.num_learners or 1
 
     def placed(self, share: Resources) -> Self:
         """These settings with all that was left open decided, for a run that may use `share`."""
         gpus = 0 if self.device == "cpu" else share.get("GPU", 0)
-        remote = self.inference == "remote" or (self.inference == "auto" and gpus > 0)
+        is_open = self.inference == "auto" and gpus > 0
+        remote = self.inference == "remote" or (is_open and self._is_remote_faster(share))
         servers, learner_gpus = self.remote_inference, self.num_gpus_per_learner
+        learners = self.num_learners or 0
         serving = min(gpus, 1) / 2
-        if learner_gpus is None and self.num_learners <= 1:
+        if learner_gpus is None and learners <= 1:
             learner_gpus = _floor(serving)
         elif learner_gpus is None:
             # NCCL cannot put two learners on one GPU, so each takes more than half of one.
-            is_shared = remote and 0 < gpus < self.num_learners + 1
+            is_shared = remote and 0 < gpus < learners + 1
             learner_gpus = SHARED_LEARNER_GPUS if is_shared else float(gpus > 0)
             serving = 1 - learner_gpus if is_shared else serving
         if servers.gpus is None:
@@ -77,22 +86,26 @@ class Placement(Settings):
         runners = self.num_env_runners
         if runners is None:
             cpus = share.get("CPU", 1) - remote * servers.actors * servers.cpus
-            cpus -= self.num_learners * self.num_cpus_per_learner + self.num_evaluators
-            if not (learner_gpus or self.num_learners):
+            cpus -= learners * self.num_cpus_per_learner + self.num_evaluators
+            if not (learner_gpus or learners):
                 cpus = self._playing_cpus(cpus)
             runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
             if not learner_gpus:
-                runners = min(runners, RUNNERS_PER_CPU_LEARNER * max(1, self.num_learners))
+                runners = min(runners, RUNNERS_PER_CPU_LEARNER * self.learners)
             if remote:
                 runners = min(runners, RUNNERS_PER_INFERENCE_ACTOR * servers.actors)
         return self.model_copy(
             update={
                 "num_env_runners": runners,
+                "num_learners": learners,
                 "num_gpus_per_learner": learner_gpus,
                 "inference": "remote" if remote else "local",
                 "remote_inference": servers,
             }
         )
+
+    def _is_remote_faster(self, share: Resources) -> bool:
+        raise NotImplementedError
 
     def _playing_cpus(self, cpus: float) -> int:
         """Returns how many of the `cpus` that runners share with the learner go to the runners."""
@@ -106,7 +119,7 @@ class Placement(Settings):
         server = {"CPU": servers.cpus, "GPU": servers.gpus or 0}
         return {
             "self-play": [runner] * (self.num_env_runners or 0),
-            "learner": [learner] * self.num_learners,
+            "learner": [learner] * (self.num_learners or 0),
             "evaluator": [{"CPU": 1, "GPU": 0}] * self.num_evaluators,
             "inference": [server] * (servers.actors if self.inference == "remote" else 0),
         }

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.cluster.placement import Placement, Resources
+from rl_c4.cluster.throughput import Forecast
 from rl_c4.errors import InputError
 
-TRIAL = "the trial itself"
+TRIAL, FOLLOWER, LEADER = "the trial itself", "trial", "the stream's learner"
 TOLERANCE = 1e-9
 
 Actors = Mapping[str, list[Resources]]  # what each actor needs, by kind
@@ -34,6 +35,9 @@ class Plan(NamedTuple):
     """A seat for every actor of those runs. Ray may choose other nodes that suit as well."""
     blocked: str | None
     """Why not even one run fits."""
+    learners_on_head: bool = False
+    forecast: Forecast | None = None
+    """How fast it should go, where that was measured to make the plan."""
 
     @property
     def cpus_used(self) -> float:
@@ -60,17 +64,20 @@ class Plan(NamedTuple):
             "at_once": self.at_once,
             "cpus_used": self.cpus_used,
             "blocked": self.blocked,
+            "bottleneck": self.forecast and self.forecast.bottleneck,
+            "positions_per_second": self.forecast and self.forecast.limits,
         }
 
 
-def plan_run(settings: Placement, cluster: Cluster) -> Plan:
+def plan_run(settings: Placement, cluster: Cluster, learners_on_head: bool = False) -> Plan:
     """Plans `rl-c4 train`, whose main process is the driver and reserves nothing."""
     if refused := _without_gpus(settings, cluster):
         return refused
     placed = settings.placed(cluster.resources)
     if placed.learns_on_own_gpu() and not cluster.driver_has_gpu:
         placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.resources)
-    return _seated(placed, placed.actors(), cluster, most=1)
+    plan = _seated(placed, placed.actors(), cluster, 1, ("learner",) * learners_on_head)
+    return plan._replace(learners_on_head=learners_on_head)
 
 
 def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
@@ -84,6 +91,28 @@ def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
         share["CPU"] -= 1  # for the trial's own process
     placed = settings.placed(share)
     return _seated(placed, {TRIAL: [placed.main_process()]} | placed.actors(), cluster, wanted)
+
+
+def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
+    """Plans a population that shares its self-play. All of it runs at once, as one run.
+
+    On few cores, the learners reserve a fraction of one and the runners none, and all take turns.
+    """
+    if refused := _without_gpus(settings, cluster):
+        return refused
+    (cpus, gpus), learners = cluster.resources.values(), trials + 1
+    is_roomy = cpus >= 2 * learners
+    changes: dict[str, Any] = {} if is_roomy else {"num_cpus_per_env_runner": 0}
+    changes |= {"inference": "local"} if settings.inference == "auto" else {}
+    share = {"CPU": cpus - learners * is_roomy, "GPU": gpus / learners}
+    placed = settings.model_copy(update=changes).placed(share)
+    learner: Resources = {
+        "CPU": 1 if is_roomy else math.floor(100 * cpus / learners) / 200 or 0.001,
+        "GPU": placed.num_gpus_per_learner or 0,
+    }
+    return _seated(
+        placed, {FOLLOWER: [learner] * trials, LEADER: [learner]} | placed.actors(), cluster, 1
+    )
 
 
 def unusable_gpus() -> str:
@@ -108,15 +137,19 @@ def _without_gpus(settings: Placement, cluster: Cluster) -> Plan | None:
     return None
 
 
-def _seated(settings: Placement, actors: Actors, cluster: Cluster, most: int) -> Plan:
+def _seated(
+    settings: Placement, actors: Actors, cluster: Cluster, most: int, on_head: tuple[str, ...] = ()
+) -> Plan:
     """Seats up to `most` runs: GPU actors first, and the others away from GPUs if they can be."""
     nodes = sorted(cluster.nodes, key=lambda node: node.gpus)
     cpus = [node.cpus for node in nodes]
     # A fractional GPU must fit on one device. The 0.0 entry serves actors that need no GPU.
     gpus = [[0.0] + [1.0] * math.floor(node.gpus) for node in nodes]
 
-    def take(need: Resources) -> Node | None:
-        for index, node in enumerate(nodes):
+    head = nodes.index(cluster.nodes[0]) if nodes else 0
+
+    def take(kind: str, need: Resources) -> Node | None:
+        for index, node in [(head, nodes[head])] if kind in on_head else enumerate(nodes):
             suiting = [free for free in gpus[index] if free >= need["GPU"] - TOLERANCE]
             if suiting and cpus[index] >= need["CPU"] - TOLERANCE:
                 cpus[index] -= need["CPU"]
@@ -125,12 +158,12 @@ def _seated(settings: Placement, actors: Actors, cluster: Cluster, most: int) ->
         return None
 
     needs = [(kind, need) for kind, group in actors.items() for need in group]
-    needs.sort(key=lambda entry: (-entry[1]["GPU"], -entry[1]["CPU"]))
+    needs.sort(key=lambda entry: (-entry[1]["GPU"], entry[0] not in on_head, -entry[1]["CPU"]))
     seats: list[Seat] = []
     for runs in range(most):
         more = []
         for kind, need in needs:
-            if (node := take(need)) is None:
+            if (node := take(kind, need)) is None:
                 blocked = None if runs else _shortage(actors, cluster, kind, need)
                 return Plan(cluster, settings, runs, seats, blocked)
             more.append(Seat(kind, need, node))

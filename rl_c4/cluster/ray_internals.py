@@ -5,8 +5,11 @@ changes one. Ray is imported inside the functions, so that reading settings does
 """
 
 import contextlib
+import os
+import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -37,6 +40,31 @@ def starting_privately() -> Iterator[None]:
         yield
     finally:
         Node.start_api_server, Node.start_monitor = usual
+
+
+@contextlib.contextmanager
+def learners_meeting_privately() -> Iterator[None]:
+    """Where Ray keeps to loopback, learners find each other through a file, and talk on loopback.
+
+    Torch would open a port on all interfaces, and RLlib has no setting for that.
+    """
+    import ray
+    from ray.train.torch import config
+
+    usual = config._setup_torch_process_group
+
+    def set_up(**arguments: Any) -> None:
+        os.environ["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
+        usual(**arguments | {"init_method": f"file://{meeting_place}"})
+
+    if ray.is_initialized() and ray.util.get_node_ip_address() == "127.0.0.1":
+        session = ray._private.worker._global_node.get_session_dir_path()
+        meeting_place = Path(session, f"learners-{os.urandom(8).hex()}")
+        config._setup_torch_process_group = set_up
+    try:
+        yield
+    finally:
+        config._setup_torch_process_group = usual
 
 
 def raylet_pid() -> int:
@@ -162,6 +190,21 @@ def end_pbt_round(scheduler: Any) -> None:
 def add_asha_result(scheduler: Any, trial: str, time: int, score: float) -> None:
     """ASHA can otherwise learn of an earlier attempt's results only from its own pickle."""
     scheduler._brackets[0].on_result(SimpleNamespace(trial_id=trial), time, score)
+
+
+def rescore(scheduler: Any, time: int, scores: dict[str, float], trials: list[Any]) -> None:
+    """A scheduler keeps each score as it came, but ratings from mutual play change with each match.
+
+    `scores` are by the trials' names.
+    """
+    for trial, state in getattr(scheduler, "_trial_state", {}).items():  # PBT
+        if state.last_train_time == time and str(trial) in scores:
+            state.last_score = scores[str(trial)]
+    names = {trial.trial_id: str(trial) for trial in trials}
+    for bracket in getattr(scheduler, "_brackets", ()):  # ASHA
+        recorded = dict(bracket._rungs).get(time, {})
+        for key, old in recorded.items():
+            recorded[key] = scores.get(names.get(key, key), old)
 
 
 def latest_checkpoint(trial: Any) -> Any:

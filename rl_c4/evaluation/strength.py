@@ -33,8 +33,12 @@ def strength(player: SearchPlayer, solved: SolvedPositions | None) -> float:
     unaided = dataclasses.replace(player.game, weigh=None)
     network = untrained(unaided, plain_settings(unaided, blocks=0, width=16))
     opponent = SearchPlayer(network, player.settings)
-    count = min(OPENINGS, max(16, PYTHON_PLIES // (player.game.usual_plies or 1)))
-    return float(play_games(player, opponent, balanced_openings(player.game, count)).scores.mean())
+    openings = balanced_openings(player.game, quick_openings(player.game))
+    return float(play_games(player, opponent, openings).scores.mean())
+
+
+def quick_openings(game: Game) -> int:
+    return min(OPENINGS, max(16, PYTHON_PLIES // (game.usual_plies or 1)))
 
 
 def baseline(game: Game) -> Player:

@@ -7,6 +7,7 @@ compiles once, and its cached machine code serves every game and rule.
 import re
 import time
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +15,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -43,11 +46,40 @@ class _QuickCache(FunctionCache):
             return self._load_overload(sig, target_context)
 
 
+class _HelperLibrary(JITCodeLibrary):
+    """Holds a helper only for its callers to take in. Numba would also optimise it and make machine
+    code of it, at every level of helpers, which took most of the time to compile."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """There is no machine code to tell of its Python globals, which only `print` would need."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    return function.__module__.startswith("rl_c4.")
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, or that is called by address. Cached on disk."""
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        is_ours = CACHE_FOLDER and function.__module__.startswith("rl_c4.")
+        is_ours = CACHE_FOLDER and _is_ours(function)
         compiled = numba.njit(
             function, cache=bool(CACHE_FOLDER and not is_ours), nogil=True, **_OPTIONS
         )
@@ -61,7 +93,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compiles a helper into the kernels that use it. Python must not call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(function, **options))
+    compiler = _HelperCompiler if _is_ours(function) else Compiler
+    return cast(Function, numba.njit(function, pipeline_class=compiler, **options))
 
 
 def address_of(function: Any, signature: Any) -> int:

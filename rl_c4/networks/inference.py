@@ -20,8 +20,13 @@ class Inference:
     """A frozen copy of a network, on the best device and in its fastest safe precision."""
 
     def __init__(
-        self, network: Network, device: Device = "auto", precision: Precision = "auto"
+        self,
+        network: Network,
+        device: Device = "auto",
+        precision: Precision = "auto",
+        is_rounded: bool = False,
     ) -> None:
+        """`is_rounded` allows sums of 16-bit integers, whose errors of about 1% suit self-play."""
         self.game = network.game
         self.device = pick_device(device)
         self._input_dtype = network.input_dtype(self.device, precision)
@@ -29,7 +34,7 @@ class Inference:
         self.frozen = None
         """The network in compiled code, where that is its fastest form."""
         if self._input_dtype == torch.uint8 and architecture_of(network.settings.kind).frozen:
-            self.frozen = FrozenNetwork(self.game, network.settings, network.arrays())
+            self.frozen = FrozenNetwork(self.game, network.settings, network.arrays(), is_rounded)
             return
         self._network = copy.deepcopy(network, {id(self.game): self.game})
         frozen = self._network.eval().requires_grad_(False)

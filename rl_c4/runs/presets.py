@@ -8,12 +8,14 @@ from typing import Any
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.algorithms.registry import parse_settings
 from rl_c4.algorithms.selector.settings import FROM_BASE
+from rl_c4.cluster.nodes import Cluster
 from rl_c4.errors import InputError
 from rl_c4.files.uris import local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import full_name, make_game
 from rl_c4.networks.formats.model_file import model_path, settings_of
 from rl_c4.runs.folder import RunFolder, read_config
+from rl_c4.runs.growth import grown
 from rl_c4.runs.sizing import fitted, shaped
 from rl_c4.settings import first_difference, flatten, merge, unknown
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
@@ -95,11 +97,12 @@ def read_source(
     source: str | None,
     changes: Mapping[str, Any] | None = None,
     varied: Collection[str] | None = None,
+    cluster: Cluster | None = None,
 ) -> dict[str, Any]:
     """A preset's or a file's settings, over those of any `preset` that it names.
 
     `changes` are not laid over them, but what their `init` implies is. `varied` has the keys that
-    an experiment varies.
+    an experiment varies. With a `cluster`, the two main recipes are sized for it.
     """
     changes = changes or {}
     name = preset_of(source, changes)
@@ -107,7 +110,7 @@ def read_source(
     wanted, values = changes if name else merge(own, changes), {}
     above = own if name else dict(wanted)
     if preset := _named_preset(above | {"preset": own.pop("preset", None)}):
-        values = _for_game(read_source(preset, above, varied), own)
+        values = _for_game(read_source(preset, above, varied, None if name else cluster), own)
     values = merge(values, own) if name else values
     if name == GENERAL_PRESET:
         values = _for_game(values, wanted)
@@ -118,6 +121,8 @@ def read_source(
     if wanted.get("init"):
         model = {key: value for key, value in _inherited(wanted).items() if key in FROM_BASE}
         values = values | model
+    if cluster and name in (DEFAULT_PRESET, GENERAL_PRESET):
+        values = grown(_for_game(values, wanted), wanted, cluster)
     return values if name else merge(values, own)
 
 
@@ -132,13 +137,21 @@ def _for_game(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return values if len(names) == 1 else values | {"game_options": {}}
 
 
-def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> TrainingSettings:
+def resolve(
+    source: str | None,
+    changes: Mapping[str, Any],
+    folder: RunFolder,
+    cluster: Cluster | None = None,
+) -> TrainingSettings:
     """The settings for a run in `folder`. This also tells the folder which preset to record.
 
     With no `source`, or the preset that it began with, an existing run keeps its stored settings,
     even if a release has changed that preset. Otherwise only its budget and placement are reused.
+    A new run is sized for `cluster`.
     """
-    values, stored = read_source(source, changes), folder.stored_settings()
+    stored = folder.stored_settings()
+    is_new = stored is None or (source is not None and not folder.checkpoint.exists())
+    values = read_source(source, changes, cluster=cluster if is_new else None)
     preset, recorded = preset_of(source, changes), stored.pop("preset", None) if stored else None
     if stored is not None and source is None:
         values, preset = stored, recorded
@@ -162,8 +175,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         else:  # a user's file may have been edited since, to change the budget
             values = merge(values, kept) if preset else merge(kept, values)
         own = {} if preset else read_config(_find(source))
-        named = (named := _named_preset(own)) and preset_of(named, merge(own, changes))
-        if named in (GENERAL_PRESET, SELECTOR_PRESET):
+        if _named_preset(own):
             del own["preset"]  # the run keeps what that meant when it began
             values = merge(stored, own)
         if preset and not recorded:  # only its settings can tell whether it is of that preset

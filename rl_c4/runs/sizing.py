@@ -1,4 +1,4 @@
-"""Fits a preset to what is measured of a game, and to the machine."""
+"""Fits a preset to what is measured of a game."""
 
 from collections.abc import Collection, Mapping
 from functools import reduce
@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from rl_c4.algorithms.registry import settings_class
-from rl_c4.cluster.cores import local_cores
 from rl_c4.games.game import Game
-from rl_c4.kernels.randomness import below, new_streams
+from rl_c4.games.sampling import random_states
 from rl_c4.networks.architectures.geometry import MAX_CELLS, stones_in
 from rl_c4.search.tree import tree_bytes
 from rl_c4.settings import flatten, merge
-from rl_c4.training.budget import DEFAULT_MINUTES
 
 REPLAY_BYTES, CACHE_BYTES, GAMES_BYTES = 256 * 2**20, 64 * 2**20, 512 * 2**20
 MOST_GAMES, MOST_PYTHON_GAMES = 512, 256
@@ -24,12 +22,8 @@ MANY_MOVES = 16  # beyond which PUCT's few visits no longer improve on the prior
 ABOUT_PUCT = {f"search.{key}" for key in ("rule", "c", "fpu", "noise", "noise_alpha", "widening")}
 ABOUT_PUCT |= {"self_play.softness", "self_play.q_weight"}
 FEWEST_CELLS = 16
-SHORT_RUN, LONG_RUN = 4, 60  # minutes × cores
-MOST_CORES = 8  # that one learner can use
 
 WITH_MANY_MOVES = {"search": {"rule": "gumbel", "sims": 16, "gumbel_moves": 8}, "lr": 5e-3}
-IN_A_SHORT_RUN = {"network": {"width": 128, "blocks": 1}, "minibatch_size": 512, "lr": 8e-3}
-IN_A_LONG_RUN = {"network": {"width": 256, "blocks": 3}, "lr": 5e-3}
 IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
     "num_envs_per_env_runner": 128,
     "positions_per_iteration": 4000,
@@ -37,20 +31,6 @@ IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
     "reuse": 8,
     "density": 1,
 }
-
-
-def _random_states(game: Game, count: int) -> list[Any]:
-    """The unfinished states of `count` seeded random games."""
-    states = []
-    for stream in new_streams(count, 0):
-        state = game.first_state(stream)
-        for _ in range(game.max_plies):
-            if game.final_values(state) is not None:
-                break
-            states.append(state)
-            moves = game.legal_moves(state)
-            state = game.after(state, moves[below(stream, len(moves))], stream)
-    return states
 
 
 def _has_stones(game: Game, states: list[Any]) -> bool:
@@ -67,28 +47,15 @@ def _has_stones(game: Game, states: list[Any]) -> bool:
     )
 
 
-def _sized(given: Mapping[str, Any]) -> Mapping[str, Any]:
-    """What a short or a long budget changes. One that is counted in iterations tells nothing."""
-    minutes = given.get("minutes") or (None if given.get("iterations") else DEFAULT_MINUTES)
-    is_ours = str(given.get("network.kind", "mlp")).lower() in ("mlp", "patterns")
-    if not (is_ours and isinstance(minutes, int | float)):
-        return {}
-    work = minutes * min(local_cores(), MOST_CORES)
-    return IN_A_SHORT_RUN if work < SHORT_RUN else IN_A_LONG_RUN if work >= LONG_RUN else {}
-
-
 def shaped(
     values: dict[str, Any], changes: Mapping[str, Any], game: Game, varied: Collection[str] | None
 ) -> dict[str, Any]:
-    """Adds what the preset `alphazero` leaves to the game, the budget and the cores.
-
-    `varied` is None except in an experiment, whose trials' budget is not yet known.
-    """
+    """Adds what the preset `alphazero` leaves to the game. An experiment varies `varied`."""
     given = flatten(changes)
     named = {*given, *(varied or ())}
     is_one_game = not any(key.startswith("game") for key in varied or ())
     count = int(np.clip(MEASURED_PLIES // (game.usual_plies or 1), 1, MEASURED_GAMES))
-    states = _random_states(game, count)
+    states = random_states(game, count)
     plies, moves = len(states) // count, np.mean([len(game.legal_moves(s)) for s in states])
     short, row = min(10, plies // 2), 8 * game.stored_size + 4 * game.output_size
     openings = [{"least": 0, "most": short, "share": 0.9}]
@@ -106,7 +73,6 @@ def shaped(
     parts: list[Mapping[str, Any]] = [
         measured,
         WITH_MANY_MOVES if is_wide else {},
-        _sized(given) if varied is None else {},
         IN_PYTHON if game.is_interpreted else {},
     ]
     return reduce(merge, parts, values)

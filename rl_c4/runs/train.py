@@ -11,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from rl_c4.algorithms.registry import new_config
-from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage
+from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage, wait_for_cpus
 from rl_c4.cluster.cores import local_cores
-from rl_c4.cluster.plan import Plan, plan_run, unusable_gpus
+from rl_c4.cluster.nodes import cluster_address
+from rl_c4.cluster.plan import Plan, unusable_gpus
+from rl_c4.cluster.ray_internals import HEAD_RESOURCE
 from rl_c4.errors import DivergedError, TrainingError
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.networks.selector.network import make_selector
+from rl_c4.runs import compiling
 from rl_c4.runs.folder import RunFolder, progress_row
 from rl_c4.runs.live_rating import LiveRating
+from rl_c4.runs.scaling import is_open, plan_scaled_run
 from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.loop import LocalService, SelfPlay
@@ -29,6 +33,9 @@ from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.config import TrainingConfig
 from rl_c4.training.settings import TrainingSettings
+
+# Training begins once this share of the planned cores is up, or else after so many seconds.
+ENOUGH_SHARE, BOOT_SECONDS = 0.85, 300
 
 
 def train(
@@ -49,18 +56,22 @@ def train(
     with connected(address) as cluster, contextlib.ExitStack() as stack:
         if checkpoint:  # the run that it started from may be gone
             settings = settings.model_copy(update={"init": None})
-        plan = plan_run(settings, cluster).require()
+        plan = plan_scaled_run(settings, cluster).require()
         if cluster.unusable_gpus:
             tell(f"{unusable_gpus()}, so it is left out.")
         warm_cache(settings)
-        stack.enter_context(telling_of_shortage(plan.cpus_used, tell))
+        is_elastic = bool(cluster_address(address)) and _takes_any_core(settings, plan)
         must_grow, asked_at = cpus_up() < plan.cpus_used, time.monotonic()
-        algorithm: TrainingAlgorithm = _config(plan).build_algo()
+        with telling_of_shortage(plan.cpus_used, tell):
+            algorithm: TrainingAlgorithm = _config(plan, is_elastic).build_algo()
+            stack.callback(algorithm.stop)
+            if checkpoint:
+                algorithm.resume(checkpoint)
+            if is_elastic:
+                algorithm.actors.grow(_runners(plan))
+                wait_for_cpus(ENOUGH_SHARE * plan.cpus_used, BOOT_SECONDS)
         if must_grow:  # the minutes in which workers boot are not the run's
             started += time.monotonic() - asked_at
-        stack.callback(algorithm.stop)
-        if checkpoint:
-            algorithm.resume(checkpoint)
         start_up = time.monotonic() - started
         algorithm.budget.set_elapsed((checkpoint.elapsed if checkpoint else 0) + start_up)
         algorithm.budget.reserved = reserved_seconds
@@ -74,6 +85,8 @@ def train(
         if checkpoint:
             kept = int(settings.models_kept * algorithm.budget.used(algorithm.iteration))
         while True:
+            if is_elastic:
+                algorithm.actors.grow(_runners(plan))
             try:
                 result = algorithm.train()
             except TrainingError as error:
@@ -96,16 +109,42 @@ def train(
                 return bool(result["done"])
 
 
-def _config(plan: Plan) -> TrainingConfig:
-    """The learner gets the cores that the runners leave."""
+def _takes_any_core(settings: TrainingSettings, plan: Plan) -> bool:
+    """Whether runners come and go with the cluster's workers."""
+    return (
+        is_open(settings)
+        and plan.settings.inference == "local"
+        and bool(plan.settings.num_env_runners)
+    )
+
+
+def _runners(plan: Plan) -> int:
+    """The planned runners, and those that fit on cores that have joined since."""
+    joined = max(0, cpus_up() - plan.cluster.resources["CPU"])
+    return (plan.settings.num_env_runners or 0) + int(
+        joined / plan.settings.num_cpus_per_env_runner
+    )
+
+
+def _config(plan: Plan, is_elastic: bool) -> TrainingConfig:
+    """The learner gets the cores that the runners leave.
+
+    RLlib waits for all its runners, and starts them before the learners. So an elastic run begins
+    with one.
+    """
     threads = min(max(1, local_cores() - (plan.settings.num_env_runners or 0)), 8)
     config: TrainingConfig = new_config(plan.settings.model_dump())
     config.resources(num_cpus_for_main_process=threads)
+    if is_elastic:
+        config.env_runners(num_env_runners=1)
+    if plan.learners_on_head:
+        config.learners(custom_resources_per_learner={HEAD_RESOURCE: 0.001})
     return config
 
 
 def warm_cache(settings: TrainingSettings) -> None:
     """Fills the disk cache once, so that the runners do not each compile the same code."""
+    compiling.wait()
     game = settings.make_game()
 
     def zero_predictor(states: Any) -> Any:
@@ -117,7 +156,7 @@ def warm_cache(settings: TrainingSettings) -> None:
     arguments = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
     SelfPlay(game, LocalService(zero_predictor), *arguments).play(1)
     network = untrained(game, settings.network)
-    Inference(network, "cpu", settings.precision)(game.first_state()[None])
+    Inference(network, "cpu", settings.precision, settings.is_rounded)(game.first_state()[None])
 
 
 @contextlib.contextmanager

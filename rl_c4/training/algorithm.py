@@ -4,6 +4,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,7 +19,6 @@ from ray.rllib.core import (
     COMPONENT_RL_MODULE,
     DEFAULT_MODULE_ID,
 )
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
     LEARNER_RESULTS,
@@ -46,6 +46,7 @@ from rl_c4.training.actors.remote_inference import start_servers
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
 from rl_c4.training.config import TrainingConfig
+from rl_c4.training.learning.learner import as_batch
 from rl_c4.training.rllib_options import refusing_methods
 from rl_c4.training.settings import PLACEMENT, STRUCTURAL, TrainingSettings
 
@@ -203,10 +204,11 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
 
     def _update(self, columns: Arrays, size: int, names: Sequence[str]) -> dict[str, float]:
         """One pass in minibatches of `size`. Returns the means of the learner's metrics `names`."""
-        batch = SampleBatch(columns)
-        results = self.learner_group.update(
-            batch=MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch)), minibatch_size=size
-        )
+        results = self.learner_group.update(batch=as_batch(columns), minibatch_size=size)
+        return self._means(results, names)
+
+    def _means(self, results: list[Any], names: Sequence[str]) -> dict[str, float]:
+        """Logs the learners' `results` of one update, and returns the means of `names`."""
         metrics = [
             [float(one[DEFAULT_MODULE_ID][name].peek()) for name in names] for one in results
         ]
@@ -224,11 +226,14 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         return self.interrupted() or self.budget.used(self.iteration) >= 1
 
     def _rng(self) -> np.random.Generator:
-        return np.random.default_rng([self.settings.seed, self.counters["gradient_steps"]])
+        return np.random.default_rng(self._seed())
+
+    def _seed(self) -> list[int]:
+        return [self.settings.seed, self.counters["gradient_steps"]]
 
     def _learner_weights(self) -> Arrays:
         """Returns the learner's weights. Raises `DivergedError` if any is not finite."""
-        weights: Arrays = self._call_learners("export_weights")
+        weights: Arrays = self._ask_learner("export_weights")
         self._require_finite(*weights.values())
         return weights
 
@@ -239,13 +244,16 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
                 f"(lr={self.settings.lr:g} may be too high)"
             )
 
-    def _call_learners(self, method: str, *arguments: Any) -> Any:
-        """Calls every learner, and returns what the first one gives."""
-        outcomes = self.learner_group.foreach_learner(lambda one: getattr(one, method)(*arguments))
+    def _ask_learner(self, method: str) -> Any:
+        """Calls the first learner, for what all have alike."""
+        return self._call_learners(method, remote_actor_ids=[0])[0]
+
+    def _call_learners(self, method: str, *arguments: Any, **which: Any) -> list[Any]:
+        outcomes = self.learner_group.foreach_learner(methodcaller(method, *arguments), **which)
         for outcome in outcomes:
             if not outcome.ok:
                 raise outcome.get()
-        return next(iter(outcomes)).get()
+        return [outcome.get() for outcome in outcomes]
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         """Starts afresh under another config, on the same actors if they suit it."""

@@ -8,7 +8,7 @@ import gymnasium
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from rl_c4.cluster.ray_internals import ConfigInternals
+from rl_c4.cluster.ray_internals import ConfigInternals, learners_meeting_privately
 from rl_c4.errors import InputError
 from rl_c4.networks.network import check_size
 from rl_c4.settings import merge, unknown
@@ -37,7 +37,8 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
             setattr(self, name, value)
         self.env_runner_cls = self.runner_class
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
-        self.num_gpus_per_learner = 0
+        self.num_learners = self.num_gpus_per_learner = 0
+        self.torch_ddp_kwargs = {"gradient_as_bucket_view": True}  # which saves a copy a step
         self.create_local_env_runner = True
         self.create_env_on_local_worker = True
         self.max_requests_in_flight_per_env_runner = 2  # one running, one ready to start
@@ -49,7 +50,8 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         self.log_sys_usage = False
 
     def __setattr__(self, key: str, value: Any) -> None:
-        super().__setattr__(_RLLIB_NAMES.get(key, key), value)
+        is_open = key == "num_learners" and value is None  # only `rl-c4 train` plans them
+        super().__setattr__(_RLLIB_NAMES.get(key, key), 0 if is_open else value)
 
     def __getattr__(self, key: str) -> Any:
         return self.__getattribute__(_RLLIB_NAMES.get(key, key))
@@ -102,7 +104,8 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         config = self
         if self.num_learners and self.num_gpus_per_learner:  # see `placement.requested`
             config = self.copy(copy_frozen=False).learners(num_cpus_per_learner=0)
-        return AlgorithmConfig.build_learner_group(config, **arguments)
+        with learners_meeting_privately():
+            return AlgorithmConfig.build_learner_group(config, **arguments)
 
     def to_settings(self) -> Any:
         """The validated settings."""

@@ -29,7 +29,7 @@ class NetworkAlgorithm(TrainingAlgorithm):
 
     @property
     def _step_rows(self) -> int:
-        return self.settings.minibatch_size * max(1, self.settings.num_learners)
+        return self.settings.minibatch_size * self.settings.learners
 
     def _note_solver_error(self) -> None:
         if self._solved is not None:

@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from rl_c4.cluster import game_files
-from rl_c4.cluster.placement import Placement
+from rl_c4.cluster.placement import RUNNERS_PER_INFERENCE_ACTOR, Placement, Resources
+from rl_c4.cluster.throughput import Costs
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
 from rl_c4.files.uris import is_uri
@@ -17,6 +18,7 @@ from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, read_description
 from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import RULES, Rule
+from rl_c4.training.costs import costs_of
 
 # A checkpoint can be loaded under other hyperparameters, as PBT does, but not under these.
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
@@ -87,6 +89,11 @@ class TrainingSettings(Placement):
         """The simulations a move that it trains with, and is evaluated with."""
         return 0
 
+    @property
+    def is_rounded(self) -> bool:
+        """Whether self-play and the learner may sum in 16-bit integers."""
+        return False
+
     def first_weights(self) -> Arrays:
         """Returns the network's initial weights."""
         from rl_c4.networks.network import to_arrays, untrained  # torch
@@ -116,6 +123,18 @@ class TrainingSettings(Placement):
     def selector_architecture(self) -> SelectorArchitecture | None:
         """Returns the selector's architecture, or None if the algorithm trains no selector."""
         return None
+
+    def costs(self) -> Costs:
+        return costs_of(self.make_game(), self.network, self.precision, is_thinned=False)
+
+    def _is_remote_faster(self, share: Resources) -> bool:
+        costs, servers = self.costs(), self.remote_inference.actors
+        runners = (
+            share.get("CPU", 1) if self.num_env_runners is None else max(1, self.num_env_runners)
+        )
+        served = min(runners, RUNNERS_PER_INFERENCE_ACTOR * servers)
+        limits = costs.remote_limits(served, servers, 1, self.num_envs_per_env_runner / 2)
+        return min(limits.values()) > runners / costs.simulation
 
     def _playing_cpus(self, cpus: float) -> int:
         """Rules in Python are so slow that the learner needs no core of its own."""

@@ -12,7 +12,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from rl_c4.algorithms.registry import parse_settings, settings_class
 from rl_c4.algorithms.selector.settings import SelectorSettings
 from rl_c4.cluster.nodes import Cluster
-from rl_c4.cluster.plan import Plan, plan_trials
+from rl_c4.cluster.plan import Plan, plan_population, plan_trials
 from rl_c4.errors import InputError
 from rl_c4.files.text import user_path
 from rl_c4.files.uris import is_uri
@@ -28,6 +28,21 @@ START_UP_SECONDS = 25
 TURN_SECONDS = 3  # to load, evaluate and save a trial
 MIN_TRAINING_SHARE = 0.25
 PARTS: Any = {"network": True, "init": True, "game_options": True, "search": {"rule"}}
+# What one trial can choose for itself when all learn from the same positions.
+OF_THE_LEARNER = (
+    "lr",
+    "final_lr_share",
+    "warm_up_steps",
+    "weight_decay",
+    "l2",
+    "value_weight",
+    "value_loss_kind",
+    "density",
+    "averaging",
+    "reuse",
+    "replay_share",
+    "minibatch_size",
+)
 
 Values = dict[str, Any]  # by dotted key
 
@@ -81,6 +96,9 @@ class Experiment(Settings):
     scheduler: Literal["pbt", "asha", "none"] = "pbt"
     """`pbt` copies and mutates the strongest, `asha` stops the weakest, `none` lets all finish."""
     pbt: Pbt = Pbt()
+    shared_play: bool = False
+    """Under `pbt`: all trials learn from one stream of self-play, which the strongest leads. Only
+    the learner's settings can then vary."""
     minutes: float = Field(default=10, gt=0, le=10**6)
     """The wall-clock budget of the whole experiment. All trials get the same share."""
     rounds: int = Field(default=5, ge=1, le=1000)
@@ -89,6 +107,9 @@ class Experiment(Settings):
     """Trials at once, under `asha` or `none`; by default, as many as fit."""
     strength_sims: int = Field(default=32, ge=0, le=MAX_SIMULATIONS)
     """Every trial is evaluated with this many simulations and the default search."""
+    strength_games: int | None = Field(default=None, ge=1, le=10**6)
+    """Where trials are ranked by play against each other: a trial's games in a round, at most. By
+    default 1,024, or fewer for a game in Python."""
     seed: int = Field(default=0, ge=0, lt=2**31)
     """Seeds the first values and the mutations."""
 
@@ -124,14 +145,16 @@ class Experiment(Settings):
 
     def plan(self, cluster: Cluster) -> Plan:
         trials = len(self.population())
+        if self.shared_play:
+            return plan_population(self.trial_settings({}), cluster, trials)
         return plan_trials(self.trial_settings({}), cluster, min(self.concurrent or trials, trials))
 
     def round_seconds(self, at_once: int) -> float:
         """How long a trial trains in each round, once all have had their turns."""
-        turns, seconds = (
-            self.rounds * math.ceil(len(self.population()) / at_once),
-            60 * self.minutes,
+        turns = self.rounds * (
+            1 if self.shared_play else math.ceil(len(self.population()) / at_once)
         )
+        seconds = 60 * self.minutes
         training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
         return max(training, MIN_TRAINING_SHARE * seconds) / turns
 
@@ -264,8 +287,23 @@ def _check_space(experiment: Experiment) -> None:
         raise InputError("PBT needs a space, and samples of 2 or more")
     if experiment.scheduler == "pbt" and experiment.concurrent:
         raise InputError("concurrent: PBT runs as many trials as fit; set their runners")
+    if experiment.shared_play:
+        _check_shared_play(experiment)
     for trial in population:
         _check_trial(experiment, trial, "variants")
+
+
+def _check_shared_play(experiment: Experiment) -> None:
+    settings: Any = experiment.trial_settings({})
+    if experiment.scheduler != "pbt" or settings.algorithm != "alphazero":
+        raise InputError("shared_play is for AlphaZero under the scheduler pbt")
+    if settings.gate.enabled or settings.epochs or settings.num_learners:
+        raise InputError("shared_play does not go with gate.enabled, epochs or num_learners")
+    for key in sorted(experiment.space.keys() - OF_THE_LEARNER):
+        raise InputError(
+            f"space.{key}: under shared_play no trial plays, so only these can vary: "
+            + ", ".join(OF_THE_LEARNER)
+        )
 
 
 def _check_trial(experiment: Experiment, values: Values, where: str) -> None:

@@ -13,6 +13,7 @@ from rl_c4.runs.presets import PRESETS
 from rl_c4.runs.storage import Storage
 from rl_c4.settings import first_difference
 from rl_c4.tune.experiment import Experiment, Values
+from rl_c4.tune.league import needs_league, strengths
 
 FORMAT_VERSION = 1  # of experiment.json, the tables and a trial's lineage.json
 NAME = "experiment.json"
@@ -30,6 +31,8 @@ class TrialRecord:
     status: str = "unfinished"  # or finished, stopped, failed
     rows: list[Row] = field(default_factory=list)
     """A row of results for each round."""
+    scores: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By round, its scores against other trials, where they are ranked by play."""
 
 
 class Record:
@@ -41,6 +44,8 @@ class Record:
         """The trial in `best/`."""
         population = experiment.population()
         self.trials = {f"trial-{n:03}": TrialRecord(values) for n, values in enumerate(population)}
+        self.has_league = len(population) > 1 and needs_league(experiment.trial_settings({}))
+        """Whether the trials are ranked by play against each other."""
         self._metrics = max((experiment.trial_settings(v).columns() for v in population), key=len)
         if (storage.local / NAME).exists():
             self._load()
@@ -68,12 +73,24 @@ class Record:
             raise InputError(f"the experiment in {name} has {difference}: choose another --out")
         self.trials, self.round_seconds = trials, seconds
         self.exported = stored.get("exported")
+        self.has_league = stored.get("has_league", False)  # strengths must keep their meaning
         for trial in trials.values():
             del trial.rows[trial.rounds_saved :]
+            trial.scores = {n: own for n, own in trial.scores.items() if int(n) <= len(trial.rows)}
             trial.status = "unfinished" if trial.status == "failed" else trial.status
 
     def unfinished(self) -> dict[str, TrialRecord]:
         return {name: t for name, t in self.trials.items() if t.status == "unfinished"}
+
+    def rate(self, round_number: int) -> dict[str, float]:
+        """Fits a round's strengths to all its matches so far, and writes them into its rows."""
+        key = str(round_number)
+        scores = {name: one.scores[key] for name, one in self.trials.items() if key in one.scores}
+        found = {name: value for name, value in strengths(scores).items() if name in scores}
+        for name, value in found.items():
+            for row in self.trials[name].rows[round_number - 1 : round_number]:
+                row["strength"] = value
+        return found
 
     def winner(self) -> str | None:
         finished = [name for name, trial in self.trials.items() if trial.status == "finished"]
@@ -86,6 +103,7 @@ class Record:
             "given": self.experiment.given,
             "round_seconds": self.round_seconds,
             "exported": self.exported,
+            "has_league": self.has_league,
             "trials": {name: asdict(trial) for name, trial in self.trials.items()},
         }
         write_text(self.storage.local / NAME, json.dumps(state, indent=1))

@@ -5,25 +5,30 @@ import os
 import secrets
 import signal
 import time
+from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+import ray
 from pyarrow.fs import LocalFileSystem
 from ray import tune
 
-from rl_c4.cluster import ray_internals
 from rl_c4.cluster.connection import cause_of, connected, telling_of_shortage
 from rl_c4.cluster.driver_files import driver_files
-from rl_c4.cluster.plan import unusable_gpus
-from rl_c4.cluster.reservations import KeptNodes, reserve_cpus_beside_gpus
+from rl_c4.cluster.placement import requested
+from rl_c4.cluster.plan import FOLLOWER, unusable_gpus
+from rl_c4.cluster.reservations import reserve_cpus_beside_gpus
 from rl_c4.errors import TrainingError, UserError
+from rl_c4.runs import compiling
 from rl_c4.runs.storage import TUNE_FOLDER
-from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.runs.train import warm_cache
+from rl_c4.tune.attempt import Attempt, read_saved
+from rl_c4.tune.keeper import Keeper
+from rl_c4.tune.league import PANEL, Entry, League
 from rl_c4.tune.record import Record, Row
 from rl_c4.tune.schedulers import make_scheduler
-from rl_c4.tune.trial import Attempt, Trial
+from rl_c4.tune.stream import Stream
+from rl_c4.tune.trial import Trial
 
 FAILURES_PER_TRIAL = 5
 CHECKPOINTS_KEPT = 4  # a trial that copied another reads its checkpoint up to a round later
@@ -41,6 +46,7 @@ def run_trials(
 ) -> None:
     """Runs the unfinished trials to their end. `report` gets each round's row."""
     os.environ.update(_ENVIRONMENT)
+    compiling.start()
     experiment, storage = record.experiment, record.storage
     with connected(address) as cluster, contextlib.ExitStack() as stack:
         plan = experiment.plan(cluster).require()
@@ -56,6 +62,8 @@ def run_trials(
         is_spread = len(cluster.nodes) > 1
         if is_spread:
             reserve_cpus_beside_gpus(plan)
+        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        followers = [seat.need for seat in plan.seats if seat.kind == FOLLOWER]
         attempt = Attempt(
             settings=plan.settings.model_dump(mode="json"),
             rounds=experiment.rounds,
@@ -64,13 +72,21 @@ def run_trials(
             folder=str(storage.local.absolute()),
             files=driver_files() if is_spread else LocalFileSystem(),
             first_round=_first_round(record),
+            strength_games=experiment.strength_games,
+            league=f"league-{name}" if record.has_league else None,
+            stream=f"stream-{name}" if followers else None,
+            learner=requested(followers[0]) if followers else None,
         )
         starts = [
             {"name": name, "values": trial.values, "start": trial.checkpoint}
             for name, trial in record.unfinished().items()
         ]
-        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-        keeper = _Keeper(record, f"{TUNE_FOLDER}/{name}", report, tell)
+        keeper = Keeper(record, f"{TUNE_FOLDER}/{name}", report, tell)
+        if attempt.league:
+            stack.callback(ray.kill, _start_league(record, attempt.league, attempt.first_round))
+        if attempt.stream:
+            keeper.stream = _start_stream(attempt, len(starts))
+            stack.callback(ray.kill, keeper.stream)
         tuner = tune.Tuner(
             Trial,
             param_space={"attempt": attempt._asdict(), "trial": tune.grid_search(starts)},
@@ -113,59 +129,36 @@ def _first_round(record: Record) -> int:
     return min(record.experiment.rounds, saved + 1)
 
 
-class _Keeper(tune.Callback):
-    """Copies what Tune knows into the record, as soon as it knows it."""
+def _start_league(record: Record, name: str, first_round: int) -> Any:
+    """The trials of an earlier attempt go back on their rounds' panels."""
+    league = (
+        ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(League)
+        .options(name=name)
+        .remote()
+    )
+    least, entered = first_round if record.experiment.scheduler == "pbt" else 1, Counter[int]()
+    for trial_name, trial in record.trials.items():
+        saved = trial.rounds_saved
+        if (
+            trial.checkpoint
+            and saved >= least
+            and str(saved) in trial.scores
+            and entered[saved] < PANEL
+        ):
+            record.storage.fetch(trial.checkpoint)
+            checkpoint, _ = read_saved(record.storage.local / trial.checkpoint)
+            ray.get(league.enter.remote(saved, trial_name, Entry.of(checkpoint)))
+            entered[saved] += 1
+    return league
 
-    def __init__(
-        self,
-        record: Record,
-        folder: str,
-        report: Callable[[Row], None],
-        tell: Callable[[str], None],
-    ) -> None:
-        self.folder = folder
-        self._record, self._report, self._tell = record, report, tell
-        self._nodes = KeptNodes()
-        self._boards: dict[str, TensorBoard] = {}
-        self._changed = False
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {}  # Tune pickles its callbacks, and this one holds open files
-
-    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row) -> None:
-        name, row = str(trial), result["row"]
-        if self._record.experiment.scheduler == "pbt":
-            self._nodes.add(result["nodes"])
-        if result["repeated"]:
-            return
-        self._record.trials[name].rows[row["round"] - 1 :] = [row]
-        if name not in self._boards:
-            folder = self._record.storage.local / "tensorboard" / name
-            self._boards[name] = TensorBoard(folder, row["round"])
-        self._boards[name].log(row["round"], row)
-        self._report(row)
-        self._changed = True
-
-    def on_trial_recover(self, iteration: int, trials: Any, trial: Any) -> None:
-        self._tell(f"{trial} failed, and starts its round again: {cause_of(trial.get_error())}")
-
-    def on_trial_error(self, iteration: int, trials: Any, trial: Any) -> None:
-        self._tell(f"{trial} failed for good: {cause_of(trial.get_error())}")
-
-    def on_step_end(self, iteration: int, trials: Any) -> None:
-        for trial in trials:
-            ours = self._record.trials[str(trial)]
-            before = ours.values, ours.checkpoint, ours.status
-            if saved := ray_internals.latest_checkpoint(trial):
-                ours.checkpoint = "/".join([self.folder, *Path(saved.checkpoint.path).parts[-2:]])
-                ours.rounds_saved = saved.metrics["round"]
-                ours.values = dict(trial.config["trial"]["values"])
-            if trial.status == trial.ERROR:
-                ours.status = "failed"
-            elif trial.status == trial.TERMINATED:
-                complete = ours.rounds_saved == self._record.experiment.rounds
-                ours.status = "finished" if complete else "stopped"
-            self._changed |= before != (ours.values, ours.checkpoint, ours.status)
-        if self._changed:
-            self._record.save()
-            self._changed = False
+def _start_stream(attempt: Attempt, trials: int) -> Any:
+    need = attempt.learner or {}
+    actor = ray.remote(
+        num_cpus=need["CPU"],
+        num_gpus=need["GPU"],
+        max_concurrency=2 * trials + 2,
+        max_restarts=-1,
+        max_task_retries=-1,
+    )(Stream)
+    return actor.options(name=attempt.stream).remote(attempt)

@@ -18,23 +18,38 @@ from rl_c4.tune.record import Record
 RANKING = {"time_attr": "round", "metric": "strength", "mode": "max"}
 
 
-class _Recovering(TrialScheduler):
-    """Patches Tune's failure handling. Only a scheduler is given the controller to patch."""
+class _Ours(TrialScheduler):
+    """Patches Tune's failure handling, and ranks by the league. Only a scheduler is given the
+    controller to patch, and it sees a result before any callback does."""
+
+    record: Record
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}  # the record is the only state that is ever read back
+
+    def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> str:
+        if self.record.has_league:
+            if result["scores"] is not None:
+                self.record.trials[str(trial)].scores[str(result["round"])] = dict(result["scores"])
+            found = self.record.rate(result["round"])
+            ray_internals.rescore(self, result["round"], found, tune_controller.get_trials())
+            result = result | {"strength": found.get(str(trial), result["strength"])}
+        return str(super().on_trial_result(tune_controller, trial, result))
 
     def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
         super().on_trial_add(tune_controller, trial)
         ray_internals.mend_trial_failures(tune_controller)
 
 
-class _Fifo(_Recovering, FIFOScheduler):
+class _Fifo(_Ours, FIFOScheduler):
     pass
 
 
-class _Asha(_Recovering, ASHAScheduler):
+class _Asha(_Ours, ASHAScheduler):
     pass
 
 
-class LockstepPbt(_Recovering, PopulationBasedTraining):
+class LockstepPbt(_Ours, PopulationBasedTraining):
     """Compares trials only after equal training, which also lets them take turns on few CPUs."""
 
     def __init__(self, experiment: Experiment, first_round: int) -> None:
@@ -70,6 +85,12 @@ def _mutation(dimension: Dimension) -> Any:
 
 
 def make_scheduler(record: Record, first_round: int) -> Any:
+    scheduler = _new_scheduler(record, first_round)
+    scheduler.record = record
+    return scheduler
+
+
+def _new_scheduler(record: Record, first_round: int) -> Any:
     experiment = record.experiment
     if experiment.scheduler == "pbt":
         random.seed(f"{experiment.seed}/{first_round}")  # Tune's PBT draws from this

@@ -4,50 +4,25 @@ import json
 import os
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import ray
 from ray import tune
 
-from rl_c4.algorithms.registry import new_config, read_checkpoint, resource_request
-from rl_c4.errors import DivergedError, InputError
+from rl_c4.algorithms.registry import new_config, resource_request
+from rl_c4.errors import DivergedError
 from rl_c4.files.text import write_text
 from rl_c4.runs.folder import progress_row
-from rl_c4.settings import merge
 from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
+from rl_c4.tune.attempt import LINEAGE_NAME, Attempt, Lineage, read_saved
+from rl_c4.tune.league import Entry, Scores, play_rivals
 from rl_c4.tune.record import FORMAT_VERSION, Row
+from rl_c4.tune.stream import follow
 
-LINEAGE_NAME = "lineage.json"
 STUCK_SECONDS = 15
-
-
-class Attempt(NamedTuple):
-    """What all trials share from one start of the command to its end."""
-
-    settings: dict[str, Any]
-    rounds: int
-    round_seconds: float
-    strength_sims: int
-    folder: str  # the experiment's, on the driver
-    files: Any  # the file system through which trials reach it
-    first_round: int  # of this attempt
-
-
-class Lineage(NamedTuple):
-    """How a checkpoint came about, whichever trials it passed through."""
-
-    rounds: list[Row]
-    iterations: list[Row]
-
-
-def read_saved(folder: Path) -> tuple[Checkpoint, Lineage]:
-    stored = json.loads((folder / LINEAGE_NAME).read_bytes())
-    if stored["format_version"] != FORMAT_VERSION:
-        raise InputError(f"{folder / LINEAGE_NAME} has a newer format: upgrade rl-c4")
-    lineage = Lineage(stored["rounds"], stored["iterations"])
-    return read_checkpoint(folder / CHECKPOINT_NAME), lineage
 
 
 class Trial(tune.Trainable):
@@ -86,7 +61,7 @@ class Trial(tune.Trainable):
 
     def step(self) -> dict[str, Any]:
         if self._start:
-            self._continue(*self._read_start())
+            self._continue(*self._attempt.read(self._start))
             if len(self._lineage.rounds) >= self._attempt.first_round:
                 # It did this round in an earlier attempt; the others are about to catch up.
                 return self._result(repeated=True)
@@ -96,19 +71,24 @@ class Trial(tune.Trainable):
             "round": len(rounds) + 1,
             "parent": rounds[-1]["trial"] if rounds else "",
         }
-        row["strength"] = self._train(until=row["round"] * self._attempt.round_seconds)
+        is_finite = self._train(row["round"])
+        row["strength"], scores = self._judge(row["round"]) if is_finite else (0.0, None)
         rounds.append((self._lineage.iterations or [{}])[-1] | row | self._values)
-        return self._result(repeated=False)
+        return self._result(repeated=False, scores=scores)
 
-    def _train(self, until: float) -> float:
-        """Trains until this many seconds in all, and returns the strength; 0 if it diverged."""
-        algorithm = self.algorithm
+    def _train(self, round_number: int) -> bool:
+        """Trains to the end of the round. If it diverges, it goes back and returns False."""
+        algorithm, until = self.algorithm, round_number * self._attempt.round_seconds
         rows: list[Row] = []
         algorithm.budget.set_elapsed(self._elapsed)  # evaluating, saving and waiting are free
         algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
         before = algorithm.to_checkpoint()
+        iterations: Iterator[Any] = iter(lambda: not rows or not algorithm.interrupted(), False)
+        if self._attempt.stream:
+            stream = ray.get_actor(self._attempt.stream)
+            iterations = follow(stream, algorithm, round_number, self.trial_name)
         try:
-            while not rows or not algorithm.interrupted():
+            for _ in iterations:
                 started = algorithm.budget.elapsed
                 result = algorithm.train()
                 if not result[f"{algorithm.work}_per_second"]:  # it only waited for a lost actor
@@ -117,24 +97,30 @@ class Trial(tune.Trainable):
         except DivergedError:
             algorithm.resume(before)
             self._elapsed = until
-            return 0.0
-        self._elapsed = algorithm.budget.elapsed
+            return False
+        self._elapsed = until if self._attempt.stream else algorithm.budget.elapsed
         self._lineage.iterations.extend(rows)
-        return algorithm.strength(self._attempt.strength_sims)
+        return True
 
-    def _result(self, repeated: bool) -> dict[str, Any]:
+    def _judge(self, round_number: int) -> tuple[float, Scores | None]:
+        """Its strength, and its scores if it is in a league. The driver then rates it afresh."""
+        attempt, algorithm = self._attempt, self.algorithm
+        if not attempt.league:
+            return algorithm.strength(attempt.strength_sims), None
+        league, entry = ray.get_actor(attempt.league), Entry.of(algorithm.to_checkpoint())
+        rivals = ray.get(league.enter.remote(round_number, self.trial_name, entry))
+        player = algorithm.player(sims=attempt.strength_sims)
+        return 0.5, play_rivals(player, rivals, attempt.strength_games)
+
+    def _result(self, repeated: bool, scores: Scores | None = None) -> dict[str, Any]:
         row = self._lineage.rounds[-1]
         done = row["round"] >= self._attempt.rounds
         ranked = {"round": row["round"], "strength": row["strength"]}
         group = ray.util.get_current_placement_group()
         nodes = ray.util.placement_group_table(group)["bundles_to_node_id"] if group else {}
         facts = {"done": done, "row": row, "repeated": repeated, "nodes": list(nodes.values())}
-        return ranked | facts
-
-    def _read_start(self) -> tuple[Checkpoint, Lineage]:
-        saved = tune.Checkpoint(f"{self._attempt.folder}/{self._start}", self._attempt.files)
-        with saved.as_directory() as folder:
-            return read_saved(Path(folder))
+        pairs = None if scores is None else list(scores.items())  # Tune would flatten a mapping
+        return ranked | facts | {"scores": pairs}
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         folder = Path(checkpoint_dir)
@@ -156,10 +142,12 @@ class Trial(tune.Trainable):
 
     @classmethod
     def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
+        if learner := config["attempt"]["learner"]:
+            return tune.PlacementGroupFactory([learner])
         return resource_request(_settings(config))
 
 
 def _settings(config: dict[str, Any]) -> dict[str, Any]:
     attempt = Attempt(**config["attempt"])
-    minutes = attempt.rounds * attempt.round_seconds / 60
-    return merge(attempt.settings, {**config["trial"]["values"], "minutes": minutes})
+    only_learns = {"num_env_runners": 0, "inference": "local"} if attempt.stream else {}
+    return attempt.settings_for(config["trial"]["values"] | only_learns)

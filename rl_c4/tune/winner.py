@@ -7,8 +7,8 @@ from rl_c4.files.text import write_text
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.storage import Storage
 from rl_c4.training.settings import PLACEMENT
+from rl_c4.tune.attempt import read_saved
 from rl_c4.tune.record import Record
-from rl_c4.tune.trial import read_saved
 
 
 def export_winner(record: Record, name: str) -> RunFolder:
@@ -28,6 +28,9 @@ def export_winner(record: Record, name: str) -> RunFolder:
         for row in lineage.iterations:
             scratch.record(row)
         scratch.save(checkpoint._replace(settings=settings))
+        for row in lineage.rounds if record.has_league else ():  # it was rated after it was saved
+            for rated in record.trials[row["trial"]].rows[row["round"] - 1 : row["round"]]:
+                row["strength"] = rated["strength"]
         write_text(scratch.path / "schedule.csv", record.table(lineage.rounds))
         scratch.path.rename(best)
     record.exported = name

@@ -27,7 +27,7 @@ def test_a_blocked_plan_names_the_cause_and_fails(rl_c4, tmp_path):
     status, out, err = rl_c4("train", "--set", "num_env_runners=300", "--json", *ON_AWS)
     assert status == 1
     assert err == f"rl-c4: {json.loads(out)['blocked']}\n"
-    assert "needs 301 CPU (300 for self-play, 1 for inference), but Ray has 272" in err
+    assert "needs 300 CPU (300 for self-play), but Ray has 272" in err
     status, out, _ = rl_c4("train", "--dry-run", "--set", "num_env_runners=0")
     assert status == 0
     assert "1 × this machine" in out

@@ -4,6 +4,8 @@ from rl_c4.algorithms.registry import parse_settings
 from rl_c4.cluster.nodes import Cluster, Node, launchable_nodes
 from rl_c4.cluster.plan import plan_run, plan_trials
 
+RESNET = {"kind": "resnet", "width": 128, "blocks": 4}
+
 
 def cluster(*sizes, **facts):
     return Cluster([Node("node", *size) for size in sizes], driver_has_gpu=True, **facts)
@@ -14,12 +16,13 @@ def cluster(*sizes, **facts):
     [
         ({}, (2, 0), 2, "local", 0),
         ({}, (64, 0), 8, "local", 0),
-        ({}, (64, 1), 8, "remote", 0.5),
+        ({}, (64, 1), 64, "local", 0.5),
+        ({"network": RESNET}, (64, 1), 8, "remote", 0.5),
         ({"inference": "local"}, (64, 1), 64, "local", 0.5),
         ({"device": "cpu"}, (4, 1), 3, "local", 0),
         ({"inference": "remote"}, (2, 0), 1, "remote", 0),
-        ({"num_learners": 2}, (10, 3), 7, "remote", 1),
-        ({"num_learners": 2}, (10, 2), 7, "remote", 0.75),
+        ({"num_learners": 2, "inference": "remote"}, (10, 3), 7, "remote", 1),
+        ({"num_learners": 2, "inference": "remote"}, (10, 2), 7, "remote", 0.75),
     ],
 )
 def test_what_is_left_open_follows_the_hardware(given, size, runners, inference, learner_gpus):

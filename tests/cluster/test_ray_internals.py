@@ -9,6 +9,7 @@ from ray._private import ray_constants, services
 from ray._private.node import Node
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.train.torch import config as torch_config
 from ray.tune import Trainable
 from ray.tune.execution.tune_controller import TuneController
 from ray.tune.experiment import Trial
@@ -30,6 +31,11 @@ from tests.support.tiny import tiny_config
         (TuneController, ["on_error=self._trial_task_failure", "self._resetting_trials.add("]),
         (TuneController, ["self._live_trials.add(", "TrialRunnerWrapper(\n            self"]),
         (PopulationBasedTraining.choose_trial_to_run, ["< self._next_perturbation_sync"]),
+        (
+            PopulationBasedTraining,
+            ["self._trial_state[", "state.last_score =", "last_train_time ="],
+        ),
+        (torch_config._TorchBackend.on_start, ["_setup_torch_process_group,", "init_method=url"]),
         (Trial, ["self.run_metadata.checkpoint_manager.latest_checkpoint_result"]),
     ],
 )

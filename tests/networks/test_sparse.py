@@ -4,8 +4,10 @@ import torch
 
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.fast.sparse import CHUNK, layer, outer, tiled
+from rl_c4.networks.fast.sparse import CHUNK, layer, outer, rounded, tiled
 from rl_c4.networks.fast.sparse_mlp import activations, pack
+from rl_c4.networks.formats.model_file import load_model, model_path
+from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from tests.support.predictors import random_states
 
@@ -31,15 +33,58 @@ def test_skipping_zeros_gives_the_matrix_products(shape, dtype):
     assert outer(inputs, skip) == pytest.approx(inputs.T @ skip, abs=1e-3)
 
 
-def test_a_nan_is_not_hidden():
-    tiles = tiled(np.full((3, 64), np.nan, np.float32), np.zeros(64, np.float32))
-    assert np.isnan(layer(np.ones((1, 3), np.uint8), tiles)).all()
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize(
+    ("inputs", "width"), [(64, 64), (150, 128), (192, 192), (957, 256), (70, 448)]
+)
+def test_sums_of_shorts_are_within_a_hundredth_of_the_matrix_products(inputs, width, dtype):
+    rng = np.random.default_rng(0)
+    rows = mostly_zero(rng, (50, inputs), dtype) * (rng.random(inputs) < 150 / inputs)
+    rows = rows * rng.choice([-1, 1], inputs).astype(dtype) if dtype == np.float32 else rows
+    rows[0] = 0
+    weights, skip = (rng.standard_normal((n, width), np.float32) for n in (inputs, 50))
+    weights *= np.geomspace(1e-3, 1e3, width, dtype=np.float32)
+    tiles = rounded(tiled(weights, weights[0]))
+    assert tiles.nbytes < 0.6 * weights.nbytes
+    errors = layer(rows, tiles, skip, np.ones_like(skip)) - (rows @ weights + weights[0] + skip)
+    assert 0 < (errors.std(axis=0) / (rows @ weights).std(axis=0)).max() < 0.01
+
+
+def test_no_sum_of_shorts_overflows():
+    weights = np.tile(np.float32([1, -1]), (128, 32))
+    tiles, gates = rounded(tiled(weights, 0 * weights[0])), np.ones((2, 64), np.float32)
+    rows = np.array([[255] * 128, [255] + [0] * 127], np.uint8)
+    assert layer(rows, tiles, gates=gates) == pytest.approx(rows @ weights, rel=0.01)
+
+
+@pytest.mark.parametrize("finish", [np.asarray, rounded])
+def test_a_nan_is_not_hidden(finish):
+    weights = np.ones((100, 64), np.float32)
+    weights[50] = np.nan
+    assert np.isnan(layer(np.ones((1, 100), np.uint8), finish(tiled(weights, weights[0])))).all()
 
 
 @pytest.fixture(scope="module")
 def boards():
     game = make_game("connect4", {"inputs": "threats"})
     return game, torch.from_numpy(game.features(random_states(game, 300, range(30))))
+
+
+def test_a_network_in_shorts_plays_and_learns_almost_as_in_floats(boards):
+    game, features = boards
+    network, states = load_model(model_path("default")), random_states(game, 300, range(30))
+    exact, rough = (Inference(network, "cpu", is_rounded=one)(states) for one in (False, True))
+    assert 0 < (exact - rough)[:, -1].std() < 0.02
+    assert (exact - rough).std() < 0.05
+
+    def gradient(is_rounded):
+        network.body.is_rounded = is_rounded
+        loss = sum(output.square().mean() for output in network(features))
+        return torch.cat(
+            [g.flatten() for g in torch.autograd.grad(loss, list(network.parameters()))]
+        )
+
+    assert 0.99 < torch.cosine_similarity(gradient(False), gradient(True), dim=0) < 1
 
 
 @pytest.mark.parametrize("density", [1, 0.2])

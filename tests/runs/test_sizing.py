@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 from rl_c4.cluster import cores
+from rl_c4.cluster.nodes import Cluster, Node
+from rl_c4.errors import InputError
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
-from rl_c4.runs import sizing
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.presets import default_out, resolve
 from rl_c4.runs.storage import Storage
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.tune.experiment import read_experiment
 
+TWO_CORES = Cluster([Node("this machine", 2)])
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FILLING = """
 import numpy as np
@@ -33,14 +35,13 @@ class Filling(rl_c4.PythonGame):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(sizing, "local_cores", lambda: 2)
+def folder(tmp_path):
     (tmp_path / "run").mkdir()
     return RunFolder(Storage(tmp_path / "run"))
 
 
 def begun(folder, source, **changes):
-    folder.open(settings := resolve(source, changes, folder))
+    folder.open(settings := resolve(source, changes, folder, TWO_CORES))
     folder.save(Checkpoint.first(settings))
     return settings
 
@@ -61,19 +62,9 @@ def test_any_other_game_gets_the_one_preset_fitted_to_it(folder, game, kind, rul
     assert (folder.preset, settings.network.kind, settings.search.rule) == ("alphazero", kind, rule)
 
 
-@pytest.mark.parametrize(
-    ("cores", "minutes", "width"), [(2, 1, 128), (2, 10, 192), (2, 60, 256), (8, 10, 256)]
-)
-def test_the_network_grows_with_the_budget_and_the_cores(
-    folder, monkeypatch, cores, minutes, width
-):
-    monkeypatch.setattr(sizing, "local_cores", lambda: cores)
-    assert resolve(None, {"game": "hex", "minutes": minutes}, folder).network.width == width
-
-
 def test_what_the_user_sets_is_never_overruled(folder):
     changes = {"game": "hex", "minutes": 1, "search": {"widening": 0.5}, "network": {"width": 64}}
-    settings = resolve(None, changes, folder)
+    settings = resolve(None, changes, folder, TWO_CORES)
     assert (settings.search.rule, settings.network.width) == ("puct", 64)
 
 
@@ -82,7 +73,8 @@ def test_a_run_keeps_its_network_when_its_budget_grows(folder, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text("preset: alphazero\ngame: hex")
     first = begun(folder, source, game="hex", minutes=1)
-    longer = resolve(source, {"game": "hex", "minutes": 60}, folder)
+    longer = resolve(source, {"game": "hex", "minutes": 60}, folder, TWO_CORES)
+    assert first.network.width == 128
     assert longer == first.model_copy(update={"minutes": 60})
 
 
@@ -130,6 +122,15 @@ def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, quota, most)
     free = cores.local_cores()
     file.write_text(quota)
     assert cores.local_cores() == (most or free)
+
+
+@pytest.mark.parametrize("given", ["0", "two", "-1", "1.5", "9" * 5000])
+def test_the_cores_can_be_given_but_only_as_a_count(monkeypatch, given):
+    monkeypatch.setenv("RL_C4_CORES", "12")
+    assert cores.local_cores() == 12
+    monkeypatch.setenv("RL_C4_CORES", given)
+    with pytest.raises(InputError, match="give a number from 1"):
+        cores.local_cores()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from rl_c4.training.learning import soap
-from rl_c4.training.learning.soap import Soap
+from rl_c4.training.soap import Soap
 
 
 def fit(make_optimizer, inputs, targets, steps):

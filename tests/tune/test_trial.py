@@ -3,10 +3,11 @@ import pytest
 from ray import tune
 
 from rl_c4.runs.storage import Storage
+from rl_c4.tune.attempt import Attempt
 from rl_c4.tune.experiment import Experiment
 from rl_c4.tune.record import Record
 from rl_c4.tune.schedulers import make_scheduler
-from rl_c4.tune.trial import Attempt, Trial
+from rl_c4.tune.trial import Trial
 from tests.support.tiny import TINY
 
 SPACE = {

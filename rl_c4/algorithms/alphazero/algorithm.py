@@ -1,6 +1,8 @@
 """AlphaZero: play, store, learn, publish, evaluate."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,17 +10,15 @@ import ray
 from ray.rllib.utils.metrics import TIMERS
 
 from rl_c4.algorithms.alphazero.gate import Gate, start_evaluators
-from rl_c4.algorithms.alphazero.learner import AlphaZeroLearner, training_columns
+from rl_c4.algorithms.alphazero.learner import AlphaZeroLearner
 from rl_c4.algorithms.alphazero.runner import SelfPlayRunner
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.algorithms.alphazero.shards import Fresh, Shards
 from rl_c4.files.tensors import Arrays
-from rl_c4.rows import join_rows, take_rows
 from rl_c4.search.rules.registry import Rule
-from rl_c4.self_play.examples import Examples, new_examples
 from rl_c4.training.algorithm import ROWS_PER_UPDATE, placed
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.config import TrainingConfig
-from rl_c4.training.learning.replay import Replay
 from rl_c4.training.network_algorithm import NetworkAlgorithm
 
 MAX_BACKLOG = 2  # iterations; a learner that is further behind reuses positions less instead
@@ -52,12 +52,14 @@ class AlphaZero(NetworkAlgorithm):
 
     def setup(self, config: TrainingConfig) -> None:
         self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
+        self.source: Callable[[], Fresh] = self._play
+        """Where an iteration's positions come from. A trial may take them from a shared stream."""
         self._evaluators = start_evaluators(placed(config))
         super().setup(config)
 
     def training_step(self) -> None:
         with self.metrics.log_time((TIMERS, "play")):
-            self._store(self._play())
+            self._store(self.source())
         with self.metrics.log_time((TIMERS, "learn")):
             losses = []
             while steps := self._steps_allowed():
@@ -76,43 +78,41 @@ class AlphaZero(NetworkAlgorithm):
             )
         self._note_solver_error()
 
-    def _play(self) -> Examples:
-        """Collects an iteration's positions, and drops those from weights that are too old."""
-        settings, fresh = self.settings, [new_examples(self.game, 0)]
-        ages = [np.zeros(0, np.int64)]
-        first_game = self.counters["games"]
-        while not self._has_enough(sum(map(len, ages)), self.counters["games"] - first_game):
-            for (examples, versions), counts in self._collect():
-                kept = np.flatnonzero(self._version - versions <= settings.max_staleness)
-                fresh.append(take_rows(examples, kept))
-                ages.append(self._version - versions[kept])
-                self.counters.update(counts, stale_positions=len(versions) - len(kept))
+    def _play(self) -> Fresh:
+        """Collects an iteration's positions, not counting those from weights that are too old."""
+        fresh = Fresh([], self._version, self._version - self.settings.max_staleness, Counter())
+        while not self._has_enough(fresh):
+            for parcel, counts in self._collect():
+                fresh.parcels.append(parcel)
+                stale = sum(n for version, n in parcel.versions.items() if version < fresh.oldest)
+                fresh.counts.update(counts, stale_positions=stale)
             if self._must_stop():
                 break
-        if len(every_age := np.concatenate(ages)):
-            self.latest["staleness"] = float(every_age.mean())
-        return join_rows(fresh)
+        return fresh
 
-    def _has_enough(self, positions: int, games: int) -> bool:
+    def _has_enough(self, fresh: Fresh) -> bool:
+        counts = fresh.counts
         if self.settings.games_per_iteration:
-            return games >= self.settings.games_per_iteration
-        return positions >= self._iteration_positions
+            return counts["games"] >= self.settings.games_per_iteration
+        return counts["positions"] - counts["stale_positions"] >= self._iteration_positions
 
-    def _store(self, examples: Examples) -> None:
-        settings, counters, count = self.settings, self.counters, len(examples.states)
-        counters["fresh_positions"] += count
+    def _store(self, fresh: Fresh) -> None:
+        settings, counters = self.settings, self.counters
+        passes = settings.passes(self.budget.used(self.iteration))
+        earlier = counters["fresh_positions"]
+        stored = self.replay.add(fresh.parcels, fresh.oldest, earlier, passes, self._seed())
+        counters.update(fresh.counts, fresh_positions=stored.added)
         if settings.epochs:
-            self.replay.add(examples, fresh := counters["fresh_positions"])
-            passes = settings.passes(self.budget.used(self.iteration))
-            self._epochs = self.replay.epochs(passes, fresh, settings.older_share, self._rng())
-            counters["credit"] = len(self._epochs)
+            counters["credit"] = stored.epoch_rows
         else:
-            self.replay.add(examples)
-            backlog = (
-                count if settings.games_per_iteration else MAX_BACKLOG * self._iteration_positions
+            most = (
+                math.inf
+                if settings.games_per_iteration
+                else MAX_BACKLOG * self._iteration_positions
             )
-            counters["credit"] += round(min(count, backlog) * settings.reuse)
-        self._count_stored(count)
+            counters["credit"] += round(min(stored.added, most) * settings.reuse)
+        self._count_stored(stored.added)
+        self.latest |= fresh.staleness()
 
     @property
     def _iteration_positions(self) -> float:
@@ -123,27 +123,24 @@ class AlphaZero(NetworkAlgorithm):
         """Returns the gradient steps to take now. Each new position allows `reuse` rows."""
         if self.settings.epochs and self._must_stop():  # passes over all fresh games take minutes
             return 0
-        rows = min(self.counters["credit"], max(ROWS_PER_UPDATE, self._step_rows))
-        return min(rows // self._step_rows, self.settings.publish_steps)
+        most = ROWS_PER_UPDATE // self.settings.minibatch_size * self.replay.is_ready
+        return int(
+            min(self.counters["credit"] // self._step_rows, self.settings.publish_steps, most)
+        )
 
     def _learn(self, steps: int) -> list[float]:
         """Takes gradient steps, and returns their mean losses."""
-        self._set_hyperparameters()
-        rng, rows = self._rng(), steps * self._step_rows
-        if self.settings.epochs:
-            examples = self.replay.take(self._epochs[-self.counters["credit"] :][:rows])
-        else:
-            examples = self.replay.sample(rows, rng)
-        columns = training_columns(self.game, examples, rng)
-        losses = self._update(columns, self.settings.minibatch_size, self.settings.losses())
+        settings, rows = self.settings, steps * self._step_rows
+        results = self._call_learners("learn", steps, self._learning_rate(), settings, self._seed())
+        losses = self._means(results, settings.losses())
         self.counters.update(gradient_steps=steps, trained_rows=rows, credit=-rows)
         return list(losses.values())
 
-    def _set_hyperparameters(self) -> None:
+    def _learning_rate(self) -> float:
         done = self.counters["accepted_updates"] if self._gate else self.iteration
         progress = self.budget.used(self.iteration), self.counters["gradient_steps"], done + 1
         self.latest["lr"] = self.settings.learning_rate(*progress)
-        self._call_learners("set_hyperparameters", self.latest["lr"], self.settings)
+        return self.latest["lr"]
 
     def _averaged(self, steps: int) -> Arrays:
         """Returns the moving average of the learner's weights, after `steps` more steps."""
@@ -198,7 +195,7 @@ class AlphaZero(NetworkAlgorithm):
         return bool(self._gate or self.settings.averaging)
 
     def to_checkpoint(self) -> Checkpoint:
-        weights, optimizer = self._call_learners("export_arrays")
+        weights, optimizer = self._ask_learner("export_arrays")
         champion, replay = self._playing if self._plays_apart else {}, self.replay.window()
         return self._checkpoint(
             weights=weights, optimizer=optimizer, replay=replay, champion=champion
@@ -207,8 +204,8 @@ class AlphaZero(NetworkAlgorithm):
     def _restore(self, checkpoint: Checkpoint) -> None:
         settings = self.settings
         self._call_learners("import_arrays", checkpoint.weights, checkpoint.optimizer)
-        ring = new_examples(self.game, settings.replay_capacity)
-        self.replay = Replay(ring, settings.replay_share)
+        self._call_learners("set_hyperparameters", settings.lr, settings)
+        self.replay = Shards(self._call_learners, settings.learners, bool(settings.num_learners))
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
         self._version += settings.max_staleness + 1  # so that games in flight count as stale
         self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
@@ -219,7 +216,7 @@ class AlphaZero(NetworkAlgorithm):
         self._publish(playing, self.counters["published_steps"])
         self.actors.assign(self._rule())
         self.actors.prepare()
-        self._set_hyperparameters()
+        self._call_learners("set_hyperparameters", self._learning_rate(), settings)
 
     def _rule(self) -> Rule:
         return self.settings.load_rule()

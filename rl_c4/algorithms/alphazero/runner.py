@@ -4,11 +4,13 @@ from collections import Counter
 from typing import Any
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.algorithms.alphazero.shards import Parcel
+from rl_c4.cluster.throughput import FRAGMENT_SECONDS
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.search.rules.registry import Rule
 from rl_c4.self_play.examples import Played
 from rl_c4.self_play.loop import FRAGMENT_POSITIONS, SelfPlay
-from rl_c4.training.actors.runner import FRAGMENT_SECONDS, Runner, SampleRequest
+from rl_c4.training.actors.runner import Runner, SampleRequest
 
 
 class SelfPlayRunner(Runner):
@@ -41,6 +43,9 @@ class SelfPlayRunner(Runner):
         # A game has several positions, so an iteration that is counted in games overshoots little.
         positions = settings.games_per_iteration or settings.positions_per_iteration
         return self_play.play(min(positions, FRAGMENT_POSITIONS), FRAGMENT_SECONDS)
+
+    def _packed(self, samples: Played) -> Parcel:
+        return Parcel.of(samples, by_reference=bool(self.settings.num_learners))
 
     def prepare(self, request: SampleRequest) -> None:
         super().prepare(request)

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from rl_c4.cluster.throughput import Costs
 from rl_c4.players.rules import load_rule
 from rl_c4.search import batch
 from rl_c4.search.rules.registry import Rule
@@ -12,6 +13,7 @@ from rl_c4.search.stopping import budget_of
 from rl_c4.self_play.examples import new_examples
 from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
+from rl_c4.training.costs import costs_of
 from rl_c4.training.learning.replay import check_capacity
 from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings, ValueLossKind
 
@@ -115,6 +117,13 @@ class AlphaZeroSettings(TrainingSettings):
 
     def playing_sims(self) -> int:
         return self.search.sims
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.precision == "auto"
+
+    def costs(self) -> Costs:
+        return costs_of(self.make_game(), self.network, self.precision, self.density < 1)
 
     def columns(self) -> tuple[str, ...]:
         return COLUMNS + GATE_COLUMNS * self.gate.enabled

@@ -115,7 +115,7 @@ class ModelFree(NetworkAlgorithm):
         return {name: self.counters[name] for name in ("games", "positions", "gradient_steps")}
 
     def to_checkpoint(self) -> Checkpoint:
-        weights, optimizer = self._call_learners("export_arrays")
+        weights, optimizer = self._ask_learner("export_arrays")
         opponents: Arrays = {}
         for number, past in enumerate(ray.get(self._pool)):
             opponents |= nest(str(number), past)

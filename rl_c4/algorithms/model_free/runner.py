@@ -9,10 +9,11 @@ import ray
 from rl_c4.algorithms.model_free.episodes import Episodes
 from rl_c4.algorithms.model_free.settings import ModelFreeSettings
 from rl_c4.algorithms.model_free.steps import Steps
+from rl_c4.cluster.throughput import FRAGMENT_SECONDS
 from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.network import from_arrays
 from rl_c4.search.batch import Predictor
-from rl_c4.training.actors.runner import FRAGMENT_SECONDS, Runner, SampleRequest
+from rl_c4.training.actors.runner import Runner, SampleRequest
 
 
 class Task(NamedTuple):

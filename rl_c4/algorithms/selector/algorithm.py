@@ -196,7 +196,7 @@ class SelectorPpo(TrainingAlgorithm):
 
     def to_checkpoint(self) -> Checkpoint:
         self.prepare()
-        weights, optimizer = self._call_learners("export_arrays")
+        weights, optimizer = self._ask_learner("export_arrays")
         return self._checkpoint(weights=self._base, selector=weights, selector_optimizer=optimizer)
 
     def _restore(self, checkpoint: Checkpoint) -> None:

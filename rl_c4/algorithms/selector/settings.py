@@ -181,7 +181,7 @@ class SelectorSettings(TrainingSettings):
             raise ValueError("init: a selector starts from its base")
         if self.search.rule != "puct":
             raise ValueError("search.rule: a selector builds on puct, and is compared with it")
-        if self.num_learners > 1 or self.num_evaluators:
+        if self.learners > 1 or self.num_evaluators:
             raise ValueError("a selector trains with at most one learner, and no evaluators")
         learned, stops = self.search.learned, self.selector.stopping_sims
         if stops and (self.reward == "outcome" or self.imitation_share() == 1):

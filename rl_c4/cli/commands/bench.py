@@ -32,7 +32,8 @@ def run(
     if loaded.game.is_interpreted:  # whose entries may be large
         given.setdefault("cache", SearchSettings().cache)
     search = SearchSettings.parse(defaults.search.model_dump() | given)
-    inference = Inference(loaded.network, loaded.settings.device, loaded.settings.precision)
+    device, precision = loaded.settings.device, loaded.settings.precision
+    inference = Inference(loaded.network, device, precision, is_rounded=precision == "auto")
     speed = self_play_speed(inference, search, defaults.self_play, games, seconds)
     if as_json:
         click.echo(json.dumps(speed))

@@ -7,19 +7,21 @@ from typing import Any
 
 import click
 
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.cli.dry_run import find_cluster, is_dry_run, peek, show_plan
 from rl_c4.cli.progress import clock, showing
 from rl_c4.cli.supervision import leave_unfinished, read_changes, supervised
 from rl_c4.cli.terminal import STARTED, say
 from rl_c4.cli.verdicts import closing_test_for
 from rl_c4.cluster.nodes import cluster_address
-from rl_c4.cluster.plan import plan_run
 from rl_c4.errors import TrainingError
 from rl_c4.files.uris import inside, last_name
 from rl_c4.networks.formats.model_file import MODEL_NAME
 from rl_c4.networks.hardware import pick_device
+from rl_c4.runs import compiling
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.presets import DEFAULT_PRESET, default_out, preset_or_file, resolve
+from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage, open_storage
 from rl_c4.training.budget import Budget
 from rl_c4.training.checkpoint import Checkpoint
@@ -47,16 +49,21 @@ def run(
     if not (source or out or RunFolder(Storage(Path(location))).checkpoint.exists()):
         source = DEFAULT_PRESET  # or the flags of an attempt that failed at once would linger
     if is_dry_run(dry_run, cluster, address):
-        settings = resolve(source, changes, folder := RunFolder(peek(location, cluster)))
-        plan = plan_run(settings, find_cluster(cluster, address))
-        settings.check_parts(is_new=not folder.stored_settings())
-        show_plan(plan, f"Would train {settings.title()} in {location}.", {}, as_json)
+        folder = RunFolder(peek(location, cluster))
+        resolve(source, changes, folder).check_parts(is_new=not folder.stored_settings())
+        settings = resolve(source, changes, folder, nodes := find_cluster(cluster, address))
+        heading = f"Would train {settings.title()} in {location}{_sizes(settings)}."
+        facts = {"settings": settings.model_dump(mode="json")}
+        show_plan(plan_scaled_run(settings, nodes), heading, facts, as_json)
         return
     with open_storage(location) as storage:
         folder = RunFolder(storage)
         settings = resolve(source, changes, folder)
         storage.check("run", ours=folder.stored_settings() is not None)
+        compiling.start()
         settings.check_parts(is_new=not folder.checkpoint.exists())
+        if not folder.checkpoint.exists():
+            settings = resolve(source, changes, folder, find_cluster(None, address))
         closing_test = closing_test_for(settings)
         if not cluster_address(address):
             pick_device(settings.device)
@@ -74,6 +81,13 @@ def run(
         click.echo(json.dumps({"model": inside(folder.name, MODEL_NAME), **verdict}))
     else:
         closing_test.tell(settings, folder, verdict)
+
+
+def _sizes(settings: TrainingSettings) -> str:
+    if not isinstance(settings, AlphaZeroSettings):
+        return ""
+    network, sims = settings.network, settings.search.sims
+    return f", with a network of {network.blocks} × {network.width} and {sims} simulations a move"
 
 
 def _announcement(

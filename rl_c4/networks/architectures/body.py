@@ -18,6 +18,8 @@ class Body(nn.Module):
     """Whether, on a CPU, `forward` is faster on the features as uint8 than as floats."""
     density = 1.0
     """The setting `density`, which the learner keeps up to date. A body may ignore it."""
+    is_rounded = False
+    """Whether it may learn with sums of 16-bit integers. The learner sets it."""
 
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
         """Returns a faster equivalent. It is called on a frozen copy, which it may change."""

@@ -36,7 +36,7 @@ class Mlp(Body):
 
     def run(self, inputs: Tensor, is_sparse: bool) -> Tensor:
         if is_sparse:
-            return self.head(Trunk.apply(inputs, self.density, *self.trunk()))
+            return self.head(Trunk.apply(inputs, self.density, self.is_rounded, *self.trunk()))
         hidden = self._relu(functional.linear(inputs, *self.trunk()[:2]))
         for first, second in zip(self.first, self.second, strict=True):
             hidden = self._relu(second(self._relu(first(hidden))).add_(hidden))

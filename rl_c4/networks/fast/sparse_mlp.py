@@ -8,16 +8,21 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from rl_c4.kernels.compiled import Float32Array
-from rl_c4.networks.fast.sparse import NO_ROWS, layer, outer, tiled
+from rl_c4.networks.fast.sparse import NO_ROWS, layer, outer, rounded, tiled
 
 PRESSURE = 0.03
 SAMPLED_ROWS = 256
 
 
-def pack(parameters: Sequence[Tensor]) -> list[Float32Array]:
+def _tiles(weights: Float32Array, bias: Float32Array, is_rounded: bool) -> Float32Array:
+    return rounded(tiled(weights, bias)) if is_rounded else tiled(weights, bias)
+
+
+def pack(parameters: Sequence[Tensor], is_rounded: bool = False) -> list[Float32Array]:
     """Converts the alternating weights and biases of the layers to `tiled` arrays."""
     arrays = [parameter.detach().numpy() for parameter in parameters]
-    return [tiled(weight.T, bias) for weight, bias in zip(arrays[::2], arrays[1::2], strict=True)]
+    pairs = zip(arrays[::2], arrays[1::2], strict=True)
+    return [_tiles(weight.T, bias, is_rounded) for weight, bias in pairs]
 
 
 def activations(features: NDArray[Any], tiles: Sequence[Float32Array]) -> list[Float32Array]:
@@ -37,15 +42,18 @@ def crowding(activations: Tensor, density: float) -> Tensor:
 
 
 class Trunk(torch.autograd.Function):
-    """(features, density, *parameters) → the last layer's activations.
+    """(features, density, is_rounded, *parameters) → the last layer's activations.
 
     Features that need a gradient must come from a ReLU, and be a multiple of `LANES` wide.
     """
 
     @staticmethod
-    def forward(context: Any, features: Tensor, density: float, *parameters: Tensor) -> Tensor:
+    def forward(
+        context: Any, features: Tensor, density: float, is_rounded: bool, *parameters: Tensor
+    ) -> Tensor:
         inputs = features.detach().numpy()
-        context.layers, context.density = [inputs, *activations(inputs, pack(parameters))], density
+        context.layers = [inputs, *activations(inputs, pack(parameters, is_rounded))]
+        context.density, context.is_rounded = density, is_rounded
         context.save_for_backward(*parameters[::2])
         return torch.from_numpy(context.layers[-1])
 
@@ -59,12 +67,11 @@ class Trunk(torch.autograd.Function):
         for index in reversed(range(not context.needs_input_grad[0], len(weights))):
             penalty = crowding(torch.from_numpy(layers[index]), context.density).numpy()
             skip = gradients[1] if index % 2 else NO_ROWS
-            gradients.insert(
-                0, layer(gradients[0], tiled(weights[index], penalty), skip, layers[index])
-            )
+            tiles = _tiles(weights[index], penalty, context.is_rounded)
+            gradients.insert(0, layer(gradients[0], tiles, skip, layers[index]))
         by_input = torch.from_numpy(gradients.pop(0)) if context.needs_input_grad[0] else None
         results = []
         for inputs, gradient in zip(layers, gradients, strict=False):
             by_weight = torch.from_numpy(outer(inputs, gradient)).T.contiguous()
             results += [by_weight, torch.from_numpy(gradient).sum(dim=0)]
-        return by_input, None, *results
+        return by_input, None, None, *results

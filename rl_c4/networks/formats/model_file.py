@@ -100,7 +100,7 @@ def read_model(path: Path) -> Model:
 
     def build(game: Game, architecture: Any, weights: Arrays) -> Model:
         settings = NetworkSettings.parse(architecture, prefix="architecture.")
-        settings.check(game)
+        settings.check(game, sum(weight.size for weight in weights.values()))
         model = Model(game, settings, weights)
         _ = model.frozen or model.network  # building one checks that the weights fit
         return model

@@ -8,18 +8,12 @@ from rl_c4.kernels.lanes import LANES
 from rl_c4.networks.architectures import geometry
 from rl_c4.networks.architectures.geometry import LINE_UNITS, OWN_SHARE, PATTERN_UNITS, Plan
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.fast.sparse import CHUNK, aligned, new_lists, tiled
+from rl_c4.networks.fast.sparse import CHUNK, aligned, new_lists, rounded, tiled, zeros
 from rl_c4.networks.fast.tables import CHANNELS
 from rl_c4.networks.frozen.kernels import Layers, Lines, Patterns
 from rl_c4.networks.frozen.weights import Weights
 
 POSITIONS = 16  # whose patterns are read at a time
-
-
-def _zeros(*shape: int) -> Float32Array:
-    array = aligned(*shape)
-    array[:] = 0
-    return array
 
 
 def _tiles(matrix: Float32Array, bias: Float32Array, inputs: int) -> Float32Array:
@@ -45,7 +39,7 @@ def _patterns(game: Game, plan: Plan, weights: Weights) -> Patterns:
     channels, lines = aligned(len(plan.layouts), POSITIONS, plan.cells, CHANNELS), []
     for layout, (count, length) in enumerate(plan.layouts):
         tiles = tiled(*weights.linear(f"body.lines.{layout}", length * CHANNELS, LINE_UNITS))
-        logits = _zeros(0, LINE_UNITS)
+        logits = zeros(0, LINE_UNITS)
         for outputs in plan.line_logits[layout : layout + 1]:
             logits = weights.take(f"body.line_logits.{layout}.weight", outputs, LINE_UNITS).copy()
         view = channels[layout].reshape(POSITIONS * count, -1)
@@ -69,12 +63,20 @@ def _no_patterns() -> Patterns:
     """Has the types of real ones, so that both kinds of network share their machine code."""
     lookups, lines = (
         geometry.lookups(1, 1, False, False),
-        Lines(_zeros(0, 0, 0), *[_zeros(0, 0)] * 3),
+        Lines(zeros(0, 0, 0), *[zeros(0, 0)] * 3),
     )
-    table, biases, channels = _zeros(0, 0), _zeros(0, 0, 0), _zeros(0, 0, 0, 0)
+    table, biases, channels = zeros(0, 0), zeros(0, 0, 0), zeros(0, 0, 0, 0)
     return Patterns(
-        lookups, table, biases, (lines, lines), _zeros(0), 0, lookups.empty, channels, table
+        lookups, table, biases, (lines, lines), zeros(0), 0, lookups.empty, channels, table
     )
+
+
+def in_shorts(net: Layers) -> Layers:
+    """With the wide layers `rounded`. The head is narrow, and its outputs are used as they are."""
+    lines = net.patterns.lines
+    first, last = (one._replace(tiles=rounded(one.tiles)) for one in lines)
+    patterns = net.patterns._replace(lines=(first, last))
+    return net._replace(patterns=patterns, stem=rounded(net.stem), blocks=rounded(net.blocks))
 
 
 def lay_out(game: Game, settings: NetworkSettings, weights: Weights) -> Layers:
@@ -94,7 +96,7 @@ def lay_out(game: Game, settings: NetworkSettings, weights: Weights) -> Layers:
     for layer in range(len(blocks)):
         name = f"body.{('first', 'second')[layer % 2]}.{layer // 2}"
         blocks[layer] = _tiles(*weights.linear(name, width, width), wide)
-    sums = _zeros(3, CHUNK, outputs + -outputs % LANES)
+    sums = zeros(3, CHUNK, outputs + -outputs % LANES)
     sums[2] = 1
     return Layers(
         patterns=patterns,

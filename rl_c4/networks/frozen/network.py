@@ -15,20 +15,30 @@ from rl_c4.networks.architectures.registry import architecture_of
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.frozen import kernels
 from rl_c4.networks.frozen.kernels import Layers
+from rl_c4.networks.frozen.layers import in_shorts
 from rl_c4.networks.frozen.weights import Weights
 from rl_c4.networks.induced_prior import InducedPrior
 from rl_c4.search.batch import CompiledPredictor
 
 
 class FrozenNetwork:
-    """It runs on the CPU in float32. It reuses its buffers, so it is not thread-safe."""
+    """It runs on the CPU in float32, or `is_rounded` to int16 if it is compiled.
 
-    def __init__(self, game: Game, settings: NetworkSettings, arrays: Arrays) -> None:
+    It reuses its buffers, so it is not thread-safe.
+    """
+
+    def __init__(
+        self, game: Game, settings: NetworkSettings, arrays: Arrays, is_rounded: bool = False
+    ) -> None:
         self.game, self.settings, weights = game, settings, Weights(arrays)
         build = resolve_name(f"{__package__}.{architecture_of(settings.kind).frozen}")
         self._body = build(game, settings, weights)
         weights.finish()
         self.is_compiled = isinstance(self._body, Layers)
+        # The moves' weights are large inputs, beside which the others would lose their digits.
+        self.is_rounded = is_rounded and self.is_compiled and not game.weigh
+        if self.is_rounded:
+            self._body = in_shorts(self._body)
 
     @property
     def in_search(self) -> CompiledPredictor | None:
@@ -56,7 +66,9 @@ class FrozenNetwork:
         outputs = np.empty((len(features), self.settings.logits(game) + game.players), np.float32)
         if self.is_compiled:
             stones = features
-            if features.dtype != np.uint8:
+            if features.dtype != np.uint8 and not len(body.patterns.table):
+                stones = body.features[:0]
+            elif features.dtype != np.uint8:
                 stones = stones_in(game, features).astype(np.uint8, order="C")
             kernels.forward(body, stones, features, outputs)
             return outputs

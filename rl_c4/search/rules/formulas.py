@@ -2,10 +2,15 @@
 
 import math
 
+import numpy as np
+
 from rl_c4.kernels.compiled import inlined, kernel
 from rl_c4.kernels.randomness import Stream, below
-from rl_c4.search.proofs import is_lost
+from rl_c4.search.proofs import LOSS, is_lost
 from rl_c4.search.tree import NONE, Record, Records
+
+OUT_OF_REACH = 1e30
+ZERO_OR_ONE = np.array([0.0, 1.0])  # LLVM would turn a plain conversion back into a branch
 
 
 @inlined
@@ -20,16 +25,22 @@ def q_value(constants: Record, node: Record, edge: Record) -> float:
 def _best_by_prior(
     constants: Record, node: Record, edges: Records, exploration: float, by_spread: bool
 ) -> int:
-    """The move with the largest Q + exploration·P / (1 + n)."""
-    best, best_score = 0, -math.inf
+    """The move with the largest Q + exploration·P / (1 + n).
+
+    It multiplies by its conditions, as a processor would often mispredict a branch on them.
+    """
+    best, best_score, mover = 0, -OUT_OF_REACH / 2, np.uint64(node.player)
+    unvisited = node.value[mover] - constants.fpu
     for index in range(len(edges)):
         edge = edges[index]
         bonus = exploration * edge.prior / (1 + edge.visits)
         if by_spread:
             bonus *= math.sqrt((constants.spread**2 + edge.squares) / max(edge.visits, 1))
-        score = q_value(constants, node, edge) + bonus
-        if score > best_score and not is_lost(edge, node.player):
-            best, best_score = index, score
+        value, is_new = edge.value[mover], (edge.visits | edge.proven) == 0  # a new move's is 0
+        score = value + ZERO_OR_ONE[np.uint64(is_new)] * unvisited + bonus
+        score -= ZERO_OR_ONE[np.uint64(edge.proven & (value <= LOSS))] * OUT_OF_REACH
+        best += (index - best) * (score > best_score)
+        best_score = score if score > best_score else best_score
     return best
 
 

@@ -8,16 +8,17 @@ from typing import Any
 
 import ray
 
+from rl_c4.cluster.throughput import FRAGMENT_SECONDS
 from rl_c4.errors import TrainingError
 from rl_c4.files.tensors import Arrays
 from rl_c4.training.actors.remote_inference import Weights
-from rl_c4.training.actors.runner import FRAGMENT_SECONDS, SampleRequest
+from rl_c4.training.actors.runner import SampleRequest
 from rl_c4.training.settings import TrainingSettings
 
 Fragment = tuple[Any, Counter[str]]  # what a runner sampled, and its counts
 
 TAG = "serve"
-POLL_SECONDS = 0.02
+POLL_SECONDS, PROBE_SECONDS = 0.02, 0.5
 PATIENCE_SECONDS = 900  # with no answer; an autoscaler needs minutes to replace a host
 RESTARTS_PER_RUNNER = 3  # without a single answer in between
 
@@ -35,7 +36,7 @@ class Actors:
         """The number of sample requests so far. It seeds the next request's games."""
         self._group = group
         self._arrived: list[Fragment] = []
-        self._task_version = 0
+        self._task_version, self._probed_at = 0, 0.0
 
     def restart(self, settings: TrainingSettings, requests_sent: int) -> None:
         """Uses `settings` for later requests, and discards the fragments of earlier ones."""
@@ -59,6 +60,11 @@ class Actors:
             methodcaller("prepare", self._request()), local_env_runner=alone
         )
 
+    def grow(self, runners: int) -> None:
+        """Asks Ray for this many runners in all. Each starts to play once it has a core."""
+        if (more := runners - self._group.num_remote_env_runners()) > 0:
+            self._group.add_workers(more)
+
     def keep_busy(self, seconds: float = 0) -> None:
         """Takes in what has arrived within `seconds`, and fills every runner's queue."""
         group = self._group
@@ -80,7 +86,9 @@ class Actors:
             if give_up() and time.monotonic() - start > 2 * FRAGMENT_SECONDS:
                 break
             self.keep_busy(POLL_SECONDS)
-            self.restarted += group.probe_unhealthy_env_runners()
+            if time.monotonic() - self._probed_at > PROBE_SECONDS:
+                self.restarted += group.probe_unhealthy_env_runners()
+                self._probed_at = time.monotonic()
             if not group.num_healthy_remote_workers():
                 time.sleep(1)
             failures = group.num_remote_worker_restarts() - restarts

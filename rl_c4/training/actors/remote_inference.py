@@ -78,8 +78,10 @@ class InferenceServer:
 
     def make_predictor(self, arrays: Arrays) -> Predictor:
         network = from_arrays(self._game, self._settings.network, arrays)
-        on_gpu = self._settings.remote_inference.gpus
-        return Inference(network, "auto" if on_gpu else "cpu", self._settings.precision)
+        settings, on_gpu = self._settings, self._settings.remote_inference.gpus
+        return Inference(
+            network, "auto" if on_gpu else "cpu", settings.precision, settings.is_rounded
+        )
 
 
 def start_servers(settings: TrainingSettings, server: type = InferenceServer) -> list[Any]:

@@ -23,8 +23,6 @@ from rl_c4.self_play.loop import LocalService, Service
 from rl_c4.training.actors.remote_inference import RemoteService, Weights
 from rl_c4.training.settings import TrainingSettings
 
-FRAGMENT_SECONDS = 4  # so that a slow network still lets a run stop on time
-
 
 class SampleRequest(NamedTuple):
     """All that a runner needs to play, so that a restarted one lacks nothing."""
@@ -72,7 +70,11 @@ class Runner(EnvRunner, Checkpointable):
         given = {"env_runner": self, "metrics_logger": self.metrics, "samples": samples}
         functions = self.config.callbacks_on_sample_end
         make_callback("on_sample_end", self._callbacks, functions, kwargs=given)
-        return samples, self.get_metrics(), self.metrics.reduce()
+        return self._packed(samples), self.get_metrics(), self.metrics.reduce()
+
+    def _packed(self, samples: Any) -> Any:
+        """What goes to the main process in place of `samples`."""
+        return samples
 
     def load(self, weights: Arrays) -> None:
         """Loads `weights` into this runner's `RLModule`."""
@@ -86,7 +88,9 @@ class Runner(EnvRunner, Checkpointable):
     def _inference(self, network: Network) -> Inference:
         settings = self.settings
         gpus = settings.num_gpus_per_env_runner if self._index else settings.num_gpus_per_learner
-        return Inference(network, "auto" if gpus else "cpu", settings.precision)
+        return Inference(
+            network, "auto" if gpus else "cpu", settings.precision, settings.is_rounded
+        )
 
     def _current_service(self) -> Service:
         """Returns the inference service. Outside a request, it uses the `RLModule`'s weights."""

@@ -1,1 +1,1 @@
-"""The learner's side of training: the module, optimiser, replay buffer and value losses."""
+"""The learner's side of training: the module, replay buffer and value losses."""

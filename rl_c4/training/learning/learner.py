@@ -5,20 +5,27 @@ from typing import Any
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from torch import Tensor
 
 from rl_c4.files.tensors import Arrays, nest, unnest
 from rl_c4.networks.hardware import keep_freed_memory, pick_dtype
 from rl_c4.networks.network import to_arrays, to_tensors
-from rl_c4.training.learning.soap import Soap
 from rl_c4.training.settings import TrainingSettings
+from rl_c4.training.soap import Soap
+
+
+def as_batch(columns: Arrays) -> MultiAgentBatch:
+    """RLlib would not turn a plain `SampleBatch` into tensors."""
+    batch = SampleBatch(columns)
+    return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, len(batch))
 
 
 class NetworkLearner(TorchLearner):
     """Hyperparameters come from `set_hyperparameters`, never from a saved optimiser."""
 
     def build(self) -> None:
-        remote = self.config.num_learners > 0
+        remote = bool(self.config.num_learners)
         cpus = self.config.num_cpus_per_learner if remote else self.config.num_cpus_for_main_process
         # More threads than its own cores would only wait for those that self-play is using.
         torch.set_num_threads(1 if cpus == "auto" else max(1, int(cpus)))

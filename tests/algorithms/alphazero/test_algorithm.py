@@ -140,7 +140,7 @@ def test_training_goes_on_when_a_runner_or_an_inference_actor_is_killed(build):
     assert results[-1]["staleness"] < 100
 
 
-def test_two_learners_share_the_rows_and_keep_the_same_weights(build):
+def test_two_learners_hold_half_the_replay_each_and_keep_the_same_weights(build):
     algorithm = build(num_learners=2)
     before = algorithm.to_checkpoint()
     result = algorithm.train()
@@ -149,6 +149,18 @@ def test_two_learners_share_the_rows_and_keep_the_same_weights(build):
     first, second = (outcome.get() for outcome in outcomes)
     assert same(first, second)
     assert not same(first, before.weights)
+    shards = [
+        one.get() for one in algorithm.learner_group.foreach_learner(lambda one: one.window())
+    ]
+    assert abs(len(shards[0].states) - len(shards[1].states)) <= 1
+    assert not np.array_equal(shards[0].states[:100], shards[1].states[:100])
+
+    saved, alone = algorithm.to_checkpoint(), build()
+    assert len(saved.replay.states) == result["replay_size"] == result["positions"]
+    for other in algorithm, alone:
+        other.resume(saved)
+        assert len(other.replay) == result["positions"]
+        assert sorted(other.replay.window().states.tolist()) == sorted(saved.replay.states.tolist())
     algorithm.resume(before)
     assert same(algorithm.to_checkpoint().weights, before.weights)
 

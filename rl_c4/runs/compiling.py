@@ -1,0 +1,64 @@
+"""Compiles a first run's kernels in other processes, while this one loads torch and starts Ray."""
+
+import atexit
+import gc
+import subprocess
+import sys
+from functools import cache
+
+from rl_c4.kernels.cache import CACHE_FOLDER
+
+_children: list[subprocess.Popen[bytes]] = []
+
+
+def _search() -> None:
+    import numpy as np
+
+    from rl_c4.games.registry import make_game
+    from rl_c4.kernels.randomness import new_streams
+    from rl_c4.search.settings import SearchSettings
+    from rl_c4.self_play.loop import LocalService, SelfPlay
+    from rl_c4.self_play.settings import SelfPlaySettings
+
+    game = make_game("connect4")
+    service = LocalService(lambda states: np.zeros((len(states), game.output_size), np.float32))
+    SelfPlay(game, service, SearchSettings(sims=1), SelfPlaySettings(), new_streams(1, 0)).play(1)
+
+
+def _network() -> None:
+    import numpy as np
+
+    from rl_c4.networks.fast import sparse
+    from rl_c4.networks.formats.model_file import SHIPPED, model_path, read_model
+
+    network = read_model(model_path(SHIPPED)).frozen
+    assert network is not None
+    network(network.game.first_state()[None])
+    floats = sparse.zeros(sparse.CHUNK, sparse.CHUNK)
+    for inputs in floats, floats.astype(np.uint8):
+        sparse.outer(inputs, sparse.layer(inputs, sparse.rounded(sparse.tiled(floats, floats[0]))))
+
+
+PARTS = {"search": _search, "network": _network}  # the same machine code serves every game
+
+
+@cache
+def start() -> None:
+    """Does nothing once the cache has been filled."""
+    for part in PARTS:
+        if CACHE_FOLDER and not (CACHE_FOLDER / f"has-{part}").exists():
+            command, unused = [sys.executable, "-P", "-m", __name__, part], subprocess.DEVNULL
+            _children.append(subprocess.Popen(command, stdin=unused, stdout=unused, stderr=unused))
+            atexit.register(_children[-1].kill)
+
+
+def wait() -> None:
+    """If one has failed, its kernels are simply compiled where they are needed."""
+    for child in _children:
+        child.wait()
+
+
+if __name__ == "__main__" and CACHE_FOLDER:
+    gc.disable()
+    PARTS[sys.argv[1]]()
+    (CACHE_FOLDER / f"has-{sys.argv[1]}").touch()

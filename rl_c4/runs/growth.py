@@ -1,0 +1,108 @@
+"""Grows or shrinks a recipe with the compute that a new run is given.
+
+The presets hold the sizes for ten minutes on two cores. Each size is a power of the work relative
+to that. docs/results.md has the fit of the exponents.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, cast
+
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.algorithms.registry import parse_settings
+from rl_c4.cluster.nodes import Cluster
+from rl_c4.kernels.lanes import LANES
+from rl_c4.runs.scaling import plan_scaled_run
+from rl_c4.self_play.examples import new_examples
+from rl_c4.settings import flatten, merge
+from rl_c4.training.budget import DEFAULT_MINUTES
+
+REFERENCE_WORK = 20  # minutes × cores
+WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.16, 0.2, 0.35, 0.5
+LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
+LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
+REPLAY_BYTES = 2 * 2**30
+ITERATION_SECONDS, PUBLISH_SECONDS = 4, 1.5
+ABOUT_THE_NETWORK = {"network.width", "network.blocks", "init"}
+
+
+def grown(values: dict[str, Any], changes: Mapping[str, Any], cluster: Cluster) -> dict[str, Any]:
+    """A preset's `values` for this budget and cluster. What `changes` name is left alone."""
+    settings, given = parse_settings(merge(values, changes)), flatten(changes).keys()
+    minutes = settings.minutes or (0 if settings.iterations else DEFAULT_MINUTES)
+    if not (minutes and isinstance(settings, AlphaZeroSettings)):
+        return values
+    if settings.network.kind not in ("mlp", "patterns") or settings.epochs:
+        return values
+    cores = cluster.resources["CPU"]
+    if settings.num_env_runners is not None:
+        cores = min(cores, settings.num_env_runners + settings.learners)
+    work = minutes * max(1, cores) / REFERENCE_WORK
+    sizes = _by_work(settings, work)
+    if not given & ABOUT_THE_NETWORK:
+        sizes |= _network_by_work(settings, work)
+    values = merge(values, {key: size for key, size in sizes.items() if key not in given})
+
+    plan = plan_scaled_run(parse_settings(merge(values, changes)), cluster)
+    if plan.forecast:
+        sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, given)
+        values = merge(values, {key: size for key, size in sizes.items() if key not in given})
+    return values
+
+
+def _network_by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
+    usual = settings.network.width
+    width = LANES * round(usual / LANES * work**WIDTH_EXPONENT)
+    width = min(max(LEAST_WIDTH, width), MOST_WIDTH)
+    return {
+        "network.width": width,
+        "network.blocks": min(MOST_BLOCKS, width // LANES - 1),
+        "lr": float(f"{settings.lr * min(1, usual / width):.2g}"),
+    }
+
+
+def _by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
+    """The minibatch only shrinks here. On more cores it grows by the number of learners."""
+    halvings = round(math.log2(min(max(LEAST_SHARE, work**MINIBATCH_EXPONENT), 1)))
+    row = sum(column.nbytes for column in new_examples(settings.make_game(), 1))
+    capacity, more = settings.replay_capacity, max(1, work)
+    return {
+        "search.sims": min(
+            round(settings.search.sims * more**SIMS_EXPONENT), max(MOST_SIMS, settings.search.sims)
+        ),
+        "minibatch_size": max(2, int(settings.minibatch_size * 2.0**halvings)),
+        "positions_per_iteration": max(1, int(settings.positions_per_iteration * 4.0**halvings)),
+        "replay_capacity": max(
+            capacity, min(int(capacity * more**REPLAY_EXPONENT), REPLAY_BYTES // row)
+        ),
+    }
+
+
+def _by_speed(
+    settings: AlphaZeroSettings, limits: Mapping[str, float], given: Any
+) -> dict[str, Any]:
+    """Makes use of self-play that the learners could not keep up with.
+
+    Half of it, by ratio, replaces reused positions with new ones. The rest buys a longer search.
+    """
+    played = min(speed for part, speed in limits.items() if part != "learning")
+    surplus = max(1, played / limits["learning"])
+    reuse = settings.reuse
+    if "reuse" not in given:
+        reuse = round(max(min(1, reuse), reuse / math.sqrt(surplus)), 1)
+    longer = 1 if "search.sims" in given else max(1, surplus * reuse / settings.reuse)
+    positions = played / longer
+    steps = limits["learning"] * settings.reuse / (settings.minibatch_size * settings.learners)
+    games = settings.num_envs_per_env_runner
+    return {
+        "reuse": reuse,
+        "search.sims": min(MOST_SIMS, math.ceil(settings.search.sims * longer - 1e-6)),
+        # With a longer search, as many games at once would take too long to end.
+        "num_envs_per_env_runner": max(min(games, FEWEST_GAMES), int(games / longer)),
+        "positions_per_iteration": max(
+            settings.positions_per_iteration,
+            min(10**7, int(round(ITERATION_SECONDS * positions, -3))),
+        ),
+        "publish_steps": max(1, min(settings.publish_steps, round(PUBLISH_SECONDS * steps))),
+        "checkpoint_seconds": round(settings.checkpoint_seconds * math.sqrt(settings.learners)),
+    }

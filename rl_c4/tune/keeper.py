@@ -1,0 +1,106 @@
+"""The driver's side of an experiment: it keeps the record, and starts the stream's rounds."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+
+from rl_c4.cluster import ray_internals
+from rl_c4.cluster.connection import cause_of
+from rl_c4.cluster.reservations import KeptNodes
+from rl_c4.errors import TrainingError
+from rl_c4.runs.tensorboard import TensorBoard
+from rl_c4.tune.record import Record, Row
+
+
+class Keeper(tune.Callback):
+    """Copies what Tune knows into the record, as soon as it knows it."""
+
+    def __init__(
+        self,
+        record: Record,
+        folder: str,
+        report: Callable[[Row], None],
+        tell: Callable[[str], None],
+    ) -> None:
+        self.folder = folder
+        self.stream: Any = None
+        """The actor of a shared stream of self-play."""
+        self._led, self._leading = 0, None
+        self._untold: list[Row] = []
+        self._record, self._report, self._tell = record, report, tell
+        self._nodes = KeptNodes()
+        self._boards: dict[str, TensorBoard] = {}
+        self._changed = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}  # Tune pickles its callbacks, and this one holds open files
+
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row) -> None:
+        name, row = str(trial), result["row"]
+        if self._record.experiment.scheduler == "pbt":
+            self._nodes.add(result["nodes"])
+        if result["repeated"]:
+            return
+        self._record.trials[name].rows[row["round"] - 1 :] = [row]
+        self._record.rate(row["round"])
+        self._untold.append(row)
+        self._report_rated()
+        self._changed = True
+
+    def on_trial_recover(self, iteration: int, trials: Any, trial: Any) -> None:
+        self._tell(f"{trial} failed, and starts its round again: {cause_of(trial.get_error())}")
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any) -> None:
+        self._tell(f"{trial} failed for good: {cause_of(trial.get_error())}")
+
+    def on_step_end(self, iteration: int, trials: Any) -> None:
+        for trial in trials:
+            ours = self._record.trials[str(trial)]
+            before = ours.values, ours.checkpoint, ours.status
+            if saved := ray_internals.latest_checkpoint(trial):
+                ours.checkpoint = "/".join([self.folder, *Path(saved.checkpoint.path).parts[-2:]])
+                ours.rounds_saved = saved.metrics["round"]
+                ours.values = dict(trial.config["trial"]["values"])
+            if trial.status == trial.ERROR:
+                ours.status = "failed"
+            elif trial.status == trial.TERMINATED:
+                complete = ours.rounds_saved == self._record.experiment.rounds
+                ours.status = "finished" if complete else "stopped"
+            self._changed |= before != (ours.values, ours.checkpoint, ours.status)
+        if self._changed:
+            self._record.save()
+            self._changed = False
+        self._report_rated()
+        if self.stream:
+            self._lead()
+
+    def _lead(self) -> None:
+        """Once every trial has saved a round, the strongest leads the next."""
+        if self._leading and ray.wait([self._leading], timeout=0)[0]:
+            try:
+                ray.get(self._leading)
+            except ray.exceptions.RayError as error:
+                raise TrainingError(f"the shared self-play failed: {cause_of(error)}") from None
+        trials = self._record.unfinished().values()
+        done = min((trial.rounds_saved for trial in trials), default=-1)
+        if self._led <= done < self._record.experiment.rounds:
+            behind = [trial for trial in trials if trial.rounds_saved == done]
+            best = max(behind, key=lambda trial: trial.rows[done - 1]["strength"] if done else 0)
+            values, self._led = best.values if done else {}, done + 1
+            self._leading = self.stream.lead.remote(self._led, values, best.checkpoint, len(behind))
+
+    def _report_rated(self) -> None:
+        """Under PBT, a league's strengths are told once all the round's matches are played."""
+        record, rated = self._record, self._record.experiment.rounds
+        if record.has_league and record.experiment.scheduler == "pbt":
+            rated = min((len(trial.rows) for trial in record.unfinished().values()), default=rated)
+        for row in [row for row in self._untold if row["round"] <= rated]:
+            self._untold.remove(row)
+            if row["trial"] not in self._boards:
+                folder = record.storage.local / "tensorboard" / row["trial"]
+                self._boards[row["trial"]] = TensorBoard(folder, row["round"])
+            self._boards[row["trial"]].log(row["round"], row)
+            self._report(row)

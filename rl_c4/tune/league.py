@@ -1,0 +1,88 @@
+"""Ranks the trials of a game without solved positions by play against each other.
+
+In each round, the first few trials to finish it form a panel. Every trial plays those who are on
+the panel before it, from the same openings, and all of the round's ratings are fitted together.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rl_c4.algorithms.registry import parse_settings
+from rl_c4.evaluation.matches import play_games
+from rl_c4.evaluation.openings import balanced_openings, games_per_opening
+from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.strength import quick_openings
+from rl_c4.networks.model import Model
+from rl_c4.players.player import SearchPlayer
+from rl_c4.training.checkpoint import Checkpoint
+from rl_c4.training.settings import TrainingSettings
+
+PANEL = 4
+
+Scores = Mapping[str, float]  # a trial's mean score against each rival
+
+
+def needs_league(settings: TrainingSettings) -> bool:
+    """A selector meets tuned PUCT instead, and a game for one player has its own score."""
+    game = settings.make_game()
+    return game.players > 1 and settings.algorithm != "selector" and shipped_positions(game) is None
+
+
+class Entry(NamedTuple):
+    """A trial as it stands after a round."""
+
+    settings: dict[str, Any]
+    weights: Any
+    selector: Any
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint) -> "Entry":
+        weights = checkpoint.champion or checkpoint.weights
+        return cls(checkpoint.settings.model_dump(), weights, checkpoint.selector)
+
+    def player(self, like: SearchPlayer) -> SearchPlayer:
+        from rl_c4.networks.selector.network import make_selector  # torch
+
+        settings = parse_settings(self.settings)
+        game, architecture = settings.make_game(), settings.selector_architecture()
+        rule = make_selector(game, architecture, self.selector).rule(game) if architecture else None
+        return SearchPlayer(Model(game, settings.network, self.weights), like.settings, rule)
+
+
+class League:
+    """The actor that holds each round's panel."""
+
+    def __init__(self) -> None:
+        self._panels: dict[int, dict[str, Entry]] = {}
+
+    def enter(self, round_number: int, name: str, entry: Entry) -> dict[str, Entry]:
+        """Returns the trial's rivals."""
+        panel = self._panels.setdefault(round_number, {})
+        if name in panel or len(panel) < PANEL:
+            panel[name] = entry
+        return {rival: one for rival, one in panel.items() if rival != name}
+
+
+def play_rivals(player: SearchPlayer, rivals: Mapping[str, Entry], games: int | None) -> Scores:
+    """`games` are shared out over a full panel. Each score counts one more game as drawn."""
+    game = player.game
+    count = games // games_per_opening(game) if games else quick_openings(game)
+    openings, scores = balanced_openings(game, max(1, count // PANEL)), {}
+    for name, rival in rivals.items():
+        played = play_games(player, rival.player(player), openings).scores
+        scores[name] = float(played.sum() + 0.5) / (played.size + 1)
+    return scores
+
+
+def strengths(scores: Mapping[str, Scores]) -> dict[str, float]:
+    """Each trial's expected score against one of average rating, by least squares on the logits."""
+    names = sorted({*scores, *(rival for own in scores.values() for rival in own)})
+    pairs, leads = [np.zeros(len(names))], [0.0]
+    for name, own in scores.items():
+        for rival, score in own.items():
+            pairs.append(np.array([(one == name) - (one == rival) for one in names], float))
+            leads.append(np.log(score / (1 - score)))
+    ratings = np.linalg.lstsq(np.array(pairs), np.array(leads), rcond=None)[0]
+    return dict(zip(names, (1 / (1 + np.exp(-ratings))).tolist(), strict=True))

@@ -1,0 +1,112 @@
+"""One stream of self-play for a whole population, after Wu, Wei and Wu (arXiv 2003.06212).
+
+In each round an ordinary run goes on from the strongest trial of the last one. Every trial learns
+from that run's positions as they come, so it needs no self-play of its own.
+"""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import ray
+
+from rl_c4.algorithms.alphazero.algorithm import AlphaZero
+from rl_c4.algorithms.alphazero.shards import Fresh
+from rl_c4.algorithms.registry import new_config
+from rl_c4.errors import DivergedError
+from rl_c4.tune.attempt import Attempt
+
+GATHERING_SECONDS = 120  # that a round waits for trials to start, or the late ones would lose out
+
+
+class Delivery(NamedTuple):
+    """The positions of one iteration, and how far the stream had got."""
+
+    fresh: Fresh
+    elapsed: float
+    requests_sent: int
+
+
+class Stream:
+    """The actor. `lead` runs in one thread, and each trial waits in another."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt, self._changed = attempt, threading.Condition()
+        self._algorithm: AlphaZero | None = None
+        self._round = self._ended = 0
+        self._deliveries: list[Delivery] = []
+        self._followers: set[tuple[int, str]] = set()
+
+    def lead(
+        self, round_number: int, values: dict[str, Any], start: str | None, followers: int
+    ) -> None:
+        """Plays a round with these `values`, from the checkpoint `start`."""
+        algorithm = self._prepared(values, start)
+        elapsed, play = algorithm.budget.elapsed if start else 0, algorithm.source
+
+        def play_and_deliver() -> Fresh:
+            fresh = play()
+            with self._changed:
+                self._deliveries.append(
+                    Delivery(fresh, algorithm.budget.elapsed, algorithm.actors.requests_sent)
+                )
+                self._changed.notify_all()
+            return fresh
+
+        def have_gathered() -> bool:
+            return sum(number == round_number for number, _ in self._followers) >= followers
+
+        with self._changed:
+            self._round, self._deliveries = round_number, []
+            self._changed.wait_for(have_gathered, GATHERING_SECONDS)
+        until = round_number * self._attempt.round_seconds
+        algorithm.budget.set_elapsed(elapsed)
+        algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
+        algorithm.source = play_and_deliver
+        with contextlib.suppress(DivergedError):  # the trials go on from what it has played
+            while not (self._deliveries and algorithm.interrupted()):
+                algorithm.train()
+        algorithm.source = play
+        with self._changed:
+            self._ended = round_number
+            self._changed.notify_all()
+
+    def _prepared(self, values: dict[str, Any], start: str | None) -> AlphaZero:
+        settings = self._attempt.settings_for(values)
+        if self._algorithm:
+            self._algorithm.reset_config(settings)
+        algorithm: AlphaZero = self._algorithm or new_config(settings).build_algo()
+        self._algorithm = algorithm
+        if start:
+            algorithm.resume(self._attempt.read(start)[0])
+        return algorithm
+
+    def deliveries(self, round_number: int, name: str, taken: int) -> list[Delivery]:
+        """Waits for any after the first `taken`. None are left once the round is over."""
+        with self._changed:
+            self._followers.add((round_number, name))
+            self._changed.notify_all()
+            self._changed.wait_for(
+                lambda: (
+                    self._ended >= round_number
+                    or (self._round == round_number and len(self._deliveries) > taken)
+                )
+            )
+            return self._deliveries[taken:] if self._round == round_number else []
+
+
+def follow(stream: Any, algorithm: Any, round_number: int, name: str) -> Iterator[None]:
+    """Readies `algorithm` for each iteration of a round.
+
+    A slow learner gets several of the stream's iterations as one. Like that of an ordinary run, it
+    then reuses positions less, so all trials take the same time.
+    """
+    taken = 0
+    while new := ray.get(stream.deliveries.remote(round_number, name, taken)):
+        taken += len(new)
+        fresh = Fresh.joined([delivery.fresh for delivery in new])
+        algorithm.source = lambda fresh=fresh: fresh
+        algorithm.budget.set_elapsed(new[-1].elapsed)
+        algorithm.actors.requests_sent = new[-1].requests_sent
+        yield

@@ -1,0 +1,81 @@
+"""Plans from given costs, so that no test depends on the speed of the machine."""
+
+import pytest
+
+from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
+from rl_c4.cluster.nodes import Cluster, Node
+from rl_c4.cluster.throughput import Costs
+from rl_c4.runs.folder import RunFolder
+from rl_c4.runs.presets import default_settings, resolve
+from rl_c4.runs.scaling import plan_scaled_run
+from rl_c4.runs.storage import Storage
+
+COSTS = Costs(1.5e-6, 0.45, 3e-6, 1e-5, 1e-2, 1e-6, 1e-6, 8e-3, 1_300_000)
+
+
+@pytest.fixture
+def plan(tmp_path, monkeypatch):
+    def plan(nodes, costs=COSTS, source=None, **changes):
+        monkeypatch.setattr(AlphaZeroSettings, "costs", lambda self: costs)
+        cluster = Cluster([Node(*node) for node in nodes], driver_has_gpu=len(nodes[0]) > 2)
+        settings = resolve(source, changes, RunFolder(Storage(tmp_path)), cluster)
+        return plan_scaled_run(settings, cluster)
+
+    return plan
+
+
+def test_ten_minutes_on_two_cores_are_the_preset_as_it_stands(plan):
+    assert plan([("laptop", 2)]).settings == default_settings().placed({"CPU": 2})
+
+
+@pytest.mark.parametrize("gpu", [(), (1,)])
+@pytest.mark.parametrize(("head", "workers"), [(64, 0), (16, 8), (40, 30)])
+def test_a_plan_uses_the_cores_and_its_learners_keep_up(plan, head, workers, gpu):
+    found = plan([("head", head, *gpu)] + [("spot", 32)] * workers)
+    assert found.cpus_used >= 0.85 * (head + 32 * workers)
+    assert found.settings.inference == "local"
+    assert {seat.node.kind for seat in found.seats if seat.kind == "learner"} <= {"head"}
+    limits = found.forecast.limits
+    assert found.forecast.positions_per_second >= 0.9 * limits["self-play"]
+
+
+def test_more_work_never_shrinks_a_size(plan):
+    budgets = [(2, 1), (2, 10), (2, 60), (64, 10), (64, 600)]
+    plans = [plan([("one", cores)], minutes=minutes).settings for cores, minutes in budgets]
+    for sizes in zip(
+        *[
+            (s.network.width, s.search.sims, s.minibatch_size * s.learners, s.replay_capacity)
+            for s in plans
+        ],
+        strict=True,
+    ):
+        assert list(sizes) == sorted(sizes)
+        assert sizes[0] < sizes[-1]
+
+
+def test_the_learners_follow_the_measured_speeds(plan):
+    usual, slow_rules = (plan([("one", 16)], COSTS._replace(search=s)) for s in (1.5e-6, 1e-3))
+    assert usual.settings.num_learners >= 3
+    assert (slow_rules.settings.num_learners, slow_rules.settings.num_env_runners) == (0, 15)
+
+
+def test_inference_is_remote_only_where_that_is_faster(plan):
+    cheap, dear = (plan([("one", 8, 1)], COSTS._replace(evaluation=s)) for s in (3e-6, 1e-3))
+    assert (cheap.settings.inference, dear.settings.inference) == ("local", "remote")
+
+
+def test_what_is_given_holds_on_any_cluster(plan):
+    given = {"search": {"sims": 20}, "network": {"blocks": 1}, "num_learners": 0, "reuse": 3}
+    found = plan([("one", 64)], **given)
+    settings = found.settings
+    assert (settings.search.sims, settings.num_learners, settings.reuse) == (20, 0, 3)
+    assert (settings.network.width, settings.network.blocks) == (192, 1)
+    assert found.forecast.bottleneck == "learning"
+    assert plan([("one", 64)], num_env_runners=1).settings.network == default_settings().network
+
+
+def test_the_model_agrees_with_a_case_worked_by_hand():
+    costs = Costs(1e-6, 0.5, 2e-6, 1e-5, 8.5e-3, 0, 0, 0, 0)
+    assert costs.simulation == pytest.approx(2e-6)
+    # A step of 1,000 rows takes 10 ms, the optimiser 8.5 ms and RLlib 1.5 ms.
+    assert costs.rows_per_second(1, 1000, on_gpu=False) == pytest.approx(0.85 * 50_000)

@@ -1,0 +1,93 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from rl_c4.errors import InputError
+from rl_c4.runs.storage import Storage
+from rl_c4.tune.experiment import Experiment, read_experiment
+from rl_c4.tune.league import PANEL, League, strengths
+from rl_c4.tune.record import Record
+from rl_c4.tune.schedulers import make_scheduler
+from tests.support.command import run, table
+from tests.support.tiny import TINY
+
+SPACE = {"lr": {"low": 1e-3, "high": 1e-2}}
+
+
+def test_strengths_recover_the_ratings_behind_the_scores():
+    odds = {"a": 1, "b": 4, "c": 1 / 2, "d": 1 / 2}  # their product is 1
+    met = {"a": "", "b": "a", "c": "ab", "d": "b"}
+    scores = {x: {y: odds[x] / (odds[x] + odds[y]) for y in rivals} for x, rivals in met.items()}
+    assert strengths(scores) == pytest.approx({x: odds[x] / (odds[x] + 1) for x in odds})
+    assert strengths({"a": {}}) == {"a": 0.5}
+
+
+def test_late_trials_all_meet_the_same_panel_and_nobody_meets_itself():
+    league = League()
+    rivals = [list(league.enter(1, name, None)) for name in "abcdefg"]
+    assert rivals[:3] == [[], ["a"], ["a", "b"]]
+    assert rivals[PANEL:] == [list("abcd")] * 3
+    assert list(league.enter(1, "b", None)) == list("acd")
+    assert league.enter(2, "b", None) == {}
+
+
+@pytest.mark.parametrize(("game", "has_league"), [("connect4", False), ("tictactoe", True)])
+def test_only_a_game_without_solved_positions_has_a_league(tmp_path, game, has_league):
+    experiment = Experiment(settings={"game": game}, space=SPACE, samples=2)
+    assert Record(Storage(tmp_path), experiment).has_league == has_league
+
+
+def test_asha_judges_by_the_ratings_as_they_now_stand(tmp_path):
+    """The first trial came in at 50%. A match then shows it far ahead of the second."""
+    experiment = Experiment(settings={"game": "hex"}, space=SPACE, samples=2, scheduler="asha")
+    scheduler = make_scheduler(Record(Storage(tmp_path), experiment), 1)
+    trials = [
+        type("T", (), {"trial_id": n, "__str__": lambda s: f"trial-00{s.trial_id}"})() for n in "01"
+    ]
+    controller, bracket = SimpleNamespace(get_trials=lambda: trials), scheduler._brackets[0]
+    scheduler._trial_info = dict.fromkeys("01", bracket)
+    decisions = [
+        scheduler.on_trial_result(
+            controller, trial, {"round": 1, "strength": 0.5, "scores": scores}
+        )
+        for trial, scores in zip(trials, [[], [("trial-000", 0.1)]], strict=True)
+    ]
+    assert decisions == ["CONTINUE", "STOP"]
+    assert dict(bracket._rungs)[1] == pytest.approx({"0": 0.75, "1": 0.25})
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"space": {"search.c": {"low": 1, "high": 2}}}, "search.c: .* only these can vary: lr"),
+        ({"scheduler": "asha"}, "under the scheduler pbt"),
+        ({"preset": "connect4-ppo"}, "is for AlphaZero"),
+        ({"settings": {"gate": {"enabled": True}}}, "does not go with gate"),
+    ],
+)
+def test_what_a_shared_stream_cannot_serve_is_refused(tmp_path, changes, cause):
+    experiment = {"shared_play": True, "samples": 2, "space": SPACE} | changes
+    (tmp_path / "e.yaml").write_text(json.dumps(experiment))
+    with pytest.raises(InputError, match=cause):
+        read_experiment(tmp_path / "e.yaml", {})
+
+
+def test_a_population_learns_from_the_same_games_and_the_one_that_learns_leads(tmp_path):
+    experiment = {"shared_play": True, "rounds": 2, "minutes": 0.6, "strength_sims": 0}
+    experiment |= {
+        "settings": TINY | {"game": "tictactoe"},
+        "space": {"lr": {"grid": [1e-9, 1e-2]}},
+    }
+    (tmp_path / "e.yaml").write_text(json.dumps(experiment))
+    finished = run("tune", tmp_path / "e.yaml", "--out", tmp_path / "out")
+    assert finished.returncode == 0, finished.stderr
+    rows = {(int(r["round"]), r["trial"][-1]): r for r in table(tmp_path / "out/rounds.csv")}
+    for number in (1, 2):
+        assert rows[number, "0"]["simulations"] == rows[number, "1"]["simulations"]
+        assert sum(float(rows[number, n]["strength"]) for n in "01") == pytest.approx(1, abs=1e-4)
+    assert int(rows[2, "0"]["games"]) > int(rows[1, "0"]["games"]) > 0
+    assert float(rows[1, "1"]["strength"]) > 0.52
+    assert rows[2, "0"]["parent"] == rows[2, "1"]["parent"] == "trial-001"
+    schedule = table(tmp_path / "out/best/schedule.csv")
+    assert schedule[0]["strength"] == rows[1, "1"]["strength"]
