@@ -1,4 +1,4 @@
-# Population-based training in which all trials learn from one stream of self-play:
+# Population-based training in which all trials learn from the same games:
 #   rl-c4 tune tune_configs/shared-pbt.yaml                      # or --set settings.game=othello
 # A trial costs only its learner, so only the learner's settings vary.
 preset: connect4-alphazero
@@ -9,7 +9,7 @@ scheduler: pbt
 shared_play: true
 
 settings:
-  positions_per_iteration: 8000 # the trials trail the stream by one iteration
+  positions_per_iteration: 8000 # the trials trail the leader by one iteration
 
 space:
   lr: {low: 3e-4, high: 5e-2, log: true}

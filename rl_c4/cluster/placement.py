@@ -11,6 +11,7 @@ from rl_c4.settings import Settings
 
 Resources = Mapping[str, float]  # by Ray's names: "CPU", "GPU"
 
+MAX_RUNNERS = 10_000
 PLAYING_SHARE = 0.6  # of the cores, when learning takes the rest
 # More would only wait. `runs.scaling` lifts the first limit for AlphaZero's own runs.
 RUNNERS_PER_CPU_LEARNER = 8
@@ -32,7 +33,7 @@ class RemoteInference(Settings):
 
 
 class Placement(Settings):
-    num_env_runners: int | None = Field(default=None, ge=0, le=10_000)
+    num_env_runners: int | None = Field(default=None, ge=0, le=MAX_RUNNERS)
     """Self-play actors; by default it depends on the cores. With 0 the main process plays."""
     num_envs_per_env_runner: int = Field(default=512, ge=1, le=65_536)
     """Games that each runner plays at once."""
@@ -40,9 +41,9 @@ class Placement(Settings):
     """CPUs reserved for each runner."""
     num_gpus_per_env_runner: float = Field(default=0, ge=0, le=1)
     """The share of a GPU for each runner, for local inference."""
-    num_learners: int | None = Field(default=None, ge=0, le=1000)
-    """Learner actors, which average their gradients. With 0 the main process learns, as it does by
-    default unless `rl-c4 train` finds that AlphaZero's cores need more."""
+    num_learners: int = Field(default=0, ge=0, le=1000)
+    """Learner actors, which average their gradients. With 0 the main process learns. On many cores,
+    `rl-c4 train` sets it for a new run of the main recipes."""
     num_cpus_per_learner: float = Field(default=1, ge=0, le=1000)
     """CPUs reserved for each learner."""
     num_gpus_per_learner: float | None = Field(default=None, ge=0, le=1)
@@ -71,7 +72,7 @@ class Placement(Settings):
         is_open = self.inference == "auto" and gpus > 0
         remote = self.inference == "remote" or (is_open and self._is_remote_faster(share))
         servers, learner_gpus = self.remote_inference, self.num_gpus_per_learner
-        learners = self.num_learners or 0
+        learners = self.num_learners
         serving = min(gpus, 1) / 2
         if learner_gpus is None and learners <= 1:
             learner_gpus = _floor(serving)
@@ -97,7 +98,6 @@ class Placement(Settings):
         return self.model_copy(
             update={
                 "num_env_runners": runners,
-                "num_learners": learners,
                 "num_gpus_per_learner": learner_gpus,
                 "inference": "remote" if remote else "local",
                 "remote_inference": servers,
@@ -119,7 +119,7 @@ class Placement(Settings):
         server = {"CPU": servers.cpus, "GPU": servers.gpus or 0}
         return {
             "self-play": [runner] * (self.num_env_runners or 0),
-            "learner": [learner] * (self.num_learners or 0),
+            "learner": [learner] * self.num_learners,
             "evaluator": [{"CPU": 1, "GPU": 0}] * self.num_evaluators,
             "inference": [server] * (servers.actors if self.inference == "remote" else 0),
         }

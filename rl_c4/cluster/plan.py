@@ -11,7 +11,7 @@ from rl_c4.cluster.placement import Placement, Resources
 from rl_c4.cluster.throughput import Forecast
 from rl_c4.errors import InputError
 
-TRIAL, FOLLOWER, LEADER = "the trial itself", "trial", "the stream's learner"
+TRIAL, FOLLOWER, LEADER = "the trial itself", "trial", "leader"
 TOLERANCE = 1e-9
 
 Actors = Mapping[str, list[Resources]]  # what each actor needs, by kind
@@ -147,14 +147,18 @@ def _seated(
     gpus = [[0.0] + [1.0] * math.floor(node.gpus) for node in nodes]
 
     head = nodes.index(cluster.nodes[0]) if nodes else 0
+    full = 0  # the nodes before this one have no CPU left
 
     def take(kind: str, need: Resources) -> Node | None:
-        for index, node in [(head, nodes[head])] if kind in on_head else enumerate(nodes):
+        nonlocal full
+        while full < len(nodes) and cpus[full] < TOLERANCE:
+            full += 1
+        for index in [head] if kind in on_head else range(full if need["CPU"] else 0, len(nodes)):
             suiting = [free for free in gpus[index] if free >= need["GPU"] - TOLERANCE]
             if suiting and cpus[index] >= need["CPU"] - TOLERANCE:
                 cpus[index] -= need["CPU"]
                 gpus[index][gpus[index].index(min(suiting))] -= need["GPU"]
-                return node
+                return nodes[index]
         return None
 
     needs = [(kind, need) for kind, group in actors.items() for need in group]

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 # Ray's own costs, in seconds. scripts/benchmarks/call_costs.py measures them.
-REQUEST_SECONDS = 1.5e-3  # to the main process, for one fragment
+REQUEST_SECONDS = 2.5e-3  # to the main process, for one fragment
 CALL_SECONDS = 1e-3  # to a runner, and again to its inference actor, for one batch
 EXCHANGE_SECONDS, EXCHANGE_BYTES_PER_SECOND = (
     1e-3,
-    7e8,
+    1.4e9,
 )  # to average gradients with one more learner
 UPDATE_SECONDS = 1.5e-3  # RLlib's, for a minibatch
 LEARNING_SHARE = 0.85  # of a learner's time; it also stores, and waits for checkpoints and ratings

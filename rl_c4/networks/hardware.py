@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import sys
+from functools import cache
 from typing import TYPE_CHECKING, Literal
 
 from rl_c4.errors import InputError
@@ -25,12 +26,15 @@ def pick_device(device: Device = "auto") -> "torch.device":
 
 def has_gpu() -> bool:
     """Whether torch finds a CUDA device. Without NVIDIA's driver, torch is not imported to ask."""
-    if "torch" not in sys.modules:
-        try:
-            ctypes.CDLL("libcuda.so.1")
-        except OSError:
-            return False
-    return pick_device().type == "cuda"
+    return ("torch" in sys.modules or _has_driver()) and pick_device().type == "cuda"
+
+
+@cache
+def _has_driver() -> bool:
+    try:
+        return bool(ctypes.CDLL("libcuda.so.1"))
+    except OSError:
+        return False
 
 
 def pick_dtype(device: "torch.device", precision: Precision = "auto") -> "torch.dtype":

@@ -37,8 +37,7 @@ class TimedAnalyser(Analyser):
         is_capped: bool,
     ) -> None:
         self._seconds, self._is_average = seconds, seconds < LEAST_DEADLINE
-        stops = bool(rule.selector and rule.selector.stopper)
-        is_free = stops and self._is_average and not is_capped
+        is_free = rule.can_stop and self._is_average and not is_capped
         self._key = "mean_sims" if settings.mean_sims or is_free else "sims"
         room = 1000 * MAX_FOREST_BYTES // (KEPT_TREES * tree_bytes(game, 1000))
         self._most: float = max(
@@ -50,8 +49,8 @@ class TimedAnalyser(Analyser):
             self._most = min(self._most, settings.most_sims or self._most)
         settings = settings.model_copy(update={self._key: self._most})
         super().__init__(game, settings, rule, cache, keeps_trees)
-        # These rules plan by their budget, so a deadline alone would cut their plan short.
-        self._plans = self._is_average or rule.name == "gumbel" or bool(rule.selector and not stops)
+        # A deadline alone would cut a rule's plan short.
+        self._plans = self._is_average or rule.plans_its_budget
         self._sims = self._taken = 0.0  # so far
 
     @property

@@ -116,7 +116,7 @@ class SearchPlayer(Player):
     @property
     def can_stop(self) -> bool:
         """Whether it has a selector that has learned when to stop, and so takes `mean_sims`."""
-        return bool(self.rule.selector and self.rule.selector.stopper)
+        return self.rule.can_stop
 
     def expect_batches(self) -> None:
         self._runtime.is_batched = True

@@ -1,23 +1,23 @@
 """Grows or shrinks a recipe with the compute that a new run is given.
 
-The presets hold the sizes for ten minutes on two cores. Each size is a power of the work relative
-to that. docs/results.md has the fit of the exponents.
+A preset holds the sizes for its own budget on two cores. Each size is a power of the work, which is
+minutes × cores relative to that. docs/results.md has the fit of the exponents.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, cast
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.algorithms.registry import parse_settings
 from rl_c4.cluster.nodes import Cluster
 from rl_c4.kernels.lanes import LANES
-from rl_c4.runs.scaling import plan_scaled_run
+from rl_c4.runs.scaling import plan_learners
 from rl_c4.self_play.examples import new_examples
 from rl_c4.settings import flatten, merge
 from rl_c4.training.budget import DEFAULT_MINUTES
 
-REFERENCE_WORK = 20  # minutes × cores
+USUAL_CORES = 2
 WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.16, 0.2, 0.35, 0.5
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
@@ -26,9 +26,14 @@ ITERATION_SECONDS, PUBLISH_SECONDS = 4, 1.5
 ABOUT_THE_NETWORK = {"network.width", "network.blocks", "init"}
 
 
-def grown(values: dict[str, Any], changes: Mapping[str, Any], cluster: Cluster) -> dict[str, Any]:
-    """A preset's `values` for this budget and cluster. What `changes` name is left alone."""
-    settings, given = parse_settings(merge(values, changes)), flatten(changes).keys()
+def grown(
+    values: dict[str, Any], given: Mapping[str, Any], usual_minutes: float, cluster: Cluster
+) -> dict[str, Any]:
+    """`values` for their budget on this cluster. What is `given` stays as it is.
+
+    `usual_minutes` is the preset's own budget.
+    """
+    settings, named = parse_settings(values), flatten(given).keys()
     minutes = settings.minutes or (0 if settings.iterations else DEFAULT_MINUTES)
     if not (minutes and isinstance(settings, AlphaZeroSettings)):
         return values
@@ -37,17 +42,20 @@ def grown(values: dict[str, Any], changes: Mapping[str, Any], cluster: Cluster) 
     cores = cluster.resources["CPU"]
     if settings.num_env_runners is not None:
         cores = min(cores, settings.num_env_runners + settings.learners)
-    work = minutes * max(1, cores) / REFERENCE_WORK
+    work = minutes * max(1, cores) / (usual_minutes * USUAL_CORES)
     sizes = _by_work(settings, work)
-    if not given & ABOUT_THE_NETWORK:
+    if not named & ABOUT_THE_NETWORK:
         sizes |= _network_by_work(settings, work)
-    values = merge(values, {key: size for key, size in sizes.items() if key not in given})
+    values = merge(values, {key: size for key, size in sizes.items() if key not in named})
 
-    plan = plan_scaled_run(parse_settings(merge(values, changes)), cluster)
-    if plan.forecast:
-        sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, given)
-        values = merge(values, {key: size for key, size in sizes.items() if key not in given})
-    return values
+    # Each learner adds a minibatch to a step's batch.
+    is_free = not named & {"num_learners", "minibatch_size"}
+    plan = plan_learners(AlphaZeroSettings.parse(values), cluster, is_free)
+    if not plan.forecast:
+        return values
+    sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, named)
+    sizes |= {"num_learners": plan.settings.num_learners} if plan.settings.learners > 1 else {}
+    return merge(values, {key: size for key, size in sizes.items() if key not in named})
 
 
 def _network_by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
@@ -79,7 +87,7 @@ def _by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
 
 
 def _by_speed(
-    settings: AlphaZeroSettings, limits: Mapping[str, float], given: Any
+    settings: AlphaZeroSettings, limits: Mapping[str, float], given: Collection[str]
 ) -> dict[str, Any]:
     """Makes use of self-play that the learners could not keep up with.
 

@@ -18,12 +18,14 @@ from rl_c4.runs.folder import RunFolder, read_config
 from rl_c4.runs.growth import grown
 from rl_c4.runs.sizing import fitted, shaped
 from rl_c4.settings import first_difference, flatten, merge, unknown
+from rl_c4.training.budget import DEFAULT_MINUTES
 from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
 
 PRESETS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("presets/*/*.yaml"))}
 DEFAULT_PRESET = "connect4-alphazero"
 PLAIN_PRESET, GENERAL_PRESET = "connect4-plain", "alphazero"
 SELECTOR_PRESET, STEERING_PRESET = "selector", "selector-steering"
+GROWING = (DEFAULT_PRESET, GENERAL_PRESET, "connect4-strong")  # whose sizes follow the work
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -97,12 +99,11 @@ def read_source(
     source: str | None,
     changes: Mapping[str, Any] | None = None,
     varied: Collection[str] | None = None,
-    cluster: Cluster | None = None,
 ) -> dict[str, Any]:
     """A preset's or a file's settings, over those of any `preset` that it names.
 
     `changes` are not laid over them, but what their `init` implies is. `varied` has the keys that
-    an experiment varies. With a `cluster`, the two main recipes are sized for it.
+    an experiment varies.
     """
     changes = changes or {}
     name = preset_of(source, changes)
@@ -110,7 +111,7 @@ def read_source(
     wanted, values = changes if name else merge(own, changes), {}
     above = own if name else dict(wanted)
     if preset := _named_preset(above | {"preset": own.pop("preset", None)}):
-        values = _for_game(read_source(preset, above, varied, None if name else cluster), own)
+        values = _for_game(read_source(preset, above, varied), own)
     values = merge(values, own) if name else values
     if name == GENERAL_PRESET:
         values = _for_game(values, wanted)
@@ -121,8 +122,6 @@ def read_source(
     if wanted.get("init"):
         model = {key: value for key, value in _inherited(wanted).items() if key in FROM_BASE}
         values = values | model
-    if cluster and name in (DEFAULT_PRESET, GENERAL_PRESET):
-        values = grown(_for_game(values, wanted), wanted, cluster)
     return values if name else merge(values, own)
 
 
@@ -149,9 +148,7 @@ def resolve(
     even if a release has changed that preset. Otherwise only its budget and placement are reused.
     A new run is sized for `cluster`.
     """
-    stored = folder.stored_settings()
-    is_new = stored is None or (source is not None and not folder.checkpoint.exists())
-    values = read_source(source, changes, cluster=cluster if is_new else None)
+    values, stored = read_source(source, changes), folder.stored_settings()
     preset, recorded = preset_of(source, changes), stored.pop("preset", None) if stored else None
     if stored is not None and source is None:
         values, preset = stored, recorded
@@ -188,7 +185,22 @@ def resolve(
     folder.preset = preset
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
-    return parse_settings(merge(values, changes))
+    values = merge(values, changes)
+    if cluster and (stored is None or (source and not folder.checkpoint.exists())):
+        values = _for_cluster(values, source, changes, cluster)
+    return parse_settings(values)
+
+
+def _for_cluster(
+    values: dict[str, Any], source: str | None, changes: Mapping[str, Any], cluster: Cluster
+) -> dict[str, Any]:
+    name, given = preset_of(source, changes), changes
+    if name is None:
+        given = merge(read_config(_find(str(source))), changes)
+        name = _named_preset(given)
+    if name not in GROWING:
+        return values
+    return grown(values, given, read_config(PRESETS[name]).get("minutes", DEFAULT_MINUTES), cluster)
 
 
 def preset_or_file(source: str) -> str:

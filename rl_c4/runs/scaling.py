@@ -4,6 +4,7 @@ from typing import cast
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.cluster.nodes import Cluster
+from rl_c4.cluster.placement import MAX_RUNNERS, RUNNERS_PER_CPU_LEARNER, Placement
 from rl_c4.cluster.plan import Plan, plan_run
 from rl_c4.cluster.throughput import FRAGMENT_SECONDS, REQUEST_SECONDS, Forecast
 from rl_c4.runs import compiling
@@ -14,6 +15,7 @@ FEW_CORES = 2  # all of which play, beside a learner that needs less than one
 # At most cores to this power learn. More would make a step's batch too large for the steps that fit
 # into a run.
 LEARNERS_EXPONENT = 0.6
+SPARE = 1.25  # for the model's error
 CORES_THAT_NEED_A_MANAGER = 16  # from here on, the main process has a core to itself
 
 
@@ -45,36 +47,77 @@ def is_open(settings: TrainingSettings) -> bool:
 
 
 def plan_scaled_run(settings: TrainingSettings, cluster: Cluster) -> Plan:
-    """Plans `rl-c4 train`, with the number of learners that lets the most positions through."""
-    cores, head = cluster.resources["CPU"], cluster.nodes[0]
+    """Plans `rl-c4 train`. Runners take every free core, as long as the learners could still see
+    each position once."""
+    plan = _with_all_cores(settings, cluster)
+    if not plan.forecast or plan.settings.inference == "remote":
+        return plan
+    placed, limits = cast(AlphaZeroSettings, plan.settings), plan.forecast.limits
+    runners = placed.num_env_runners or 0
+    useful = (
+        runners
+        * SPARE
+        * limits["learning"]
+        * max(1, placed.epochs or placed.reuse)
+        / limits["self-play"]
+    )
+    if runners <= max(useful, RUNNERS_PER_CPU_LEARNER):
+        return plan
+    fewer = {"num_env_runners": max(int(useful), RUNNERS_PER_CPU_LEARNER)}
+    return _seated(placed.model_copy(update=fewer), cluster)
+
+
+def plan_learners(settings: AlphaZeroSettings, cluster: Cluster, is_free: bool) -> Plan:
+    """The plan on all cores. If `is_free`, it has the learners that let most positions through."""
+    plans = [_with_all_cores(settings, cluster)]
+    if is_free and plans[0].forecast and plans[0].settings.inference == "local":
+        most = min(
+            round(cluster.resources["CPU"] ** LEARNERS_EXPONENT), _room_on_head(settings, cluster)
+        )
+        most = int(cluster.nodes[0].gpus) if plans[0].settings.num_gpus_per_learner else most
+        for count in range(2, most + 1):
+            changes = {"num_learners": count, "inference": "local"}
+            plans.append(_with_all_cores(settings.model_copy(update=changes), cluster))
+    return max(plans, key=lambda plan: plan.forecast.positions_per_second if plan.forecast else 0)
+
+
+def _room_on_head(settings: Placement, cluster: Cluster) -> int:
+    """For learners on the CPU. The evaluators and the first runner start before them."""
+    free = (
+        cluster.nodes[0].cpus - max(1, settings.num_cpus_per_env_runner) - settings.num_evaluators
+    )
+    return int(free // (settings.num_cpus_per_learner or 1))
+
+
+def _with_all_cores(settings: TrainingSettings, cluster: Cluster) -> Plan:
+    cores = cluster.resources["CPU"]
     is_small = cores <= FEW_CORES and not cluster.resources["GPU"]
     if is_small or not (isinstance(settings, AlphaZeroSettings) and is_open(settings)):
         return plan_run(settings, cluster)
     compiling.wait()  # or the speeds would be measured on a busy machine
     if (plain := plan_run(settings, cluster)).blocked:
         return plain
-    if plain.settings.inference == "remote":
-        return plain._replace(forecast=forecast(cast(AlphaZeroSettings, plain.settings), cores))
-    # Learners stay on the head: a worker may be a spot instance, and the run ends with a learner.
-    most = min(
-        round(cores**LEARNERS_EXPONENT), (head.cpus - 1) // (settings.num_cpus_per_learner or 1)
+    placed = cast(AlphaZeroSettings, plain.settings)
+    if placed.inference == "remote":
+        return plain._replace(forecast=forecast(placed, cores))
+
+    def with_runners(spare: bool) -> AlphaZeroSettings:
+        cpus = cores - placed.num_learners * placed.num_cpus_per_learner - placed.num_evaluators
+        runners = min(max(1, int((cpus - spare) / placed.num_cpus_per_env_runner)), MAX_RUNNERS)
+        return placed.model_copy(update={"num_env_runners": runners})
+
+    options = [with_runners(spare=cores >= CORES_THAT_NEED_A_MANAGER or not placed.num_learners)]
+    options += [with_runners(spare=False)] if cores < CORES_THAT_NEED_A_MANAGER else []
+    plan = _seated(max(options, key=lambda one: forecast(one, cores).positions_per_second), cluster)
+    return plain if plan.blocked else plan
+
+
+def _seated(placed: AlphaZeroSettings, cluster: Cluster) -> Plan:
+    """Learners stay on the head if they fit: a worker may go, and the run ends with a learner."""
+    on_head = not placed.num_gpus_per_learner and 0 < placed.num_learners <= _room_on_head(
+        placed, cluster
     )
-    if on_gpu := bool(plain.settings.num_gpus_per_learner):
-        most = head.gpus
-    counts = [plain.settings.num_learners or 0]
-    if settings.num_learners is None and not settings.epochs:  # whose minibatch is the recipe's
-        counts += range(2, int(most) + 1)
-
-    def placed(learners: int, spare: bool) -> AlphaZeroSettings:
-        cpus = cores - learners * settings.num_cpus_per_learner - settings.num_evaluators - spare
-        runners = max(1, int(cpus / settings.num_cpus_per_env_runner))
-        changes = {"num_learners": learners, "num_env_runners": runners, "inference": "local"}
-        return settings.model_copy(update=changes).placed(cluster.resources)
-
-    is_large = cores >= CORES_THAT_NEED_A_MANAGER
-    options = [placed(count, is_large) for count in counts]
-    options += [placed(0, spare=True)] if counts[0] == 0 else []
-    best = max(options, key=lambda option: forecast(option, cores).positions_per_second)
-    pinned = settings.num_learners is None and not on_gpu
-    plan = plan_run(best, cluster, learners_on_head=pinned)
-    return plain if plan.blocked else plan._replace(forecast=forecast(best, cores))
+    plan = plan_run(placed, cluster, on_head)
+    return (
+        plan if plan.blocked else plan._replace(forecast=forecast(placed, cluster.resources["CPU"]))
+    )

@@ -120,7 +120,9 @@ def _takes_any_core(settings: TrainingSettings, plan: Plan) -> bool:
 
 def _runners(plan: Plan) -> int:
     """The planned runners, and those that fit on cores that have joined since."""
-    joined = max(0, cpus_up() - plan.cluster.resources["CPU"])
+    planned = plan.cluster.resources["CPU"]
+    has_use_for_more = plan.cpus_used >= min(ENOUGH_SHARE * planned, planned - 1)
+    joined = max(0, cpus_up() - planned) * has_use_for_more
     return (plan.settings.num_env_runners or 0) + int(
         joined / plan.settings.num_cpus_per_env_runner
     )

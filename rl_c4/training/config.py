@@ -37,7 +37,7 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
             setattr(self, name, value)
         self.env_runner_cls = self.runner_class
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
-        self.num_learners = self.num_gpus_per_learner = 0
+        self.num_gpus_per_learner = 0
         self.torch_ddp_kwargs = {"gradient_as_bucket_view": True}  # which saves a copy a step
         self.create_local_env_runner = True
         self.create_env_on_local_worker = True
@@ -50,8 +50,7 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         self.log_sys_usage = False
 
     def __setattr__(self, key: str, value: Any) -> None:
-        is_open = key == "num_learners" and value is None  # only `rl-c4 train` plans them
-        super().__setattr__(_RLLIB_NAMES.get(key, key), 0 if is_open else value)
+        super().__setattr__(_RLLIB_NAMES.get(key, key), value)
 
     def __getattr__(self, key: str) -> Any:
         return self.__getattribute__(_RLLIB_NAMES.get(key, key))

@@ -15,7 +15,7 @@ from rl_c4.games.game import Game
 from rl_c4.games.sampling import random_states
 from rl_c4.kernels.cache import CACHE_FOLDER
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.hardware import Precision, has_gpu, pick_device, pick_dtype
+from rl_c4.networks.hardware import Device, Precision, has_gpu, pick_device, pick_dtype
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.settings import SelfPlaySettings
 
@@ -28,16 +28,19 @@ EVALUATIONS_PER_SIMULATION = 0.45  # the cache and proofs answer the rest, once 
 GPU_LEAD, GPU_ROW_SECONDS, GPU_STEP_SECONDS = 100, 1e-6, 8e-3
 
 
-def costs_of(game: Game, shape: NetworkSettings, precision: Precision, is_thinned: bool) -> Costs:
+def costs_of(
+    game: Game, shape: NetworkSettings, device: Device, precision: Precision, is_thinned: bool
+) -> Costs:
     """Measures for a few seconds. The answer is kept, so the same machine makes the same plan."""
+    with_gpu = device != "cpu" and has_gpu()
     key = json.dumps(
-        [game.name, game.options, shape.model_dump(), precision, is_thinned, has_gpu()], default=str
+        [game.name, game.options, shape.model_dump(), precision, is_thinned, with_gpu], default=str
     )
     file = CACHE_FOLDER and CACHE_FOLDER / f"costs-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     with contextlib.suppress(OSError, ValueError, TypeError):
         if file:
             return Costs(**json.loads(file.read_bytes()))
-    costs = _measure(game, shape, precision, is_thinned)
+    costs = _measure(game, shape, with_gpu, precision, is_thinned)
     with contextlib.suppress(OSError):
         if file:
             write_text(file, json.dumps(costs._asdict()))
@@ -54,7 +57,9 @@ def _least_seconds(work: Callable[[], Any]) -> float:
     return min(times)
 
 
-def _measure(game: Game, shape: NetworkSettings, precision: Precision, is_thinned: bool) -> Costs:
+def _measure(
+    game: Game, shape: NetworkSettings, with_gpu: bool, precision: Precision, is_thinned: bool
+) -> Costs:
     import torch
 
     from rl_c4.evaluation.speed import self_play_speed
@@ -89,7 +94,7 @@ def _measure(game: Game, shape: NetworkSettings, precision: Precision, is_thinne
         pick_device("cpu"), int(np.clip(0.03 / max(evaluation, 1e-6), 8, GPU_BATCH))
     )
     on_gpu = *(max(GPU_ROW_SECONDS, one / GPU_LEAD) for one in (evaluation, row)), GPU_STEP_SECONDS
-    if has_gpu():
+    if with_gpu:
         served = Inference(network, "cuda", precision)
         on_gpu = (
             _least_seconds(lambda: served(states)) / GPU_BATCH,

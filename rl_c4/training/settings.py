@@ -125,7 +125,9 @@ class TrainingSettings(Placement):
         return None
 
     def costs(self) -> Costs:
-        return costs_of(self.make_game(), self.network, self.precision, is_thinned=False)
+        return costs_of(
+            self.make_game(), self.network, self.device, self.precision, is_thinned=False
+        )
 
     def _is_remote_faster(self, share: Resources) -> bool:
         costs, servers = self.costs(), self.remote_inference.actors

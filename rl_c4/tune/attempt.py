@@ -43,8 +43,8 @@ class Attempt(NamedTuple):
     first_round: int  # of this attempt
     strength_games: int | None = None
     league: str | None = None  # the name of that actor, if there is one
-    stream: str | None = None  # likewise
-    learner: dict[str, float] | None = None  # what a trial reserves, if it follows the stream
+    leader: str | None = None  # likewise
+    learner: dict[str, float] | None = None  # what a trial reserves, if it follows the leader
 
     def settings_for(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return merge(self.settings, {**values, "minutes": self.rounds * self.round_seconds / 60})

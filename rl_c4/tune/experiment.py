@@ -97,7 +97,7 @@ class Experiment(Settings):
     """`pbt` copies and mutates the strongest, `asha` stops the weakest, `none` lets all finish."""
     pbt: Pbt = Pbt()
     shared_play: bool = False
-    """Under `pbt`: all trials learn from one stream of self-play, which the strongest leads. Only
+    """Under `pbt`: all trials learn from the games of one run, which follows the strongest. Only
     the learner's settings can then vary."""
     minutes: float = Field(default=10, gt=0, le=10**6)
     """The wall-clock budget of the whole experiment. All trials get the same share."""

@@ -1,4 +1,4 @@
-"""The driver's side of an experiment: it keeps the record, and starts the stream's rounds."""
+"""The driver's side of an experiment: it keeps the record, and starts the leader's rounds."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -26,8 +26,8 @@ class Keeper(tune.Callback):
         tell: Callable[[str], None],
     ) -> None:
         self.folder = folder
-        self.stream: Any = None
-        """The actor of a shared stream of self-play."""
+        self.leader: Any = None
+        """The actor that plays for a population that shares its self-play."""
         self._led, self._leading = 0, None
         self._untold: list[Row] = []
         self._record, self._report, self._tell = record, report, tell
@@ -45,7 +45,7 @@ class Keeper(tune.Callback):
         if result["repeated"]:
             return
         self._record.trials[name].rows[row["round"] - 1 :] = [row]
-        self._record.rate(row["round"])
+        self._record.rate(name, row["round"], result["scores"])  # no scheduler sees a last round
         self._untold.append(row)
         self._report_rated()
         self._changed = True
@@ -74,7 +74,7 @@ class Keeper(tune.Callback):
             self._record.save()
             self._changed = False
         self._report_rated()
-        if self.stream:
+        if self.leader:
             self._lead()
 
     def _lead(self) -> None:
@@ -90,7 +90,7 @@ class Keeper(tune.Callback):
             behind = [trial for trial in trials if trial.rounds_saved == done]
             best = max(behind, key=lambda trial: trial.rows[done - 1]["strength"] if done else 0)
             values, self._led = best.values if done else {}, done + 1
-            self._leading = self.stream.lead.remote(self._led, values, best.checkpoint, len(behind))
+            self._leading = self.leader.lead.remote(self._led, values, best.checkpoint, len(behind))
 
     def _report_rated(self) -> None:
         """Under PBT, a league's strengths are told once all the round's matches are played."""

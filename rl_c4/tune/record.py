@@ -82,9 +82,13 @@ class Record:
     def unfinished(self) -> dict[str, TrialRecord]:
         return {name: t for name, t in self.trials.items() if t.status == "unfinished"}
 
-    def rate(self, round_number: int) -> dict[str, float]:
-        """Fits a round's strengths to all its matches so far, and writes them into its rows."""
+    def rate(
+        self, trial: str, round_number: int, new: list[tuple[str, float]] | None
+    ) -> dict[str, float]:
+        """Notes a trial's `new` scores, fits the round's strengths, and puts them in its rows."""
         key = str(round_number)
+        if new is not None:
+            self.trials[trial].scores[key] = dict(new)
         scores = {name: one.scores[key] for name, one in self.trials.items() if key in one.scores}
         found = {name: value for name, value in strengths(scores).items() if name in scores}
         for name, value in found.items():

@@ -24,10 +24,10 @@ from rl_c4.runs.storage import TUNE_FOLDER
 from rl_c4.runs.train import warm_cache
 from rl_c4.tune.attempt import Attempt, read_saved
 from rl_c4.tune.keeper import Keeper
+from rl_c4.tune.leader import Leader
 from rl_c4.tune.league import PANEL, Entry, League
 from rl_c4.tune.record import Record, Row
 from rl_c4.tune.schedulers import make_scheduler
-from rl_c4.tune.stream import Stream
 from rl_c4.tune.trial import Trial
 
 FAILURES_PER_TRIAL = 5
@@ -74,7 +74,7 @@ def run_trials(
             first_round=_first_round(record),
             strength_games=experiment.strength_games,
             league=f"league-{name}" if record.has_league else None,
-            stream=f"stream-{name}" if followers else None,
+            leader=f"leader-{name}" if followers else None,
             learner=requested(followers[0]) if followers else None,
         )
         starts = [
@@ -84,9 +84,9 @@ def run_trials(
         keeper = Keeper(record, f"{TUNE_FOLDER}/{name}", report, tell)
         if attempt.league:
             stack.callback(ray.kill, _start_league(record, attempt.league, attempt.first_round))
-        if attempt.stream:
-            keeper.stream = _start_stream(attempt, len(starts))
-            stack.callback(ray.kill, keeper.stream)
+        if attempt.leader:
+            keeper.leader = _start_leader(attempt, len(starts))
+            stack.callback(ray.kill, keeper.leader)
         tuner = tune.Tuner(
             Trial,
             param_space={"attempt": attempt._asdict(), "trial": tune.grid_search(starts)},
@@ -152,13 +152,13 @@ def _start_league(record: Record, name: str, first_round: int) -> Any:
     return league
 
 
-def _start_stream(attempt: Attempt, trials: int) -> Any:
+def _start_leader(attempt: Attempt, trials: int) -> Any:
     need = attempt.learner or {}
     actor = ray.remote(
         num_cpus=need["CPU"],
         num_gpus=need["GPU"],
-        max_concurrency=2 * trials + 2,
+        max_concurrency=4 * trials + 4,
         max_restarts=-1,
         max_task_retries=-1,
-    )(Stream)
-    return actor.options(name=attempt.stream).remote(attempt)
+    )(Leader)
+    return actor.options(name=attempt.leader).remote(attempt)

@@ -29,9 +29,7 @@ class _Ours(TrialScheduler):
 
     def on_trial_result(self, tune_controller: Any, trial: Trial, result: dict[str, Any]) -> str:
         if self.record.has_league:
-            if result["scores"] is not None:
-                self.record.trials[str(trial)].scores[str(result["round"])] = dict(result["scores"])
-            found = self.record.rate(result["round"])
+            found = self.record.rate(str(trial), result["round"], result["scores"])
             ray_internals.rescore(self, result["round"], found, tune_controller.get_trials())
             result = result | {"strength": found.get(str(trial), result["strength"])}
         return str(super().on_trial_result(tune_controller, trial, result))

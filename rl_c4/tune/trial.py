@@ -18,9 +18,9 @@ from rl_c4.runs.folder import progress_row
 from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
 from rl_c4.tune.attempt import LINEAGE_NAME, Attempt, Lineage, read_saved
+from rl_c4.tune.leader import follow
 from rl_c4.tune.league import Entry, Scores, play_rivals
 from rl_c4.tune.record import FORMAT_VERSION, Row
-from rl_c4.tune.stream import follow
 
 STUCK_SECONDS = 15
 
@@ -84,9 +84,9 @@ class Trial(tune.Trainable):
         algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
         before = algorithm.to_checkpoint()
         iterations: Iterator[Any] = iter(lambda: not rows or not algorithm.interrupted(), False)
-        if self._attempt.stream:
-            stream = ray.get_actor(self._attempt.stream)
-            iterations = follow(stream, algorithm, round_number, self.trial_name)
+        if self._attempt.leader:
+            leader = ray.get_actor(self._attempt.leader)
+            iterations = follow(leader, algorithm, round_number, self.trial_name)
         try:
             for _ in iterations:
                 started = algorithm.budget.elapsed
@@ -98,7 +98,7 @@ class Trial(tune.Trainable):
             algorithm.resume(before)
             self._elapsed = until
             return False
-        self._elapsed = until if self._attempt.stream else algorithm.budget.elapsed
+        self._elapsed = until if self._attempt.leader else algorithm.budget.elapsed
         self._lineage.iterations.extend(rows)
         return True
 
@@ -149,5 +149,5 @@ class Trial(tune.Trainable):
 
 def _settings(config: dict[str, Any]) -> dict[str, Any]:
     attempt = Attempt(**config["attempt"])
-    only_learns = {"num_env_runners": 0, "inference": "local"} if attempt.stream else {}
+    only_learns = {"num_env_runners": 0, "inference": "local"} if attempt.leader else {}
     return attempt.settings_for(config["trial"]["values"] | only_learns)

@@ -54,7 +54,9 @@ def test_a_run_stays_on_loopback_and_leaves_nothing_behind(tmp_path):
 @pytest.mark.slow
 def test_learner_actors_are_as_private(tmp_path):
     flags = [*tiny_flags(num_learners=2, iterations=9), f"--out={tmp_path}/run"]
-    assert_private(on_own_host(tmp_path, [*COMMAND, "train", *flags]), status=0)
+    assert_private(
+        on_own_host(tmp_path, ["env", "RL_C4_CORES=2", *COMMAND, "train", *flags]), status=0
+    )
 
 
 @pytest.mark.slow

@@ -71,7 +71,23 @@ def test_what_is_given_holds_on_any_cluster(plan):
     assert (settings.search.sims, settings.num_learners, settings.reuse) == (20, 0, 3)
     assert (settings.network.width, settings.network.blocks) == (192, 1)
     assert found.forecast.bottleneck == "learning"
+    assert found.cpus_used < 32  # more runners would only make positions that nobody sees
+    assert plan([("one", 64)], minibatch_size=512).settings.num_learners == 0
     assert plan([("one", 64)], num_env_runners=1).settings.network == default_settings().network
+
+
+def test_a_file_grows_only_if_it_names_a_recipe_that_does(plan, tmp_path):
+    for text, grows in ("preset: connect4-alphazero\nreuse: 3", True), ("reuse: 3", False):
+        (file := tmp_path / "mine.yaml").write_text(text)
+        settings = plan([("one", 64)], source=str(file)).settings
+        assert (settings.network.width > 192, settings.num_learners > 0) == (grows, grows)
+        assert settings.reuse == 3
+
+
+def test_the_learners_leave_room_on_the_head_for_what_starts_before_them(plan):
+    found = plan([("head", 4), ("spot", 64)], gate={"enabled": True}, num_evaluators=1)
+    assert (found.settings.num_learners, found.learners_on_head) == (2, True)
+    assert plan([("head", 0), ("spot", 64)]).settings.num_learners == 0
 
 
 def test_the_model_agrees_with_a_case_worked_by_hand():

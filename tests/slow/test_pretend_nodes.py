@@ -4,15 +4,17 @@ import contextlib
 import json
 import os
 import secrets
+import signal
 import subprocess
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 from tests.support.command import environment, finish, start, table, wait_until
 from tests.support.gpu import gpu_variables
-from tests.support.tiny import TINY
+from tests.support.tiny import TINY, tiny_flags
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,7 +28,12 @@ for cpus, gpus in json.loads(sys.argv[1]):
         num_cpus=cpus, num_gpus=gpus, object_store_memory=10**8, include_dashboard=False
     )
 print(cluster.address, flush=True)
-sys.stdin.read()
+added = []
+for line in sys.stdin:  # a number of CPUs adds a node, and a blank line takes the last one away
+    if line.strip():
+        added.append(cluster.add_node(num_cpus=int(line), object_store_memory=10**8))
+    else:
+        cluster.remove_node(added.pop(), allow_graceful=False)
 cluster.shutdown()
 """
 # Asks for the trials' placement groups as Tune does, since their 240 runners would not fit here.
@@ -69,7 +76,7 @@ while True:
 
 
 @contextlib.contextmanager
-def pretend_nodes(sizes, tmp_path):
+def changing_nodes(sizes, tmp_path):
     env = environment(
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_USAGE_STATS_ENABLED="0",
@@ -81,7 +88,13 @@ def pretend_nodes(sizes, tmp_path):
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", NODES, json.dumps(sizes)], env=env, **pipes) as up:
-        yield up.stdout.readline().strip(), env
+        yield up.stdout.readline().strip(), env, partial(print, file=up.stdin, flush=True)
+
+
+@contextlib.contextmanager
+def pretend_nodes(sizes, tmp_path):
+    with changing_nodes(sizes, tmp_path) as (address, env, _):
+        yield address, env
 
 
 def test_all_trials_of_the_cluster_experiment_hold_their_resources_at_once(tmp_path):
@@ -121,6 +134,47 @@ def test_pbt_runs_all_trials_at_once_on_one_gpu_and_keeps_its_workers_between_ro
     assert any(row["parent"] not in ("", row["trial"]) for row in table(out / "rounds.csv"))
     users = [path.read_text() for path in (tmp_path / "users").iterdir()]
     assert sum("Trial" in title for title in users) >= 3
+
+
+def test_a_run_takes_the_cores_of_workers_that_come_and_go(tmp_path):
+    """The learners need the head's CPUs, however many runners ask for one."""
+    ask = """
+import json, sys, time, ray
+ray.init(sys.argv[1], log_to_driver=False)
+for _ in sys.stdin:
+    head = next(n["NodeID"] for n in ray.nodes() if "node:__internal_head__" in n["Resources"])
+    actors = [a for a in ray._private.state.actors().values() if a["State"] == "ALIVE"]
+    found = [[a["ActorClassName"], a["Address"]["NodeID"] == head] for a in actors]
+    print(json.dumps(found), flush=True)
+"""
+    flags = [
+        flag for flag in tiny_flags(minutes=8, num_learners=2) if "num_env_runners" not in flag
+    ]
+    with changing_nodes([(3, 0), (1, 0)], tmp_path) as (address, env, change_nodes):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+        watch = subprocess.Popen([sys.executable, "-c", ask, address], env=env, **pipes)
+        process = start("train", *flags, "--out", tmp_path / "run", "--address", address, env=env)
+
+        def actors():
+            watch.stdin.write("\n")
+            return json.loads(next(line for line in watch.stdout if line.startswith("[[")))
+
+        def iterations():
+            return len(table(tmp_path / "run/progress.csv"))
+
+        wait_until(lambda: iterations() >= 1, process)
+        for change, count in [(None, 4), (1, 5), ("", 4), (2, 6)]:
+            if change is not None:
+                change_nodes(change)
+            wait_until(lambda count=count: len(actors()) == count, process)
+            wanted = iterations() + 2
+            wait_until(lambda wanted=wanted: iterations() >= wanted, process)
+        learners = [on_head for kind, on_head in actors() if kind != "SelfPlayRunner"]
+        process.send_signal(signal.SIGINT)
+        finished = finish(process)
+        watch.kill()
+    assert learners == [True, True]
+    assert finished.returncode == 130, finished.stderr
 
 
 def test_a_kept_node_does_not_look_idle_until_its_driver_is_killed(tmp_path):

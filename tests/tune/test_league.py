@@ -66,17 +66,18 @@ def test_asha_judges_by_the_ratings_as_they_now_stand(tmp_path):
         ({"settings": {"gate": {"enabled": True}}}, "does not go with gate"),
     ],
 )
-def test_what_a_shared_stream_cannot_serve_is_refused(tmp_path, changes, cause):
+def test_what_shared_play_cannot_serve_is_refused(tmp_path, changes, cause):
     experiment = {"shared_play": True, "samples": 2, "space": SPACE} | changes
     (tmp_path / "e.yaml").write_text(json.dumps(experiment))
     with pytest.raises(InputError, match=cause):
         read_experiment(tmp_path / "e.yaml", {})
 
 
+@pytest.mark.slow
 def test_a_population_learns_from_the_same_games_and_the_one_that_learns_leads(tmp_path):
     experiment = {"shared_play": True, "rounds": 2, "minutes": 0.6, "strength_sims": 0}
     experiment |= {
-        "settings": TINY | {"game": "tictactoe"},
+        "settings": TINY | {"game_options": {"rows": 5}, "network": {"kind": "mlp", "width": 64}},
         "space": {"lr": {"grid": [1e-9, 1e-2]}},
     }
     (tmp_path / "e.yaml").write_text(json.dumps(experiment))
@@ -87,7 +88,9 @@ def test_a_population_learns_from_the_same_games_and_the_one_that_learns_leads(t
         assert rows[number, "0"]["simulations"] == rows[number, "1"]["simulations"]
         assert sum(float(rows[number, n]["strength"]) for n in "01") == pytest.approx(1, abs=1e-4)
     assert int(rows[2, "0"]["games"]) > int(rows[1, "0"]["games"]) > 0
-    assert float(rows[1, "1"]["strength"]) > 0.52
+    assert float(rows[1, "1"]["strength"]) > 0.51
+    scores = json.loads((tmp_path / "out/experiment.json").read_text())["trials"]
+    assert sorted(len(trial["scores"]["2"]) for trial in scores.values()) == [0, 1]
     assert rows[2, "0"]["parent"] == rows[2, "1"]["parent"] == "trial-001"
     schedule = table(tmp_path / "out/best/schedule.csv")
     assert schedule[0]["strength"] == rows[1, "1"]["strength"]

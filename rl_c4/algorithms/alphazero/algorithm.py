@@ -53,7 +53,7 @@ class AlphaZero(NetworkAlgorithm):
     def setup(self, config: TrainingConfig) -> None:
         self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
         self.source: Callable[[], Fresh] = self._play
-        """Where an iteration's positions come from. A trial may take them from a shared stream."""
+        """Where an iteration's positions come from. A trial may take them from its leader."""
         self._evaluators = start_evaluators(placed(config))
         super().setup(config)
 

@@ -123,7 +123,9 @@ class AlphaZeroSettings(TrainingSettings):
         return self.precision == "auto"
 
     def costs(self) -> Costs:
-        return costs_of(self.make_game(), self.network, self.precision, self.density < 1)
+        return costs_of(
+            self.make_game(), self.network, self.device, self.precision, self.density < 1
+        )
 
     def columns(self) -> tuple[str, ...]:
         return COLUMNS + GATE_COLUMNS * self.gate.enabled

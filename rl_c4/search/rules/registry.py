@@ -40,6 +40,16 @@ class Rule:
     selector: FrozenSelector | None = None
     """A selector, which then takes the place of `parts.select` and `parts.choose`."""
 
+    @property
+    def can_stop(self) -> bool:
+        """Whether it is a selector that has learned when to stop."""
+        return bool(self.selector and self.selector.stopper)
+
+    @property
+    def plans_its_budget(self) -> bool:
+        """Whether its choices depend on how many simulations are to come."""
+        return self.parts is gumbel.PARTS or bool(self.selector and not self.can_stop)
+
     def __reduce__(self) -> tuple[Any, ...]:
         if self.selector:
             return selector_rule, (self.name, self.selector)

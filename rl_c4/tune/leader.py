@@ -1,7 +1,7 @@
-"""One stream of self-play for a whole population, after Wu, Wei and Wu (arXiv 2003.06212).
+"""Self-play that a whole population shares, after Wu et al. (arXiv:2003.06212).
 
-In each round an ordinary run goes on from the strongest trial of the last one. Every trial learns
-from that run's positions as they come, so it needs no self-play of its own.
+In each round the leader, an ordinary run, goes on from the strongest trial of the last one. Every
+trial learns from the leader's positions as they come, so it needs no self-play of its own.
 """
 
 import contextlib
@@ -21,27 +21,44 @@ GATHERING_SECONDS = 120  # that a round waits for trials to start, or the late o
 
 
 class Delivery(NamedTuple):
-    """The positions of one iteration, and how far the stream had got."""
+    """The positions of one iteration, and how far the leader had got."""
 
     fresh: Fresh
     elapsed: float
     requests_sent: int
 
 
-class Stream:
+class Leader:
     """The actor. `lead` runs in one thread, and each trial waits in another."""
 
     def __init__(self, attempt: Attempt) -> None:
         self._attempt, self._changed = attempt, threading.Condition()
         self._algorithm: AlphaZero | None = None
-        self._round = self._ended = 0
+        self._playing = threading.Lock()
+        self._asked = self._round = self._ended = 0
         self._deliveries: list[Delivery] = []
         self._followers: set[tuple[int, str]] = set()
 
     def lead(
         self, round_number: int, values: dict[str, Any], start: str | None, followers: int
     ) -> None:
-        """Plays a round with these `values`, from the checkpoint `start`."""
+        """Plays a round with these `values`, from the checkpoint `start`.
+
+        It returns only when the next is asked for. So if this actor dies while a trial still needs
+        the round, Ray plays the round again.
+        """
+        with self._changed:
+            self._asked = max(self._asked, round_number)
+            self._changed.notify_all()
+        with self._playing:
+            if self._asked == round_number:
+                self._play(round_number, values, start, followers)
+        with self._changed:
+            self._changed.wait_for(lambda: self._asked > round_number)
+
+    def _play(
+        self, round_number: int, values: dict[str, Any], start: str | None, followers: int
+    ) -> None:
         algorithm = self._prepared(values, start)
         elapsed, play = algorithm.budget.elapsed if start else 0, algorithm.source
 
@@ -96,14 +113,14 @@ class Stream:
             return self._deliveries[taken:] if self._round == round_number else []
 
 
-def follow(stream: Any, algorithm: Any, round_number: int, name: str) -> Iterator[None]:
+def follow(leader: Any, algorithm: Any, round_number: int, name: str) -> Iterator[None]:
     """Readies `algorithm` for each iteration of a round.
 
-    A slow learner gets several of the stream's iterations as one. Like that of an ordinary run, it
+    A slow learner gets several of the leader's iterations as one. Like that of an ordinary run, it
     then reuses positions less, so all trials take the same time.
     """
     taken = 0
-    while new := ray.get(stream.deliveries.remote(round_number, name, taken)):
+    while new := ray.get(leader.deliveries.remote(round_number, name, taken)):
         taken += len(new)
         fresh = Fresh.joined([delivery.fresh for delivery in new])
         algorithm.source = lambda fresh=fresh: fresh

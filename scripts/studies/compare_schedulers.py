@@ -1,0 +1,113 @@
+"""Compares the winners of PBT, random search and ASHA, and one plain run, at equal CPU time.
+
+    python scripts/studies/compare_schedulers.py runs/schedulers --game othello
+
+All search the space of tune_configs/shared-pbt.yaml, on a machine that does nothing else. PBT goes
+first, and the others are given the time that it took. Its winner then plays each of theirs.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import psutil
+
+from rl_c4.cluster.cores import local_cores
+
+FILE = Path(__file__).parents[2] / "tune_configs" / "shared-pbt.yaml"
+APART = ["--set=shared_play=false", "--set=settings.num_env_runners=0"]
+# ASHA stops most trials early, so in the same time it can start this many times as many.
+ASHA_FACTOR = 2
+
+
+def command(*arguments: Any) -> Any:
+    whole = [sys.executable, "-m", "rl_c4", *map(str, arguments), "--json"]
+    return json.loads(subprocess.run(whole, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def busy_seconds() -> float:
+    times = psutil.cpu_times(percpu=True)
+    return float(
+        sum(times[core].user + times[core].system for core in psutil.Process().cpu_affinity() or ())
+    )
+
+
+def cpu_seconds(out: Path, *arguments: Any) -> float:
+    """Runs a command unless it has been run, and returns the CPU time that it took."""
+    if not (note := out.with_suffix(".seconds")).exists():
+        before = busy_seconds()
+        command(*arguments, "--out", out)
+        note.write_text(str(busy_seconds() - before))
+    return float(note.read_text())
+
+
+@click.command(help=__doc__)
+@click.argument("out", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--game", default="connect4", show_default=True)
+@click.option("--minutes", default=5.0, show_default=True, help="For PBT.")
+@click.option("--samples", default=4, show_default=True)
+@click.option("--seed", "seeds", type=int, multiple=True, default=(0, 1, 2), show_default=True)
+@click.option(
+    "--against",
+    multiple=True,
+    type=click.Choice(["random", "asha", "default"]),
+    default=("random", "asha", "default"),
+)
+@click.option("--games", default=2000, show_default=True, help="In each match, at 32 simulations.")
+def main(
+    out: Path,
+    game: str,
+    minutes: float,
+    samples: int,
+    seeds: tuple[int, ...],
+    against: tuple[str, ...],
+    games: int,
+) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    for seed in seeds:
+        tune = [
+            "tune",
+            FILE,
+            f"--set=settings.game={game}",
+            f"--set=seed={seed}",
+            f"--set=settings.seed={seed}",
+        ]
+        pbt = out / f"pbt-{seed}"
+        spent = cpu_seconds(pbt, *tune, f"--set=samples={samples}", f"--minutes={minutes}")
+        equal = spent / 60 / local_cores()
+        rivals: dict[str, list[Any]] = {
+            "random": [
+                *tune,
+                *APART,
+                "--set=scheduler=none",
+                "--set=rounds=1",
+                f"--set=samples={samples}",
+                f"--minutes={equal}",
+            ],
+            "asha": [
+                *tune,
+                *APART,
+                "--set=scheduler=asha",
+                "--set=rounds=4",
+                f"--set=samples={ASHA_FACTOR * samples}",
+                f"--minutes={1.6 * equal}",
+            ],
+            "default": ["train", f"--set=game={game}", f"--seed={seed}", f"--minutes={equal}"],
+        }
+        for name in against:
+            theirs = cpu_seconds(folder := out / f"{name}-{seed}", *rivals[name])
+            winner = folder if name == "default" else folder / "best"
+            players = f"{pbt / 'best'},sims=32", f"{winner},sims=32"
+            [match] = command("arena", *players, "--games", games)["matches"]
+            lead = f"{match['elo']:+.0f} Elo [{match['low']:+.0f}, {match['high']:+.0f}]"
+            print(
+                f"seed {seed}: PBT ({spent:.0f} CPU s) against {name} ({theirs:.0f}): {lead}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
