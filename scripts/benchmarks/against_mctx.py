@@ -92,7 +92,10 @@ def theirs(network: Network, games: int, sims: int, dtype: str) -> Contender:
 
 
 def ours(recipe: AlphaZeroSettings, network: Network, games: int, **changes: Any) -> Contender:
-    inference, search = Inference(network, "cpu"), recipe.search.model_copy(update=changes)
+    inference, search = (
+        Inference(network, "cpu", is_rounded=True),
+        recipe.search.model_copy(update=changes),
+    )
     return lambda seconds: self_play_speed(inference, search, recipe.self_play, games, seconds)[
         "simulations_per_second"
     ]

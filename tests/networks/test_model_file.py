@@ -8,7 +8,7 @@ import torch
 from rl_c4.errors import InputError
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.formats.model_file import load_model, save_model
+from rl_c4.networks.formats.model_file import load_model, read_model, save_model
 from rl_c4.networks.network import untrained
 
 
@@ -35,6 +35,13 @@ def test_the_metadata_says_what_it_is(path):
     assert json.loads(metadata["game"]) == "tictactoe"
     assert json.loads(metadata["architecture"])["width"] == 8
     assert load_model(path).game.options == {"success": 0.8}
+
+
+def test_the_limit_on_parameters_counts_every_weight(path, monkeypatch):
+    count = sum(weight.numel() for weight in load_model(path).parameters())
+    monkeypatch.setattr("rl_c4.networks.architectures.settings.MAX_PARAMETERS", count - 1)
+    with pytest.raises(InputError, match=f"at least {count:,} parameters"):
+        read_model(path)
 
 
 def relabel(path, **changes):
