@@ -46,6 +46,8 @@ install_into_venv() {
     echo "rl-c4: the installation failed; see $venv/install.log" >&2
     return 1
   }
+  # So that no run spends its budget on this. If it fails, each command compiles what it needs.
+  "$venv/bin/python" -P -m rl_c4.runs.compiling >>"$venv/install.log" 2>&1 || true
 }
 
 refresh_venv() {

@@ -7,9 +7,10 @@ samples: 3 # seeds
 scheduler: none
 settings:
   num_env_runners: 0
-  positions_per_iteration: 10000 # for short runs
+  positions_per_iteration: 10000 # for short runs, as are the next line and the simulations
+  minibatch_size: 2048
   # Three more that connect4-strong has, so that they can be switched off too:
-  search: {graph: true, greed: 3}
+  search: {sims: 32, graph: true, greed: 3}
   averaging: 30
 
 variants:

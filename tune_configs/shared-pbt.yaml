@@ -9,6 +9,7 @@ scheduler: pbt
 shared_play: true
 
 settings:
+  minibatch_size: 2048
   positions_per_iteration: 8000 # the trials trail the leader by one iteration
 
 space:

@@ -1,4 +1,7 @@
-"""Compiles a first run's kernels in other processes, while this one loads torch and starts Ray."""
+"""Compiles a first run's kernels in other processes, while this one loads torch and starts Ray.
+
+`python -m rl_c4.runs.compiling` compiles them ahead of any run, as the set-up does.
+"""
 
 import atexit
 import gc
@@ -8,6 +11,7 @@ from functools import cache
 
 from rl_c4.kernels.cache import CACHE_FOLDER
 
+MODULE = "rl_c4.runs.compiling"
 _children: list[subprocess.Popen[bytes]] = []
 
 
@@ -47,7 +51,7 @@ def start() -> None:
     """Does nothing once the cache has been filled."""
     for part in PARTS:
         if CACHE_FOLDER and not (CACHE_FOLDER / f"has-{part}").exists():
-            command, unused = [sys.executable, "-P", "-m", __name__, part], subprocess.DEVNULL
+            command, unused = [sys.executable, "-P", "-m", MODULE, part], subprocess.DEVNULL
             _children.append(subprocess.Popen(command, stdin=unused, stdout=unused, stderr=unused))
             atexit.register(_children[-1].kill)
 
@@ -58,7 +62,21 @@ def wait() -> None:
         child.wait()
 
 
+def _ahead() -> None:
+    """Adds the players' kernels, which need both parts."""
+    start()
+    wait()
+    from rl_c4.players.names import load_player
+
+    player = load_player("default,sims=2")
+    for one in player, load_player("rollout,sims=2", player.game):
+        one.analyse(player.game.first_state()[None])
+
+
 if __name__ == "__main__" and CACHE_FOLDER:
     gc.disable()
-    PARTS[sys.argv[1]]()
-    (CACHE_FOLDER / f"has-{sys.argv[1]}").touch()
+    for name in sys.argv[1:]:
+        PARTS[name]()
+        (CACHE_FOLDER / f"has-{name}").touch()
+    if not sys.argv[1:]:
+        _ahead()

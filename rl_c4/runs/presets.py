@@ -26,6 +26,8 @@ DEFAULT_PRESET = "connect4-alphazero"
 PLAIN_PRESET, GENERAL_PRESET = "connect4-plain", "alphazero"
 SELECTOR_PRESET, STEERING_PRESET = "selector", "selector-steering"
 GROWING = (DEFAULT_PRESET, GENERAL_PRESET, "connect4-strong")  # whose sizes follow the work
+# What has changed in the presets since the first release, whose runs do not record their preset.
+RETUNED: Any = {"minibatch_size": True, "search": {"sims"}}
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:
@@ -176,9 +178,11 @@ def resolve(
             del own["preset"]  # the run keeps what that meant when it began
             values = merge(stored, own)
         if preset and not recorded:  # only its settings can tell whether it is of that preset
-            both = (parse_settings(merge(one, changes)).model_dump() for one in (stored, values))
+            settings = (parse_settings(merge(one, changes)) for one in (stored, values))
+            both = (one.model_dump(exclude=RETUNED) for one in settings)
             if difference := first_difference(*both):
                 raise InputError(f"the run in {folder.name} has {difference}: choose another --out")
+            values = stored
         preset = recorded or preset
     if preset or folder.checkpoint.exists():
         values = _for_game(values, changes)

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from rl_c4.training.learning import soap
+from rl_c4.training import soap
 from rl_c4.training.soap import Soap
 
 

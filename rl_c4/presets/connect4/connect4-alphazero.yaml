@@ -5,7 +5,7 @@ game: connect4
 game_options: {inputs: threats}
 density: 0.2
 
-search: {sims: 32, c: 0.8, noise: 0.15, cache: 1048576}
+search: {sims: 40, c: 0.8, noise: 0.15, cache: 1048576}
 self_play:
   openings: [{least: 0, most: 10, share: 0.9}, {least: 11, most: 23, share: 0.1}]
   sampled_share: 0.3
@@ -16,6 +16,7 @@ self_play:
   softness: 2.5
   q_weight: 5
 
+minibatch_size: 4096
 lr: 8e-3
 weight_decay: 0.2
 reuse: 4
