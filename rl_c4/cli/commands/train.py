@@ -50,8 +50,9 @@ def run(
         source = DEFAULT_PRESET  # or the flags of an attempt that failed at once would linger
     if is_dry_run(dry_run, cluster, address):
         folder = RunFolder(peek(location, cluster))
-        resolve(source, changes, folder).check_parts(is_new=not folder.stored_settings())
-        settings = resolve(source, changes, folder, nodes := find_cluster(cluster, address))
+        settings, nodes = resolve(source, changes, folder), find_cluster(cluster, address)
+        settings.check_parts(is_new=not folder.stored_settings())
+        settings = resolve(source, changes, folder, nodes)
         heading = f"Would train {settings.title()} in {location}{_sizes(settings)}."
         facts = {"settings": settings.model_dump(mode="json")}
         show_plan(plan_scaled_run(settings, nodes), heading, facts, as_json)
