@@ -7,9 +7,11 @@ import atexit
 import gc
 import subprocess
 import sys
+import zlib
 from functools import cache
+from pathlib import Path
 
-from rl_c4.kernels.cache import CACHE_FOLDER
+from rl_c4.kernels.cache import CACHE_FOLDER, PACKAGE
 
 MODULE = "rl_c4.runs.compiling"
 _children: list[subprocess.Popen[bytes]] = []
@@ -46,11 +48,16 @@ def _network() -> None:
 PARTS = {"search": _search, "network": _network}  # the same machine code serves every game
 
 
+def _mark(part: str) -> Path:
+    """Numba keeps each installation's machine code apart, even of the same source."""
+    return Path(str(CACHE_FOLDER), f"has-{part}-{zlib.crc32(bytes(PACKAGE)):08x}")
+
+
 @cache
 def start() -> None:
     """Does nothing once the cache has been filled."""
     for part in PARTS:
-        if CACHE_FOLDER and not (CACHE_FOLDER / f"has-{part}").exists():
+        if CACHE_FOLDER and not _mark(part).exists():
             command, unused = [sys.executable, "-P", "-m", MODULE, part], subprocess.DEVNULL
             _children.append(subprocess.Popen(command, stdin=unused, stdout=unused, stderr=unused))
             atexit.register(_children[-1].kill)
@@ -77,6 +84,6 @@ if __name__ == "__main__" and CACHE_FOLDER:
     gc.disable()
     for name in sys.argv[1:]:
         PARTS[name]()
-        (CACHE_FOLDER / f"has-{name}").touch()
+        _mark(name).touch()
     if not sys.argv[1:]:
         _ahead()
