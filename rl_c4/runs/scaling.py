@@ -54,13 +54,8 @@ def plan_scaled_run(settings: TrainingSettings, cluster: Cluster) -> Plan:
         return plan
     placed, limits = cast(AlphaZeroSettings, plan.settings), plan.forecast.limits
     runners = placed.num_env_runners or 0
-    useful = (
-        runners
-        * SPARE
-        * limits["learning"]
-        * max(1, placed.epochs or placed.reuse)
-        / limits["self-play"]
-    )
+    rows = limits["learning"] * max(1, placed.epochs or placed.reuse)
+    useful = SPARE * runners * rows / limits["self-play"]
     if runners <= max(useful, RUNNERS_PER_CPU_LEARNER):
         return plan
     fewer = {"num_env_runners": max(int(useful), RUNNERS_PER_CPU_LEARNER)}
@@ -71,10 +66,10 @@ def plan_learners(settings: AlphaZeroSettings, cluster: Cluster, is_free: bool) 
     """The plan on all cores. If `is_free`, it has the learners that let most positions through."""
     plans = [_with_all_cores(settings, cluster)]
     if is_free and plans[0].forecast and plans[0].settings.inference == "local":
-        most = min(
-            round(cluster.resources["CPU"] ** LEARNERS_EXPONENT), _room_on_head(settings, cluster)
-        )
-        most = int(cluster.nodes[0].gpus) if plans[0].settings.num_gpus_per_learner else most
+        most = round(cluster.resources["CPU"] ** LEARNERS_EXPONENT)
+        most = min(most, _room_on_head(settings, cluster))
+        if plans[0].settings.num_gpus_per_learner:
+            most = int(cluster.nodes[0].gpus)
         for count in range(2, most + 1):
             changes = {"num_learners": count, "inference": "local"}
             plans.append(_with_all_cores(settings.model_copy(update=changes), cluster))
@@ -83,10 +78,8 @@ def plan_learners(settings: AlphaZeroSettings, cluster: Cluster, is_free: bool) 
 
 def _room_on_head(settings: Placement, cluster: Cluster) -> int:
     """For learners on the CPU. The evaluators and the first runner start before them."""
-    free = (
-        cluster.nodes[0].cpus - max(1, settings.num_cpus_per_env_runner) - settings.num_evaluators
-    )
-    return int(free // (settings.num_cpus_per_learner or 1))
+    taken = max(1, settings.num_cpus_per_env_runner) + settings.num_evaluators
+    return int((cluster.nodes[0].cpus - taken) // (settings.num_cpus_per_learner or 1))
 
 
 def _with_all_cores(settings: TrainingSettings, cluster: Cluster) -> Plan:
@@ -114,10 +107,8 @@ def _with_all_cores(settings: TrainingSettings, cluster: Cluster) -> Plan:
 
 def _seated(placed: AlphaZeroSettings, cluster: Cluster) -> Plan:
     """Learners stay on the head if they fit: a worker may go, and the run ends with a learner."""
-    on_head = not placed.num_gpus_per_learner and 0 < placed.num_learners <= _room_on_head(
-        placed, cluster
-    )
-    plan = plan_run(placed, cluster, on_head)
-    return (
-        plan if plan.blocked else plan._replace(forecast=forecast(placed, cluster.resources["CPU"]))
-    )
+    fit = 0 < placed.num_learners <= _room_on_head(placed, cluster)
+    plan = plan_run(placed, cluster, learners_on_head=fit and not placed.num_gpus_per_learner)
+    if plan.blocked:
+        return plan
+    return plan._replace(forecast=forecast(placed, cluster.resources["CPU"]))

@@ -105,11 +105,8 @@ class AlphaZero(NetworkAlgorithm):
         if settings.epochs:
             counters["credit"] = stored.epoch_rows
         else:
-            most = (
-                math.inf
-                if settings.games_per_iteration
-                else MAX_BACKLOG * self._iteration_positions
-            )
+            backlog = MAX_BACKLOG * self._iteration_positions
+            most = math.inf if settings.games_per_iteration else backlog
             counters["credit"] += round(min(stored.added, most) * settings.reuse)
         self._count_stored(stored.added)
         self.latest |= fresh.staleness()
