@@ -36,6 +36,7 @@ def test_it_trains_through_remote_inference_and_resumes(tmp_path, preset, settin
     users, out = tmp_path / "users", tmp_path / "run"
     env = environment(RAY_OVERRIDE_RESOURCES='{"CPU": 4}', **gpu_variables(users, gpus))
     command = ["train", preset, "--out", out, *flags(settings | {"num_env_runners": 1})]
+    command.append("--set=inference=remote")
     budgets = (2, 3) if "alphazero" in preset else (3,)  # tests/training resumes the others
     for iterations in budgets:
         finished = run(*command, f"--set=iterations={iterations}", env=env)
@@ -47,6 +48,17 @@ def test_it_trains_through_remote_inference_and_resumes(tmp_path, preset, settin
     assert sum("InferenceServer" in title for title in titles) == len(budgets)
     learner = "ray::_WrappedExecutable" if gpus > 1 else "rl_c4 train"
     assert sum(learner in title for title in titles) == len(budgets) * gpus, titles
+
+
+def test_inference_stays_local_where_the_gpu_is_measured_to_be_slower(tmp_path):
+    """The stand-in computes on the CPU, so with Ray's calls it cannot win."""
+    env = environment(RL_C4_CORES="8", **gpu_variables(tmp_path / "users"))
+    own = ["--set=network.temperature=0.123"]  # so that no real run finds these costs in the cache
+    finished = run("train", "--dry-run", "--json", *own, "--out", tmp_path / "run", env=env)
+    assert finished.returncode == 0, finished.stderr
+    plan = json.loads(finished.stdout)
+    assert (plan["nodes"][0]["gpus"], plan["inference"]) == (1, "local")
+    assert plan["positions_per_second"]["learning"] > 0
 
 
 def test_a_gpu_that_torch_cannot_use_is_left_out_or_refused(tmp_path):
