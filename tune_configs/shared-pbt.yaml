@@ -3,13 +3,13 @@
 # A trial costs only its learner, so only the learner's settings vary.
 preset: connect4-alphazero
 minutes: 10
-rounds: 8
+rounds: 5
 samples: 4
 scheduler: pbt
 shared_play: true
 
 settings:
-  minibatch_size: 2048
+  num_envs_per_env_runner: 128
   positions_per_iteration: 8000 # the trials trail the leader by one iteration
 
 space:
@@ -17,4 +17,5 @@ space:
   weight_decay: {low: 0.01, high: 1, log: true}
   value_weight: {low: 0.25, high: 16, log: true}
   reuse: {low: 1, high: 12, log: true}
+  minibatch_size: {choice: [256, 512, 1024, 2048, 4096]}
   replay_share: {low: 0.05, high: 1, log: true}

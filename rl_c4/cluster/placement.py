@@ -72,13 +72,12 @@ class Placement(Settings):
         is_open = self.inference == "auto" and gpus > 0
         remote = self.inference == "remote" or (is_open and self._is_remote_faster(share))
         servers, learner_gpus = self.remote_inference, self.num_gpus_per_learner
-        learners = self.num_learners
         serving = min(gpus, 1) / 2
-        if learner_gpus is None and learners <= 1:
+        if learner_gpus is None and self.learners == 1:
             learner_gpus = _floor(serving)
         elif learner_gpus is None:
             # NCCL cannot put two learners on one GPU, so each takes more than half of one.
-            is_shared = remote and 0 < gpus < learners + 1
+            is_shared = remote and 0 < gpus < self.learners + 1
             learner_gpus = SHARED_LEARNER_GPUS if is_shared else float(gpus > 0)
             serving = 1 - learner_gpus if is_shared else serving
         if servers.gpus is None:
@@ -87,8 +86,8 @@ class Placement(Settings):
         runners = self.num_env_runners
         if runners is None:
             cpus = share.get("CPU", 1) - remote * servers.actors * servers.cpus
-            cpus -= learners * self.num_cpus_per_learner + self.num_evaluators
-            if not (learner_gpus or learners):
+            cpus -= self.num_learners * self.num_cpus_per_learner + self.num_evaluators
+            if not (learner_gpus or self.num_learners):
                 cpus = self._playing_cpus(cpus)
             runners = max(0, int(cpus / (self.num_cpus_per_env_runner or 1)))
             if not learner_gpus:

@@ -38,6 +38,8 @@ class Plan(NamedTuple):
     learners_on_head: bool = False
     forecast: Forecast | None = None
     """How fast it should go, where that was measured to make the plan."""
+    shares_actors: bool = False
+    """Whether all trials together have one set of actors."""
 
     @property
     def cpus_used(self) -> float:
@@ -50,12 +52,12 @@ class Plan(NamedTuple):
 
     def as_json(self) -> dict[str, Any]:
         """`count`, `cpus` and `gpus` of an actor's entry are for one run, and for one actor."""
-        actors = []
+        actors, sets = [], 1 if self.shares_actors else self.at_once
         for kind in dict.fromkeys(seat.kind for seat in self.seats):
             seats = [seat for seat in self.seats if seat.kind == kind]
             need = {"cpus": seats[0].need["CPU"], "gpus": seats[0].need["GPU"]}
             places = list(dict.fromkeys(seat.node.kind for seat in seats))
-            actors.append({"kind": kind, "count": len(seats) // self.at_once, **need, "on": places})
+            actors.append({"kind": kind, "count": len(seats) // sets, **need, "on": places})
         nodes = Counter(self.cluster.nodes)
         return {
             "nodes": [node._asdict() | {"count": count} for node, count in nodes.items()],
@@ -94,7 +96,7 @@ def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
 
 
 def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
-    """Plans a population that shares its self-play. All of it runs at once, as one run.
+    """Plans a population that shares its self-play. All of it runs at once.
 
     On few cores, the learners reserve a fraction of one and the runners none, and all take turns.
     """
@@ -110,9 +112,9 @@ def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
         "CPU": 1 if is_roomy else math.floor(100 * cpus / learners) / 200 or 0.001,
         "GPU": placed.num_gpus_per_learner or 0,
     }
-    return _seated(
-        placed, {FOLLOWER: [learner] * trials, LEADER: [learner]} | placed.actors(), cluster, 1
-    )
+    actors = {FOLLOWER: [learner] * trials, LEADER: [learner]} | placed.actors()
+    plan = _seated(placed, actors, cluster, 1)
+    return plan._replace(at_once=trials * plan.at_once, shares_actors=True)
 
 
 def unusable_gpus() -> str:

@@ -7,7 +7,7 @@ shared among its matches: a pair for each would pull a large field together.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -38,6 +38,29 @@ def _imaginary_squares(mean: float, imaginary: float = IMAGINARY) -> float:
     return imaginary * (mean**2 + (1 - mean) ** 2)
 
 
+def design_of(players: int, pairs: Sequence[tuple[int, int]]) -> NDArray[np.float64]:
+    """[match, player]: 1 for its first player, and -1 for its second."""
+    design = np.zeros((len(pairs), players))
+    for row, (a, b) in enumerate(pairs):
+        design[row, [a, b]] = 1, -1
+    return design
+
+
+def most_likely(
+    design: NDArray[np.float64], sizes: NDArray[np.float64], means: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Bradley–Terry logits that average 0, and the inverse of their information matrix."""
+    logits = np.zeros(design.shape[1])
+    for _ in range(500):  # Newton's method, with steps short enough not to overshoot
+        expected = special.expit(design @ logits)
+        inverse = np.linalg.pinv(design.T * (sizes * expected * (1 - expected)) @ design, 1e-12)
+        step = inverse @ design.T @ (sizes * (means - expected))
+        logits += step / max(1, abs(step).max())
+        if abs(step).max() < 1e-10:
+            break
+    return logits, inverse
+
+
 def fit_ratings(
     players: int, matches: Mapping[tuple[int, int], Scores], anchor: int | None = None
 ) -> list[Rating]:
@@ -48,21 +71,12 @@ def fit_ratings(
     unlike a symmetric one, it excludes 0 after a clean sweep.
     """
     pairs = sorted(matches)
-    design = np.zeros((len(pairs), players))
-    for row, (a, b) in enumerate(pairs):
-        design[row, [a, b]] = 1, -1
+    design = design_of(players, pairs)
     imaginary = IMAGINARY / (abs(design) * abs(design).sum(axis=0)).max(axis=1)
     sizes = np.array([len(matches[pair]) for pair in pairs]) + 2 * imaginary
     means = np.array(list(map(_mean, (matches[pair] for pair in pairs), imaginary)))
 
-    logits = np.zeros(players)
-    for _ in range(500):  # Newton's method, with steps short enough not to overshoot
-        expected = special.expit(design @ logits)
-        inverse = np.linalg.pinv(design.T * (sizes * expected * (1 - expected)) @ design, 1e-12)
-        step = inverse @ design.T @ (sizes * (means - expected))
-        logits += step / max(1, abs(step).max())
-        if abs(step).max() < 1e-10:
-            break
+    logits, inverse = most_likely(design, sizes, means)
 
     openings = max(map(len, matches.values()))
     residuals = np.zeros((openings, len(pairs)))

@@ -5,6 +5,8 @@ from typing import Any
 from rl_c4.games.game import Game
 from rl_c4.kernels.randomness import below, new_streams
 
+SAMPLED_GAMES, SAMPLED_PLIES = 20, 2000
+
 
 def random_states(game: Game, count: int) -> list[Any]:
     """The unfinished states of `count` seeded random games."""
@@ -18,3 +20,9 @@ def random_states(game: Game, count: int) -> list[Any]:
             moves = game.legal_moves(state)
             state = game.after(state, moves[below(stream, len(moves))], stream)
     return states
+
+
+def sample_states(game: Game) -> tuple[list[Any], int]:
+    """The states of a few random games, fewer if they are long, and the number of those games."""
+    count = min(max(1, SAMPLED_PLIES // (game.usual_plies or 1)), SAMPLED_GAMES)
+    return random_states(game, count), count

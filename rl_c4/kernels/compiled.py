@@ -48,7 +48,7 @@ class _QuickCache(FunctionCache):
 
 class _HelperLibrary(JITCodeLibrary):
     """Holds a helper only for its callers to take in. Numba would also optimise it and make machine
-    code of it, at every level of helpers, which took most of the time to compile."""
+    code of it, at every level of helpers, which adds a quarter to the time to compile."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout

@@ -53,6 +53,11 @@ def pick_dtype(device: "torch.device", precision: Precision = "auto") -> "torch.
     return torch.bfloat16 if native else torch.float32
 
 
+def allows_rounding(precision: Precision) -> bool:
+    """Whether AlphaZero's self-play and learner may sum in 16-bit integers."""
+    return precision == "auto"
+
+
 def keep_freed_memory() -> None:
     """Stops glibc from returning each freed batch to the system, which costs a page fault for every
     4 KB of the next one. It is meant for a process that only trains or plays."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from rl_c4.files.tensors import Arrays
 from rl_c4.games.game import Game
+from rl_c4.games.sampling import sample_states
 from rl_c4.networks.architectures.registry import body_class
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.frozen.kernels import LEAST_WEIGHT
@@ -52,11 +54,18 @@ def check_size(game: Game, settings: NetworkSettings) -> None:
     settings.check(game, parameters)
 
 
-def untrained(game: Game, settings: NetworkSettings, seed: int = 0) -> Network:
-    """Builds a network with random weights that depend only on `seed`."""
-    with torch.random.fork_rng(devices=[]):
+def untrained(game: Game, settings: NetworkSettings, seed: int = 0, density: float = 1) -> Network:
+    """Builds a network with random weights that depend only on `seed`.
+
+    With a `density` below 1, it starts as sparse as training will keep it, and so as fast.
+    """
+    with torch.random.fork_rng(devices=[]), torch.no_grad():
         torch.manual_seed(seed)
-        return Network(game, settings)
+        network = Network(game, settings)
+        if density < 1 and network.body.takes_bytes:
+            features = game.features(np.array(sample_states(game)[0]))[:, : game.feature_size]
+            network.body.thin_out(torch.from_numpy(features).float(), density)
+    return network
 
 
 def from_arrays(game: Game, settings: NetworkSettings, weights: Arrays) -> Network:

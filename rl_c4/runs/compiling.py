@@ -10,25 +10,36 @@ import sys
 import zlib
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rl_c4.kernels.cache import CACHE_FOLDER, PACKAGE
+
+if TYPE_CHECKING:
+    from rl_c4.games.game import Game
+    from rl_c4.search.rules.registry import Rule
 
 MODULE = "rl_c4.runs.compiling"
 _children: list[subprocess.Popen[bytes]] = []
 
 
-def _search() -> None:
+def warm_search(game: "Game", rule: "Rule | None" = None) -> None:
+    """Compiles self-play for a game and a rule, by playing one game with no network."""
     import numpy as np
 
-    from rl_c4.games.registry import make_game
     from rl_c4.kernels.randomness import new_streams
     from rl_c4.search.settings import SearchSettings
     from rl_c4.self_play.loop import LocalService, SelfPlay
     from rl_c4.self_play.settings import SelfPlaySettings
 
-    game = make_game("connect4")
     service = LocalService(lambda states: np.zeros((len(states), game.output_size), np.float32))
-    SelfPlay(game, service, SearchSettings(sims=1), SelfPlaySettings(), new_streams(1, 0)).play(1)
+    search = SearchSettings(sims=1, cache=0)
+    SelfPlay(game, service, search, SelfPlaySettings(), new_streams(1, 0), rule).play(1)
+
+
+def _search() -> None:
+    from rl_c4.games.registry import make_game
+
+    warm_search(make_game("connect4"))
 
 
 def _network() -> None:

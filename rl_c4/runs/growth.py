@@ -5,57 +5,61 @@ minutes × cores relative to that. docs/results.md has the fit of the exponents.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Set
 from typing import Any, cast
 
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
-from rl_c4.algorithms.registry import parse_settings
 from rl_c4.cluster.nodes import Cluster
 from rl_c4.kernels.lanes import LANES
 from rl_c4.runs.scaling import plan_learners
 from rl_c4.self_play.examples import new_examples
-from rl_c4.settings import flatten, merge
+from rl_c4.settings import merge
 from rl_c4.training.budget import DEFAULT_MINUTES
 
 USUAL_CORES = 2
 WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.1, 0.12, 0.22, 0.5
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
+# Games at once, where layers that skip zeros gain little from larger batches. Fewer trees stay in
+# the processor's cache, and each gets further on one version of the weights.
+CACHED_GAMES = 128
 REPLAY_BYTES = 2 * 2**30
 ITERATION_SECONDS, PUBLISH_SECONDS = 4, 1.5
 ABOUT_THE_NETWORK = {"network.width", "network.blocks", "init"}
 
 
 def grown(
-    values: dict[str, Any], given: Mapping[str, Any], usual_minutes: float, cluster: Cluster
-) -> dict[str, Any]:
-    """`values` for their budget on this cluster. What is `given` stays as it is.
+    settings: AlphaZeroSettings, given: Set[str], usual_minutes: float, cluster: Cluster
+) -> AlphaZeroSettings:
+    """The settings for their budget on this cluster. The keys that are `given` stay as they are.
 
     `usual_minutes` is the preset's own budget.
     """
-    settings, named = parse_settings(values), flatten(given).keys()
+
+    def changed(sizes: Mapping[str, Any]) -> AlphaZeroSettings:
+        open_sizes = {key: size for key, size in sizes.items() if key not in given}
+        return AlphaZeroSettings.parse(merge(settings.model_dump(exclude_unset=True), open_sizes))
+
     minutes = settings.minutes or (0 if settings.iterations else DEFAULT_MINUTES)
-    if not (minutes and isinstance(settings, AlphaZeroSettings)):
-        return values
-    if settings.network.kind not in ("mlp", "patterns") or settings.epochs:
-        return values
+    if not minutes or settings.network.kind not in ("mlp", "patterns") or settings.epochs:
+        return settings
     cores = cluster.resources["CPU"]
     if settings.num_env_runners is not None:
         cores = min(cores, settings.num_env_runners + settings.learners)
     work = minutes * max(1, cores) / (usual_minutes * USUAL_CORES)
-    sizes = _by_work(settings, work)
-    if not named & ABOUT_THE_NETWORK:
-        sizes |= _network_by_work(settings, work)
-    values = merge(values, {key: size for key, size in sizes.items() if key not in named})
+    network = {} if given & ABOUT_THE_NETWORK else _network_by_work(settings, work)
+    settings = changed(_by_work(settings, work) | network)
+    if settings.density < 1 and settings.inference != "remote" and not cluster.resources["GPU"]:
+        games = min(settings.num_envs_per_env_runner, CACHED_GAMES)
+        settings = changed({"num_envs_per_env_runner": games})
 
     # Each learner adds a minibatch to a step's batch.
-    is_free = not named & {"num_learners", "minibatch_size"}
-    plan = plan_learners(AlphaZeroSettings.parse(values), cluster, is_free)
+    plan = plan_learners(settings, cluster, is_free=not given & {"num_learners", "minibatch_size"})
     if not plan.forecast:
-        return values
-    sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, named)
+        return settings
+    sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, given)
     sizes |= {"num_learners": plan.settings.num_learners} if plan.settings.learners > 1 else {}
-    return merge(values, {key: size for key, size in sizes.items() if key not in named})
+    return changed(sizes)
 
 
 def _network_by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
@@ -87,7 +91,7 @@ def _by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
 
 
 def _by_speed(
-    settings: AlphaZeroSettings, limits: Mapping[str, float], given: Collection[str]
+    settings: AlphaZeroSettings, limits: Mapping[str, float], given: Set[str]
 ) -> dict[str, Any]:
     """Makes use of self-play that the learners could not keep up with.
 

@@ -1,7 +1,7 @@
 """Turns a preset or file, changes and a folder into the settings of a run."""
 
 import contextlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -98,9 +98,7 @@ def _named_preset(values: Mapping[str, Any]) -> str | None:
 
 
 def read_source(
-    source: str | None,
-    changes: Mapping[str, Any] | None = None,
-    varied: Collection[str] | None = None,
+    source: str | None, changes: Mapping[str, Any] | None = None, varied: Collection[str] = ()
 ) -> dict[str, Any]:
     """A preset's or a file's settings, over those of any `preset` that it names.
 
@@ -138,17 +136,11 @@ def _for_game(values: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return values if len(names) == 1 else values | {"game_options": {}}
 
 
-def resolve(
-    source: str | None,
-    changes: Mapping[str, Any],
-    folder: RunFolder,
-    cluster: Cluster | None = None,
-) -> TrainingSettings:
+def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -> TrainingSettings:
     """The settings for a run in `folder`. This also tells the folder which preset to record.
 
     With no `source`, or the preset that it began with, an existing run keeps its stored settings,
     even if a release has changed that preset. Otherwise only its budget and placement are reused.
-    A new run is sized for `cluster`.
     """
     values, stored = read_source(source, changes), folder.stored_settings()
     preset, recorded = preset_of(source, changes), stored.pop("preset", None) if stored else None
@@ -189,22 +181,26 @@ def resolve(
     folder.preset = preset
     if "base" in changes and not folder.checkpoint.exists():  # these came with an earlier base
         values = {key: value for key, value in values.items() if key not in FROM_BASE}
-    values = merge(values, changes)
-    if cluster and (stored is None or (source and not folder.checkpoint.exists())):
-        values = _for_cluster(values, source, changes, cluster)
-    return parse_settings(values)
+    return parse_settings(merge(values, changes))
 
 
-def _for_cluster(
-    values: dict[str, Any], source: str | None, changes: Mapping[str, Any], cluster: Cluster
-) -> dict[str, Any]:
+def sized(
+    settings: TrainingSettings,
+    source: str | None,
+    changes: Mapping[str, Any],
+    folder: RunFolder,
+    find_cluster: Callable[[], Cluster],
+) -> TrainingSettings:
+    """Fits what `resolve` gave to the cluster, if the run is new and its preset grows."""
+    is_new = folder.stored_settings() is None or (source and not folder.checkpoint.exists())
     name, given = preset_of(source, changes), changes
     if name is None:
         given = merge(read_config(_find(str(source))), changes)
         name = _named_preset(given)
-    if name not in GROWING:
-        return values
-    return grown(values, given, read_config(PRESETS[name]).get("minutes", DEFAULT_MINUTES), cluster)
+    if not (is_new and name in GROWING and isinstance(settings, AlphaZeroSettings)):
+        return settings
+    usual_minutes = read_config(PRESETS[name]).get("minutes", DEFAULT_MINUTES)
+    return grown(settings, flatten(given).keys(), usual_minutes, find_cluster())
 
 
 def preset_or_file(source: str) -> str:

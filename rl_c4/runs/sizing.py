@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_c4.algorithms.registry import settings_class
 from rl_c4.games.game import Game
-from rl_c4.games.sampling import random_states
+from rl_c4.games.sampling import sample_states
 from rl_c4.networks.architectures.geometry import MAX_CELLS, stones_in
 from rl_c4.search.tree import tree_bytes
 from rl_c4.settings import flatten, merge
@@ -16,7 +16,6 @@ from rl_c4.settings import flatten, merge
 REPLAY_BYTES, CACHE_BYTES, GAMES_BYTES = 256 * 2**20, 64 * 2**20, 512 * 2**20
 MOST_GAMES, MOST_PYTHON_GAMES = 512, 256
 PLIES_IN_FLIGHT = 20_000  # with more, long games would take minutes to give their first position
-MEASURED_GAMES, MEASURED_PLIES = 20, 2000
 NOISY_MOVES = 7  # the noise's α is this over the usual number of moves
 MANY_MOVES = 16  # beyond which PUCT's few visits no longer improve on the prior
 ABOUT_PUCT = {f"search.{key}" for key in ("rule", "c", "fpu", "noise", "noise_alpha", "widening")}
@@ -31,6 +30,11 @@ IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
     "reuse": 8,
     "density": 1,
 }
+
+
+def _row_bytes(game: Game) -> int:
+    """Of a position with its policy and values, as the cache and the replay hold it."""
+    return 8 * game.stored_size + 4 * game.output_size
 
 
 def _has_stones(game: Game, states: list[Any]) -> bool:
@@ -48,16 +52,14 @@ def _has_stones(game: Game, states: list[Any]) -> bool:
 
 
 def shaped(
-    values: dict[str, Any], changes: Mapping[str, Any], game: Game, varied: Collection[str] | None
+    values: dict[str, Any], changes: Mapping[str, Any], game: Game, varied: Collection[str]
 ) -> dict[str, Any]:
     """Adds what the preset `alphazero` leaves to the game. An experiment varies `varied`."""
-    given = flatten(changes)
-    named = {*given, *(varied or ())}
-    is_one_game = not any(key.startswith("game") for key in varied or ())
-    count = int(np.clip(MEASURED_PLIES // (game.usual_plies or 1), 1, MEASURED_GAMES))
-    states = random_states(game, count)
+    named = {*flatten(changes), *varied}
+    is_one_game = not any(key.startswith("game") for key in varied)
+    states, count = sample_states(game)
     plies, moves = len(states) // count, np.mean([len(game.legal_moves(s)) for s in states])
-    short, row = min(10, plies // 2), 8 * game.stored_size + 4 * game.output_size
+    short, row = min(10, plies // 2), _row_bytes(game)
     openings = [{"least": 0, "most": short, "share": 0.9}]
     openings += [{"least": short, "most": min(1000, max(plies // 2, 2 * short)), "share": 0.1}]
     measured = {
@@ -82,7 +84,7 @@ def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> di
     """Lowers the sizes in a preset's `values`, or their defaults, to suit a game in Python."""
     kind = settings_class(merge(values, changes))
     defaults = {name: field.default for name, field in kind.model_fields.items()}
-    row = 8 * game.stored_size + 4 * game.output_size
+    row = _row_bytes(game)
     each_game = tree_bytes(game, 100) + game.max_plies * (row + 24 * game.state_size)
     games = min(MOST_PYTHON_GAMES, GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
     limits = {

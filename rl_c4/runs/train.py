@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from rl_c4.algorithms.registry import new_config
 from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage, wait_for_cpus
 from rl_c4.cluster.cores import local_cores
@@ -17,7 +15,6 @@ from rl_c4.cluster.nodes import cluster_address
 from rl_c4.cluster.plan import Plan, unusable_gpus
 from rl_c4.cluster.ray_internals import HEAD_RESOURCE
 from rl_c4.errors import DivergedError, TrainingError
-from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.networks.selector.network import make_selector
@@ -26,9 +23,6 @@ from rl_c4.runs.folder import RunFolder, progress_row
 from rl_c4.runs.live_rating import LiveRating
 from rl_c4.runs.scaling import is_open, plan_scaled_run
 from rl_c4.runs.tensorboard import TensorBoard
-from rl_c4.search.settings import SearchSettings
-from rl_c4.self_play.loop import LocalService, SelfPlay
-from rl_c4.self_play.settings import SelfPlaySettings
 from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.config import TrainingConfig
@@ -147,16 +141,10 @@ def _config(plan: Plan, is_elastic: bool) -> TrainingConfig:
 def warm_cache(settings: TrainingSettings) -> None:
     """Fills the disk cache once, so that the runners do not each compile the same code."""
     compiling.wait()
-    game = settings.make_game()
-
-    def zero_predictor(states: Any) -> Any:
-        return np.zeros((len(states), game.output_size), np.float32)
-
-    rule = settings.load_rule()
+    game, rule = settings.make_game(), settings.load_rule()
     if architecture := settings.selector_architecture():
         rule = make_selector(game, architecture).rule(game)
-    arguments = SearchSettings(sims=1, cache=0), SelfPlaySettings(), new_streams(1, 0), rule
-    SelfPlay(game, LocalService(zero_predictor), *arguments).play(1)
+    compiling.warm_search(game, rule)
     network = untrained(game, settings.network)
     Inference(network, "cpu", settings.precision, settings.is_rounded)(game.first_state()[None])
 

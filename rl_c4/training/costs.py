@@ -15,13 +15,18 @@ from rl_c4.games.game import Game
 from rl_c4.games.sampling import random_states
 from rl_c4.kernels.cache import CACHE_FOLDER
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.hardware import Device, Precision, has_gpu, pick_device, pick_dtype
+from rl_c4.networks.hardware import (
+    Device,
+    Precision,
+    allows_rounding,
+    has_gpu,
+    pick_device,
+    pick_dtype,
+)
 from rl_c4.search.settings import SearchSettings
 from rl_c4.self_play.settings import SelfPlaySettings
 
 PLAYING_SECONDS, GAMES, GPU_BATCH = 0.6, 64, 1024
-# An untrained network is measured. Training thins it out by about this, if `density` is below 1.
-THINNED = 0.55
 EVALUATIONS_PER_SIMULATION = 0.45  # the cache and proofs answer the rest, once it has learned a bit
 # What is assumed of a GPU that the planning machine lacks: its lead over a core, and its least
 # seconds for a row (the features are made on a core) and for a gradient step.
@@ -29,18 +34,18 @@ GPU_LEAD, GPU_ROW_SECONDS, GPU_STEP_SECONDS = 100, 1e-6, 8e-3
 
 
 def costs_of(
-    game: Game, shape: NetworkSettings, device: Device, precision: Precision, is_thinned: bool
+    game: Game, shape: NetworkSettings, device: Device, precision: Precision, density: float
 ) -> Costs:
     """Measures for a few seconds. The answer is kept, so the same machine makes the same plan."""
     with_gpu = device != "cpu" and has_gpu()
     key = json.dumps(
-        [game.name, game.options, shape.model_dump(), precision, is_thinned, with_gpu], default=str
+        [game.name, game.options, shape.model_dump(), precision, density, with_gpu], default=str
     )
     file = CACHE_FOLDER and CACHE_FOLDER / f"costs-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     with contextlib.suppress(OSError, ValueError, TypeError):
         if file:
             return Costs(**json.loads(file.read_bytes()))
-    costs = _measure(game, shape, with_gpu, precision, is_thinned)
+    costs = _measure(game, shape, with_gpu, precision, density)
     with contextlib.suppress(OSError):
         if file:
             write_text(file, json.dumps(costs._asdict()))
@@ -58,7 +63,7 @@ def _least_seconds(work: Callable[[], Any]) -> float:
 
 
 def _measure(
-    game: Game, shape: NetworkSettings, with_gpu: bool, precision: Precision, is_thinned: bool
+    game: Game, shape: NetworkSettings, with_gpu: bool, precision: Precision, density: float
 ) -> Costs:
     import torch
 
@@ -67,8 +72,8 @@ def _measure(
     from rl_c4.networks.network import untrained
     from rl_c4.training.soap import Soap
 
-    threads, network = torch.get_num_threads(), untrained(game, shape)
-    network.body.is_rounded = precision == "auto"
+    threads, network = torch.get_num_threads(), untrained(game, shape, density=density)
+    network.body.is_rounded = allows_rounding(precision)
     inference = Inference(network, "cpu", precision, network.body.is_rounded)
     states = np.resize(random_states(game, 2), (GPU_BATCH, game.state_size))
     inference(states[:1])
@@ -101,12 +106,11 @@ def _measure(
             *learning(pick_device(), GPU_BATCH),
         )
     torch.set_num_threads(threads)
-    thinning = THINNED if is_thinned and inference.frozen else 1
     return Costs(
         search=(1 - share) / max(speed["simulations_per_second"], 1),
         evaluations=EVALUATIONS_PER_SIMULATION,
-        evaluation=thinning * evaluation,
-        row=thinning * row,
+        evaluation=evaluation,
+        row=row,
         step=step,
         gpu_evaluation=on_gpu[0],
         gpu_row=on_gpu[1],

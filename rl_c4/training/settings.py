@@ -94,14 +94,19 @@ class TrainingSettings(Placement):
         """Whether self-play and the learner may sum in 16-bit integers."""
         return False
 
+    @property
+    def first_density(self) -> float:
+        """The share of positions on which a unit is active at the start; 1 leaves it to chance."""
+        return 1
+
     def first_weights(self) -> Arrays:
         """Returns the network's initial weights."""
-        from rl_c4.networks.network import to_arrays, untrained  # torch
+        from rl_c4.networks.network import untrained  # torch
 
-        fresh = to_arrays(untrained(self.make_game(), self.network, self.seed).state_dict())
+        fresh = untrained(self.make_game(), self.network, self.seed, self.first_density).arrays()
         if not self.init:
             return fresh
-        given = to_arrays(load_model(self._init_path()).state_dict())
+        given = load_model(self._init_path()).arrays()
         if {k: v.shape for k, v in given.items()} != {k: v.shape for k, v in fresh.items()}:
             raise InputError(f"init: the weights of {self.init} do not fit this game and network")
         return given
@@ -126,7 +131,7 @@ class TrainingSettings(Placement):
 
     def costs(self) -> Costs:
         return costs_of(
-            self.make_game(), self.network, self.device, self.precision, is_thinned=False
+            self.make_game(), self.network, self.device, self.precision, self.first_density
         )
 
     def _is_remote_faster(self, share: Resources) -> bool:

@@ -151,9 +151,7 @@ class Experiment(Settings):
 
     def round_seconds(self, at_once: int) -> float:
         """How long a trial trains in each round, once all have had their turns."""
-        turns = self.rounds * (
-            1 if self.shared_play else math.ceil(len(self.population()) / at_once)
-        )
+        turns = self.rounds * math.ceil(len(self.population()) / at_once)
         seconds = 60 * self.minutes
         training = seconds - START_UP_SECONDS - turns * TURN_SECONDS
         return max(training, MIN_TRAINING_SHARE * seconds) / turns

@@ -45,7 +45,8 @@ class Keeper(tune.Callback):
         if result["repeated"]:
             return
         self._record.trials[name].rows[row["round"] - 1 :] = [row]
-        self._record.rate(name, row["round"], result["scores"])  # no scheduler sees a last round
+        if self._record.has_league:  # the scheduler rated it without its row, or never saw it
+            self._record.rate(name, row["round"], result["scores"])
         self._untold.append(row)
         self._report_rated()
         self._changed = True

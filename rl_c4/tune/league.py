@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rl_c4.algorithms.registry import parse_settings
 from rl_c4.evaluation.matches import play_games
 from rl_c4.evaluation.openings import balanced_openings, games_per_opening
 from rl_c4.evaluation.positions import shipped_positions
+from rl_c4.evaluation.ratings import design_of, most_likely
 from rl_c4.evaluation.strength import quick_openings
 from rl_c4.networks.model import Model
 from rl_c4.players.player import SearchPlayer
@@ -77,12 +79,15 @@ def play_rivals(player: SearchPlayer, rivals: Mapping[str, Entry], games: int | 
 
 
 def strengths(scores: Mapping[str, Scores]) -> dict[str, float]:
-    """Each trial's expected score against one of average rating, by least squares on the logits."""
+    """Each trial's expected score against one of average rating."""
     names = sorted({*scores, *(rival for own in scores.values() for rival in own)})
-    pairs, leads = [np.zeros(len(names))], [0.0]
-    for name, own in scores.items():
-        for rival, score in own.items():
-            pairs.append(np.array([(one == name) - (one == rival) for one in names], float))
-            leads.append(np.log(score / (1 - score)))
-    ratings = np.linalg.lstsq(np.array(pairs), np.array(leads), rcond=None)[0]
-    return dict(zip(names, (1 / (1 + np.exp(-ratings))).tolist(), strict=True))
+    matches = {
+        (names.index(name), names.index(rival)): score
+        for name, own in scores.items()
+        for rival, score in own.items()
+    }
+    if not matches:
+        return dict.fromkeys(names, 0.5)
+    means = np.array([*matches.values()])
+    logits, _ = most_likely(design_of(len(names), [*matches]), np.ones(len(means)), means)
+    return dict(zip(names, special.expit(logits).tolist(), strict=True))

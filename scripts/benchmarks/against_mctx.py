@@ -1,10 +1,10 @@
 """Self-play speed against mctx + pgx on one core. Needs the `benchmark` extra, and Linux.
 
-Both sides play the same number of games at once, with the recipe's simulations a move. mctx gets an
-MLP of the recipe's shape, and runs at its fastest: on pgx's own inputs, which spares it most of
-the first layer, and in the faster of float32 and bfloat16. The contenders take turns, so a drift in
-the machine's speed affects all alike. Training makes a network sparse, which only rl-c4 gains from,
-so mctx keeps untrained weights.
+Both sides have the recipe's simulations a move. mctx gets an MLP of the recipe's shape, and runs at
+its fastest: on pgx's own inputs, which spares it most of the first layer, and with the best of
+several precisions and numbers of games at once. The contenders take turns, so a drift in the
+machine's speed affects all alike. mctx takes the same time whatever its weights, so they are
+untrained. Ours, untrained, are those that a run starts from, which are already sparse.
 """
 
 import math
@@ -23,10 +23,12 @@ from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.formats.model_file import load_model
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import Network, to_arrays, untrained
+from rl_c4.runs.growth import CACHED_GAMES
 from rl_c4.runs.presets import read_source
 from rl_c4.settings import merge
 
 PGX_NAMES = {"connect4": "connect_four", "othello": "othello"}
+THEIR_SETTINGS = (128, "float32"), (512, "float32"), (2048, "float32"), (512, "bfloat16")
 
 Contender = Callable[[float], float]  # seconds to play → simulations per second
 
@@ -105,7 +107,7 @@ def ours(recipe: AlphaZeroSettings, network: Network, games: int, **changes: Any
 @click.option("--game", type=click.Choice(list(PGX_NAMES)), default="connect4", show_default=True)
 @click.option("--model", type=click.Path(path_type=Path), help="A run of the game's recipe.")
 @click.option("--their-width", type=int, help="Of mctx's MLP; by default the recipe's.")
-@click.option("--games", default=512, show_default=True)
+@click.option("--games", default=CACHED_GAMES, show_default=True, help="At once, in rl-c4.")
 @click.option("--sims", type=int, help="By default the recipe's.")
 @click.option("--seconds", default=2.0, show_default=True, help="For each turn.")
 @click.option("--turns", default=5, show_default=True)
@@ -121,7 +123,7 @@ def main(
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     recipe = AlphaZeroSettings.parse(merge(read_source(None, {"game": game}), {"game": game}))
     rules, shape, sims = recipe.make_game(), recipe.network, sims or recipe.search.sims
-    network = untrained(rules, shape)
+    network = untrained(rules, shape, density=recipe.density)
     mlp = untrained(rules, NetworkSettings(blocks=shape.blocks, width=their_width or shape.width))
     given = load_model(model) if model else network
     contenders = {
@@ -129,8 +131,7 @@ def main(
         "rl-c4, no cache": ours(recipe, given, games, sims=sims, cache=0),
         "rl-c4, no proofs": ours(recipe, given, games, sims=sims, proofs=False),
         **({"rl-c4, untrained": ours(recipe, network, games, sims=sims)} if model else {}),
-        "mctx + pgx, float32": theirs(mlp, games, sims, "float32"),
-        "mctx + pgx, bfloat16": theirs(mlp, games, sims, "bfloat16"),
+        **{f"mctx, {n} × {dtype}": theirs(mlp, n, sims, dtype) for n, dtype in THEIR_SETTINGS},
     }
     table = [{name: play(seconds) for name, play in contenders.items()} for _ in range(turns)]
     baselines = [max(v for name, v in turn.items() if "mctx" in name) for turn in table]

@@ -1,6 +1,6 @@
 """Compares the winners of PBT, random search and ASHA, and one plain run, at equal CPU time.
 
-    python scripts/studies/compare_schedulers.py runs/schedulers --game othello
+    python scripts/studies/compare_schedulers.py runs/schedulers --set game=gomoku
 
 All search the space of tune_configs/shared-pbt.yaml, on a machine that does nothing else. PBT goes
 first, and the others are given the time that it took. Its winner then plays each of theirs.
@@ -21,6 +21,7 @@ FILE = Path(__file__).parents[2] / "tune_configs" / "shared-pbt.yaml"
 APART = ["--set=shared_play=false", "--set=settings.num_env_runners=0"]
 # ASHA stops most trials early, so in the same time it can start this many times as many.
 ASHA_FACTOR = 2
+RANKING_GAMES = 256  # for a trial in each round
 
 
 def command(*arguments: Any) -> Any:
@@ -46,7 +47,7 @@ def cpu_seconds(out: Path, *arguments: Any) -> float:
 
 @click.command(help=__doc__)
 @click.argument("out", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--game", default="connect4", show_default=True)
+@click.option("--set", "changes", multiple=True, help="A training setting for all, as KEY=VALUE.")
 @click.option("--minutes", default=5.0, show_default=True, help="For PBT.")
 @click.option("--samples", default=4, show_default=True)
 @click.option("--seed", "seeds", type=int, multiple=True, default=(0, 1, 2), show_default=True)
@@ -59,7 +60,7 @@ def cpu_seconds(out: Path, *arguments: Any) -> float:
 @click.option("--games", default=2000, show_default=True, help="In each match, at 32 simulations.")
 def main(
     out: Path,
-    game: str,
+    changes: tuple[str, ...],
     minutes: float,
     samples: int,
     seeds: tuple[int, ...],
@@ -71,9 +72,9 @@ def main(
         tune = [
             "tune",
             FILE,
-            f"--set=settings.game={game}",
+            *(f"--set=settings.{change}" for change in (*changes, f"seed={seed}")),
             f"--set=seed={seed}",
-            f"--set=settings.seed={seed}",
+            f"--set=strength_games={RANKING_GAMES}",
         ]
         pbt = out / f"pbt-{seed}"
         spent = cpu_seconds(pbt, *tune, f"--set=samples={samples}", f"--minutes={minutes}")
@@ -95,7 +96,12 @@ def main(
                 f"--set=samples={ASHA_FACTOR * samples}",
                 f"--minutes={1.6 * equal}",
             ],
-            "default": ["train", f"--set=game={game}", f"--seed={seed}", f"--minutes={equal}"],
+            "default": [
+                "train",
+                *(f"--set={change}" for change in changes),
+                f"--seed={seed}",
+                f"--minutes={equal}",
+            ],
         }
         for name in against:
             theirs = cpu_seconds(folder := out / f"{name}-{seed}", *rivals[name])

@@ -1,6 +1,8 @@
 """Prints what `rl-c4 train` would do in ten minutes on clusters of cores like this machine's."""
 
 import tempfile
+from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ import click
 
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import resolve
+from rl_c4.runs.presets import resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage
 
@@ -27,8 +29,8 @@ def main(game: str) -> None:
                 [Node("head", head, gpus), *[Node("worker", 32)] * workers], bool(gpus)
             )
             with tempfile.TemporaryDirectory() as empty:
-                folder = RunFolder(Storage(Path(empty)))
-                plan = plan_scaled_run(resolve(None, {"game": game}, folder, cluster), cluster)
+                run = None, {"game": game}, RunFolder(Storage(Path(empty)))
+                plan = plan_scaled_run(sized(resolve(*run), *run, partial(copy, cluster)), cluster)
             settings: Any = plan.settings
             assert plan.forecast
             cores, network = cluster.resources["CPU"], settings.network

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+from rl_c4.algorithms.registry import parse_settings
+from rl_c4.games import sampling
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.fast.sparse import CHUNK, layer, outer, rounded, tiled
@@ -9,6 +11,7 @@ from rl_c4.networks.fast.sparse_mlp import activations, pack
 from rl_c4.networks.formats.model_file import load_model, model_path
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
+from rl_c4.training.checkpoint import Checkpoint
 from tests.support.predictors import random_states
 
 SHAPES = [(1, 5), (7, 64), (CHUNK + 3, 150)]
@@ -117,3 +120,15 @@ def test_training_thins_the_units_out_without_killing_them(boards):
         return (np.hstack(activations(features.numpy(), pack(network.body.trunk()))) > 0).mean()
 
     assert 0.05 < rates(0.2) < 0.3 < rates(1)
+
+
+@pytest.mark.parametrize("kind", ["mlp", "patterns"])
+def test_a_run_starts_as_sparse_as_its_density(kind):
+    settings = parse_settings({"density": 0.2, "network": {"kind": kind, "width": 64}})
+    game, active = settings.make_game(), []
+    network = Checkpoint.first(settings).network()
+    for later in *network.body.first, *network.body.second, network.body.head:
+        later.register_forward_pre_hook(lambda _, given: active.append(given[0] > 0))
+    unseen = np.array(sampling.random_states(game, 100))[-1000:]
+    network(torch.from_numpy(game.features(unseen)).float())
+    assert [one.float().mean().item() for one in active] == pytest.approx([0.2] * 5, abs=0.04)

@@ -6,7 +6,7 @@ from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.cluster.throughput import Costs
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import default_settings, resolve
+from rl_c4.runs.presets import default_settings, resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage
 
@@ -18,14 +18,22 @@ def plan(tmp_path, monkeypatch):
     def plan(nodes, costs=COSTS, source=None, **changes):
         monkeypatch.setattr(AlphaZeroSettings, "costs", lambda self: costs)
         cluster = Cluster([Node(*node) for node in nodes], driver_has_gpu=len(nodes[0]) > 2)
-        settings = resolve(source, changes, RunFolder(Storage(tmp_path)), cluster)
+        run = source, changes, RunFolder(Storage(tmp_path))
+        settings = sized(resolve(*run), *run, lambda: cluster)
         return plan_scaled_run(settings, cluster)
 
     return plan
 
 
 def test_ten_minutes_on_two_cores_are_the_preset_as_it_stands(plan):
-    assert plan([("laptop", 2)]).settings == default_settings().placed({"CPU": 2})
+    usual = default_settings().model_copy(update={"num_envs_per_env_runner": 128})
+    assert plan([("laptop", 2)]).settings == usual.placed({"CPU": 2})
+
+
+def test_batches_stay_large_where_they_pay(plan):
+    plans = [plan([("one", 2, 1)]), plan([("one", 2)], inference="remote")]
+    plans += [plan([("one", 2)], network={"kind": "resnet"})]
+    assert [one.settings.num_envs_per_env_runner for one in plans] == [512] * 3
 
 
 @pytest.mark.parametrize("gpu", [(), (1,)])

@@ -9,7 +9,7 @@ from rl_c4.errors import InputError
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import default_out, resolve
+from rl_c4.runs.presets import default_out, resolve, sized
 from rl_c4.runs.storage import Storage
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.tune.experiment import read_experiment
@@ -40,8 +40,12 @@ def folder(tmp_path):
     return RunFolder(Storage(tmp_path / "run"))
 
 
+def on_two_cores(*run):
+    return sized(resolve(*run), *run, lambda: TWO_CORES)
+
+
 def begun(folder, source, **changes):
-    folder.open(settings := resolve(source, changes, folder, TWO_CORES))
+    folder.open(settings := on_two_cores(source, changes, folder))
     folder.save(Checkpoint.first(settings))
     return settings
 
@@ -64,7 +68,7 @@ def test_any_other_game_gets_the_one_preset_fitted_to_it(folder, game, kind, rul
 
 def test_what_the_user_sets_is_never_overruled(folder):
     changes = {"game": "hex", "minutes": 1, "search": {"widening": 0.5}, "network": {"width": 64}}
-    settings = resolve(None, changes, folder, TWO_CORES)
+    settings = on_two_cores(None, changes, folder)
     assert (settings.search.rule, settings.network.width) == ("puct", 64)
 
 
@@ -73,7 +77,7 @@ def test_a_run_keeps_its_network_when_its_budget_grows(folder, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text("preset: alphazero\ngame: hex")
     first = begun(folder, source, game="hex", minutes=1)
-    longer = resolve(source, {"game": "hex", "minutes": 60}, folder, TWO_CORES)
+    longer = on_two_cores(source, {"game": "hex", "minutes": 60}, folder)
     assert first.network.width == 128
     assert longer == first.model_copy(update={"minutes": 60})
 

@@ -1,6 +1,7 @@
 import json
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from rl_c4.errors import InputError
@@ -9,7 +10,7 @@ from rl_c4.tune.experiment import Experiment, read_experiment
 from rl_c4.tune.league import PANEL, League, strengths
 from rl_c4.tune.record import Record
 from rl_c4.tune.schedulers import make_scheduler
-from tests.support.command import run, table
+from tests.support.command import finish, run, start, table, wait_until
 from tests.support.tiny import TINY
 
 SPACE = {"lr": {"low": 1e-3, "high": 1e-2}}
@@ -94,3 +95,19 @@ def test_a_population_learns_from_the_same_games_and_the_one_that_learns_leads(t
     assert rows[2, "0"]["parent"] == rows[2, "1"]["parent"] == "trial-001"
     schedule = table(tmp_path / "out/best/schedule.csv")
     assert schedule[0]["strength"] == rows[1, "1"]["strength"]
+
+
+@pytest.mark.slow
+def test_a_population_outlives_its_leader(tmp_path):
+    experiment = {"shared_play": True, "rounds": 3, "minutes": 0.8, "strength_sims": 0}
+    experiment |= {"settings": TINY, "space": SPACE, "samples": 2}
+    (tmp_path / "e.yaml").write_text(json.dumps(experiment))
+    process = start("tune", tmp_path / "e.yaml", "--out", tmp_path / "out")
+    wait_until(lambda: len(table(tmp_path / "out/rounds.csv")) >= 2, process)
+    children = psutil.Process(process.pid).children(recursive=True)
+    [leader] = [child for child in children if child.name().startswith("ray::Leader")]
+    leader.kill()
+    finished = finish(process)
+    assert finished.returncode == 0, finished.stderr
+    games = [int(row["games"]) for row in table(tmp_path / "out/best/schedule.csv")]
+    assert 0 < games[0] < games[1] < games[2]

@@ -40,7 +40,6 @@ class AlphaZeroConfig(TrainingConfig):
     default_learner_class = AlphaZeroLearner
 
     def __init__(self, algo_class: type | None = None) -> None:
-
         super().__init__(algo_class or AlphaZero)
 
 
@@ -200,12 +199,12 @@ class AlphaZero(NetworkAlgorithm):
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         settings = self.settings
+        self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
         self._call_learners("import_arrays", checkpoint.weights, checkpoint.optimizer)
-        self._call_learners("set_hyperparameters", settings.lr, settings)
+        self._call_learners("set_hyperparameters", self._learning_rate(), settings)
         self.replay = Shards(self._call_learners, settings.learners, bool(settings.num_learners))
         self.replay.restore(checkpoint.replay, self.counters["stored_positions"])
         self._version += settings.max_staleness + 1  # so that games in flight count as stale
-        self._gate = Gate(settings, self._evaluators) if settings.gate.enabled else None
         if not (self._gate and checkpoint.champion):
             self.counters["published_steps"] = self.counters["gradient_steps"]
         playing = checkpoint.champion if self._plays_apart else {}
@@ -213,7 +212,6 @@ class AlphaZero(NetworkAlgorithm):
         self._publish(playing, self.counters["published_steps"])
         self.actors.assign(self._rule())
         self.actors.prepare()
-        self._call_learners("set_hyperparameters", self._learning_rate(), settings)
 
     def _rule(self) -> Rule:
         return self.settings.load_rule()

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from rl_c4.cluster.throughput import Costs
+from rl_c4.networks.hardware import allows_rounding
 from rl_c4.players.rules import load_rule
 from rl_c4.search import batch
 from rl_c4.search.rules.registry import Rule
@@ -13,7 +13,6 @@ from rl_c4.search.stopping import budget_of
 from rl_c4.self_play.examples import new_examples
 from rl_c4.self_play.settings import SelfPlaySearchSettings, SelfPlaySettings
 from rl_c4.settings import Settings
-from rl_c4.training.costs import costs_of
 from rl_c4.training.learning.replay import check_capacity
 from rl_c4.training.settings import TIME_COLUMNS, TrainingSettings, ValueLossKind
 
@@ -92,8 +91,8 @@ class AlphaZeroSettings(TrainingSettings):
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
     density: float = Field(default=1.0, gt=0, le=1)
-    """Training keeps each `mlp` unit active on about this share of positions. A CPU skips units
-    that are zero, so a lower share is faster."""
+    """Training keeps each `mlp` unit active on about this share of positions, as it is at the
+    start. A CPU skips units that are zero, so a lower share is faster."""
     averaging: float = Field(default=0.0, ge=0, le=10**6)
     """The weights that play are the learner's, averaged over about this many gradient steps. A
     gate takes its place."""
@@ -120,12 +119,11 @@ class AlphaZeroSettings(TrainingSettings):
 
     @property
     def is_rounded(self) -> bool:
-        return self.precision == "auto"
+        return allows_rounding(self.precision)
 
-    def costs(self) -> Costs:
-        return costs_of(
-            self.make_game(), self.network, self.device, self.precision, self.density < 1
-        )
+    @property
+    def first_density(self) -> float:
+        return self.density
 
     def columns(self) -> tuple[str, ...]:
         return COLUMNS + GATE_COLUMNS * self.gate.enabled

@@ -114,7 +114,9 @@ class Shards:
 
     def restore(self, window: Examples, added: int) -> None:
         """Deals a saved `window` out, whatever the number of learners that saved it."""
-        count, rows = self._count, np.arange(len(window.states))
-        parts = (take_rows(window, rows[shard::count]) for shard in range(count))
+        count = self._count
+        parts = (
+            Examples._make(column[shard::count] for column in window) for shard in range(count)
+        )
         sent = [ray.put(part) if self._by_reference else part for part in parts]
         self._sizes = self._call("restore_replay", sent, added // count)

@@ -19,13 +19,15 @@ def run(
     defaults, game = default_settings(), parse_game(game_name) if game_name else None
     check_players([player or "untrained"], game)
     from rl_c4.evaluation.speed import self_play_speed  # torch
+    from rl_c4.networks.hardware import allows_rounding
     from rl_c4.networks.inference import Inference
     from rl_c4.networks.network import untrained
 
     if player or game:
         loaded = load_player(player or "untrained", game)
     else:
-        loaded = SearchPlayer(untrained(defaults.make_game(), defaults.network), PlayerSettings())
+        first = untrained(defaults.make_game(), defaults.network, density=defaults.density)
+        loaded = SearchPlayer(first, PlayerSettings())
     if not isinstance(loaded, SearchPlayer) or loaded.network is None:
         raise InputError(f"{player} has no network to play itself with")
     given = loaded.settings.model_dump(include=set(SearchSettings.model_fields), exclude_unset=True)
@@ -33,7 +35,7 @@ def run(
         given.setdefault("cache", SearchSettings().cache)
     search = SearchSettings.parse(defaults.search.model_dump() | given)
     device, precision = loaded.settings.device, loaded.settings.precision
-    inference = Inference(loaded.network, device, precision, is_rounded=precision == "auto")
+    inference = Inference(loaded.network, device, precision, allows_rounding(precision))
     speed = self_play_speed(inference, search, defaults.self_play, games, seconds)
     if as_json:
         click.echo(json.dumps(speed))

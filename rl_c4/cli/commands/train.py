@@ -20,7 +20,7 @@ from rl_c4.networks.formats.model_file import MODEL_NAME
 from rl_c4.networks.hardware import pick_device
 from rl_c4.runs import compiling
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import DEFAULT_PRESET, default_out, preset_or_file, resolve
+from rl_c4.runs.presets import DEFAULT_PRESET, default_out, preset_or_file, resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage, open_storage
 from rl_c4.training.budget import Budget
@@ -52,7 +52,7 @@ def run(
         folder = RunFolder(peek(location, cluster))
         settings, nodes = resolve(source, changes, folder), find_cluster(cluster, address)
         settings.check_parts(is_new=not folder.stored_settings())
-        settings = resolve(source, changes, folder, nodes)
+        settings = sized(settings, source, changes, folder, lambda: nodes)
         heading = f"Would train {settings.title()} in {location}{_sizes(settings)}."
         facts = {"settings": settings.model_dump(mode="json")}
         show_plan(plan_scaled_run(settings, nodes), heading, facts, as_json)
@@ -63,8 +63,7 @@ def run(
         storage.check("run", ours=folder.stored_settings() is not None)
         compiling.start()
         settings.check_parts(is_new=not folder.checkpoint.exists())
-        if not folder.checkpoint.exists():
-            settings = resolve(source, changes, folder, find_cluster(None, address))
+        settings = sized(settings, source, changes, folder, lambda: find_cluster(None, address))
         closing_test = closing_test_for(settings)
         if not cluster_address(address):
             pick_device(settings.device)

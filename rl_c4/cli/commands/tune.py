@@ -77,9 +77,8 @@ def _show_plan(record: Record, location: str, plan: Plan, as_json: bool) -> None
     facts: dict[str, float] = {"trials": trials, "rounds": experiment.rounds}
     if not plan.blocked:
         seconds = record.round_seconds or experiment.round_seconds(plan.at_once)
-        at_once = trials if experiment.shared_play else plan.at_once
-        facts |= {"round_seconds": seconds, "at_once": at_once}
-        heading += f", {at_once} at once: {experiment.rounds} rounds of {seconds:.0f} s each"
+        facts |= {"round_seconds": seconds}
+        heading += f", {plan.at_once} at once: {experiment.rounds} rounds of {seconds:.0f} s each"
     show_plan(plan, f"{heading}.", facts, as_json)
 
 

@@ -21,6 +21,9 @@ class Body(nn.Module):
     is_rounded = False
     """Whether it may learn with sums of 16-bit integers. The learner sets it."""
 
+    def thin_out(self, features: torch.Tensor, density: float) -> None:
+        """May lower its new units' biases, until each is active on `density` of these rows."""
+
     def for_inference(self, device: torch.device, input_dtype: torch.dtype) -> nn.Module:
         """Returns a faster equivalent. It is called on a frozen copy, which it may change."""
         return self

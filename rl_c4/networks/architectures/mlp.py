@@ -30,6 +30,17 @@ class Mlp(Body):
         layers = self.stem, *chain(*zip(self.first, self.second, strict=True))
         return [parameter for layer in layers for parameter in layer.parameters()]
 
+    def thin_out(self, features: Tensor, density: float) -> None:
+        def thinned(layer: nn.Module, inputs: Tensor, skip: Tensor | float = 0) -> Tensor:
+            sums: Tensor = layer(inputs) + skip
+            excess = sums.quantile(1 - density, dim=0)
+            layer.get_parameter("bias").sub_(excess)
+            return (sums - excess).relu()
+
+        hidden = thinned(self.stem, features)
+        for first, second in zip(self.first, self.second, strict=True):
+            hidden = thinned(second, thinned(first, hidden), hidden)
+
     def forward(self, features: Tensor) -> Tensor:
         """Features that are still bytes go through layers that skip zeros."""
         return self.run(features, features.dtype == torch.uint8)

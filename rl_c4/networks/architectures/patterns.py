@@ -113,16 +113,23 @@ class Patterns(Mlp):
         channels = (sums + biases[(own | other).sum(dim=1) % 2]).relu()
         return [channels[:, places.argsort()] for places in self.places]
 
-    def forward(self, features: Tensor) -> Tensor:
-        is_sparse, channels = features.dtype == torch.uint8, self._channels(features)
+    def _lines(self, features: Tensor, channels: list[Tensor]) -> tuple[list[Tensor], Tensor]:
+        """The units of each layout's lines, and the inputs of the MLP."""
         parts = zip(self.lines, channels, self._layouts, strict=True)
         units = [layer(one.unflatten(1, shape).flatten(2)).relu_() for layer, one, shape in parts]
         inputs = [one.flatten(1) for one in units]
         if self._others:
             others = features[:, self._stones :].to(inputs[0].dtype)
             inputs.append(functional.pad(others, (0, self._padding)))
-        joined = torch.cat(inputs, dim=1) if len(inputs) > 1 else inputs[0]
-        outputs = self.run(joined, is_sparse)
+        return units, torch.cat(inputs, dim=1) if len(inputs) > 1 else inputs[0]
+
+    def thin_out(self, features: Tensor, density: float) -> None:
+        super().thin_out(self._lines(features, self._channels(features))[1], density)
+
+    def forward(self, features: Tensor) -> Tensor:
+        channels = self._channels(features)
+        units, inputs = self._lines(features, channels)
+        outputs = self.run(inputs, is_sparse=features.dtype == torch.uint8)
 
         # A move's logit also comes straight from its own column, row and cell.
         local = [layer(one) for layer, one in zip(self.line_logits, units, strict=False)]
