@@ -3,10 +3,11 @@
 # A trial costs only its learner, so only the learner's settings vary.
 preset: connect4-alphazero
 minutes: 10
-rounds: 5
+rounds: 6
 samples: 4
 scheduler: pbt
 shared_play: true
+pbt: {quantile: 0.5, factor: 1.5} # so small a population must move fast
 
 settings:
   num_envs_per_env_runner: 128

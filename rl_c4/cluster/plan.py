@@ -99,12 +99,15 @@ def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
     """Plans a population that shares its self-play. All of it runs at once.
 
     On few cores, the learners reserve a fraction of one and the runners none, and all take turns.
+    On very few the leader plays too, as runners would outrun the learners and play on old weights.
     """
     if refused := _without_gpus(settings, cluster):
         return refused
     (cpus, gpus), learners = cluster.resources.values(), trials + 1
     is_roomy = cpus >= 2 * learners
     changes: dict[str, Any] = {} if is_roomy else {"num_cpus_per_env_runner": 0}
+    if settings.num_env_runners is None and cpus <= learners / 2:
+        changes["num_env_runners"] = 0
     changes |= {"inference": "local"} if settings.inference == "auto" else {}
     share = {"CPU": cpus - learners * is_roomy, "GPU": gpus / learners}
     placed = settings.model_copy(update=changes).placed(share)

@@ -182,6 +182,26 @@ def mend_trial_failures(tune_controller: Any) -> None:
     controller._trial_task_failure = handle_once
 
 
+def keep_actor_for(tune_controller: Any, trial: Any) -> None:
+    """Lets one more actor outlive a pause, for the next trial that resumes.
+
+    Tune keeps an actor only for a trial that is already waiting for one. At the end of a round of
+    synchronous PBT none is, so every round would start all actors afresh, one after another, and an
+    autoscaler would meanwhile see idle nodes.
+    """
+    controller = tune_controller._tune_controller
+    controller._actor_cache.increase_max(trial.placement_group_factory)
+
+    def cache(paused: Any) -> bool:
+        staged, controller._staged_trials = controller._staged_trials, {paused}
+        try:
+            return bool(type(controller)._maybe_cache_trial_actor(controller, paused))
+        finally:
+            controller._staged_trials = staged
+
+    controller._maybe_cache_trial_actor = cache
+
+
 def end_pbt_round(scheduler: Any) -> None:
     """Synchronous PBT ends a round only on a result, which a failed trial never sends."""
     scheduler._next_perturbation_sync += 1

@@ -5,21 +5,13 @@ autoscaler's `request_resources` would outlive a killed job, and go on costing m
 """
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
 
 import ray
 
 from rl_c4.cluster.connection import live_nodes
-from rl_c4.cluster.placement import Resources
 from rl_c4.cluster.plan import Plan
 
 RESERVE_SECONDS = 10
-
-
-def _hold(node: str, resources: Resources) -> Any:
-    selector = {"ray.io/node-id": node}
-    return ray.util.placement_group([dict(resources)], bundle_label_selector=[selector])
 
 
 def reserve_cpus_beside_gpus(plan: Plan) -> None:
@@ -29,23 +21,7 @@ def reserve_cpus_beside_gpus(plan: Plan) -> None:
     for node, count in (+gpus).items() if wanted else ():
         # Trials fill whole GPUs in turn, so this may be on the wrong node. It is only a courtesy.
         if cpus := int(wanted * count / plan.cluster.resources["GPU"]):
-            group = _hold(node, {"CPU": cpus})
+            selector = {"ray.io/node-id": node}
+            group = ray.util.placement_group([{"CPU": cpus}], bundle_label_selector=[selector])
             if not group.wait(RESERVE_SECONDS):  # another job has them
                 ray.util.remove_placement_group(group)
-
-
-class KeptNodes:
-    """Keeps nodes from looking idle, so that the autoscaler leaves them up.
-
-    A trial that waits for the others under PBT gives its resources back, for up to a round.
-    """
-
-    def __init__(self) -> None:
-        self._groups: dict[str, Any] = {}
-
-    def add(self, nodes: Iterable[str]) -> None:
-        live = live_nodes().keys()
-        for node in self._groups.keys() - live:
-            ray.util.remove_placement_group(self._groups.pop(node))
-        for node in (live & set(nodes)) - self._groups.keys():
-            self._groups[node] = _hold(node, {"memory": 1})

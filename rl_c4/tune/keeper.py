@@ -9,7 +9,6 @@ from ray import tune
 
 from rl_c4.cluster import ray_internals
 from rl_c4.cluster.connection import cause_of
-from rl_c4.cluster.reservations import KeptNodes
 from rl_c4.errors import TrainingError
 from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.tune.record import Record, Row
@@ -31,7 +30,6 @@ class Keeper(tune.Callback):
         self._led, self._leading = 0, None
         self._untold: list[Row] = []
         self._record, self._report, self._tell = record, report, tell
-        self._nodes = KeptNodes()
         self._boards: dict[str, TensorBoard] = {}
         self._changed = False
 
@@ -40,8 +38,6 @@ class Keeper(tune.Callback):
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row) -> None:
         name, row = str(trial), result["row"]
-        if self._record.experiment.scheduler == "pbt":
-            self._nodes.add(result["nodes"])
         if result["repeated"]:
             return
         self._record.trials[name].rows[row["round"] - 1 :] = [row]

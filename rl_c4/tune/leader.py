@@ -21,9 +21,9 @@ GATHERING_SECONDS = 120  # that a round waits for trials to start, or the late o
 
 
 class Delivery(NamedTuple):
-    """The positions of one iteration, and how far the leader had got."""
+    """The positions of some iterations, and how far the leader has got."""
 
-    fresh: Fresh
+    played: list[Fresh]
     elapsed: float
     requests_sent: int
 
@@ -36,7 +36,7 @@ class Leader:
         self._algorithm: AlphaZero | None = None
         self._playing = threading.Lock()
         self._asked = self._round = self._ended = 0
-        self._deliveries: list[Delivery] = []
+        self._played: list[Fresh] = []
         self._followers: set[tuple[int, str]] = set()
 
     def lead(
@@ -65,24 +65,27 @@ class Leader:
         def play_and_deliver() -> Fresh:
             fresh = play()
             with self._changed:
-                self._deliveries.append(
-                    Delivery(fresh, algorithm.budget.elapsed, algorithm.actors.requests_sent)
-                )
+                self._played.append(fresh)
                 self._changed.notify_all()
             return fresh
 
+        def is_past() -> bool:
+            """After a restart, Ray may ask for a round that all trials have left behind."""
+            return self._asked > round_number
+
         def have_gathered() -> bool:
-            return sum(number == round_number for number, _ in self._followers) >= followers
+            gathered = sum(number == round_number for number, _ in self._followers)
+            return gathered >= followers or is_past()
 
         with self._changed:
-            self._round, self._deliveries = round_number, []
+            self._round, self._played = round_number, []
             self._changed.wait_for(have_gathered, GATHERING_SECONDS)
         until = round_number * self._attempt.round_seconds
         algorithm.budget.set_elapsed(elapsed)
         algorithm.interrupted = lambda: algorithm.budget.elapsed >= until
         algorithm.source = play_and_deliver
         with contextlib.suppress(DivergedError):  # the trials go on from what it has played
-            while not (self._deliveries and algorithm.interrupted()):
+            while not (is_past() or (self._played and algorithm.interrupted())):
                 algorithm.train()
         algorithm.source = play
         with self._changed:
@@ -99,18 +102,21 @@ class Leader:
             algorithm.resume(self._attempt.read(start)[0])
         return algorithm
 
-    def deliveries(self, round_number: int, name: str, taken: int) -> list[Delivery]:
-        """Waits for any after the first `taken`. None are left once the round is over."""
+    def deliver(self, round_number: int, name: str, taken: int) -> Delivery | None:
+        """Waits for any iterations after the first `taken`, unless the round is over."""
         with self._changed:
             self._followers.add((round_number, name))
             self._changed.notify_all()
             self._changed.wait_for(
                 lambda: (
                     self._ended >= round_number
-                    or (self._round == round_number and len(self._deliveries) > taken)
+                    or (self._round == round_number and len(self._played) > taken)
                 )
             )
-            return self._deliveries[taken:] if self._round == round_number else []
+            new, algorithm = self._played[taken:], self._algorithm
+            if not (new and algorithm and self._round == round_number):
+                return None
+            return Delivery(new, algorithm.budget.elapsed, algorithm.actors.requests_sent)
 
 
 def follow(leader: Any, algorithm: Any, round_number: int, name: str) -> Iterator[None]:
@@ -120,10 +126,10 @@ def follow(leader: Any, algorithm: Any, round_number: int, name: str) -> Iterato
     then reuses positions less, so all trials take the same time.
     """
     taken = 0
-    while new := ray.get(leader.deliveries.remote(round_number, name, taken)):
-        taken += len(new)
-        fresh = Fresh.joined([delivery.fresh for delivery in new])
+    while new := ray.get(leader.deliver.remote(round_number, name, taken)):
+        taken += len(new.played)
+        fresh = Fresh.joined(new.played)
         algorithm.source = lambda fresh=fresh: fresh
-        algorithm.budget.set_elapsed(new[-1].elapsed)
-        algorithm.actors.requests_sent = new[-1].requests_sent
+        algorithm.budget.set_elapsed(new.elapsed)
+        algorithm.actors.requests_sent = new.requests_sent
         yield

@@ -69,6 +69,10 @@ class LockstepPbt(_Ours, PopulationBasedTraining):
             log_config=False,
         )
 
+    def on_trial_add(self, tune_controller: Any, trial: Trial) -> None:
+        super().on_trial_add(tune_controller, trial)
+        ray_internals.keep_actor_for(tune_controller, trial)
+
     def choose_trial_to_run(self, tune_controller: Any) -> Trial | None:
         """If the trial that the others waited for has failed, they go on without it."""
         trial = super().choose_trial_to_run(tune_controller)

@@ -116,9 +116,7 @@ class Trial(tune.Trainable):
         row = self._lineage.rounds[-1]
         done = row["round"] >= self._attempt.rounds
         ranked = {"round": row["round"], "strength": row["strength"]}
-        group = ray.util.get_current_placement_group()
-        nodes = ray.util.placement_group_table(group)["bundles_to_node_id"] if group else {}
-        facts = {"done": done, "row": row, "repeated": repeated, "nodes": list(nodes.values())}
+        facts = {"done": done, "row": row, "repeated": repeated}
         pairs = None if scores is None else list(scores.items())  # Tune would flatten a mapping
         return ranked | facts | {"scores": pairs}
 

@@ -30,10 +30,9 @@ def command(*arguments: Any) -> Any:
 
 
 def busy_seconds() -> float:
-    times = psutil.cpu_times(percpu=True)
-    return float(
-        sum(times[core].user + times[core].system for core in psutil.Process().cpu_affinity() or ())
-    )
+    """Of the whole machine. Ray's workers run at a low priority, which counts as `nice`."""
+    times = psutil.cpu_times()
+    return float(times.user + times.nice + times.system)
 
 
 def cpu_seconds(out: Path, *arguments: Any) -> float:

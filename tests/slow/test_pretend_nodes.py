@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import secrets
 import signal
 import subprocess
@@ -69,8 +68,7 @@ while True:
     groups = [g for g in ray.util.placement_group_table().values() if g["state"] == "CREATED"]
     nodes = get_cluster_resource_state(ray._raylet.GcsClient(sys.argv[1])).node_states
     idle = [node.idle_duration_ms for node in nodes]
-    kept = {g["bundles_to_node_id"][0] for g in groups if "memory" in g["bundles"][0]}
-    print(json.dumps([sum(len(g["bundles"]) > 1 for g in groups), idle, len(kept)]), flush=True)
+    print(json.dumps([sum(len(g["bundles"]) > 1 for g in groups), idle]), flush=True)
     time.sleep(0.2)
 """
 
@@ -128,12 +126,12 @@ def test_pbt_runs_all_trials_at_once_on_one_gpu_and_keeps_its_workers_between_ro
         watch.kill()
     assert finished.returncode == 0, finished.stderr
     assert "failed" not in finished.stdout
-    assert max(trials for trials, _, _ in during) == 3
-    assert during[-1][1:] == [[0, 0, 0], 3]  # the next test shows what keeping a node does
+    assert during
+    assert during == [[3, [0, 0, 0]]] * len(during)  # no node is ever idle
     assert sum(map(bool, json.loads(seen.read_text().splitlines()[-2])[1])) >= 2  # free at the end
     assert any(row["parent"] not in ("", row["trial"]) for row in table(out / "rounds.csv"))
     users = [path.read_text() for path in (tmp_path / "users").iterdir()]
-    assert sum("Trial" in title for title in users) >= 3
+    assert sum("Trial" in title for title in users) == 3  # none is started afresh
 
 
 def test_a_run_takes_the_cores_of_workers_that_come_and_go(tmp_path):
@@ -175,28 +173,3 @@ for _ in sys.stdin:
         watch.kill()
     assert learners == [True, True]
     assert finished.returncode == 130, finished.stderr
-
-
-def test_a_kept_node_does_not_look_idle_until_its_driver_is_killed(tmp_path):
-    keeper = """
-import sys, ray
-from rl_c4.cluster.connection import live_nodes, own_node
-from rl_c4.cluster.reservations import KeptNodes
-ray.init(sys.argv[1])
-KeptNodes().add(live_nodes())
-sys.stdin.read()
-"""
-    with pretend_nodes([(1, 0), (1, 0), (1, 0)], tmp_path) as (address, env):
-        pipe = {"env": env, "stdout": subprocess.PIPE, "stdin": subprocess.PIPE}
-        watch = subprocess.Popen([sys.executable, "-c", WATCH, address], **pipe)
-
-        def idle_nodes():
-            return sum(map(bool, json.loads(watch.stdout.readline())[1]))
-
-        wait_until(lambda: idle_nodes() >= 2)
-        driver = subprocess.Popen([sys.executable, "-c", keeper, address], **pipe)
-        wait_until(lambda: idle_nodes() == 0)
-        assert [idle_nodes() for _ in range(25)] == [0] * 25
-        os.kill(driver.pid, 9)
-        wait_until(lambda: idle_nodes() >= 2)
-        watch.kill()

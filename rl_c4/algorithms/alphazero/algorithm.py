@@ -66,6 +66,8 @@ class AlphaZero(NetworkAlgorithm):
                 if not self._gate:
                     self._publish(self._averaged(steps), self.counters["gradient_steps"])
                 self.actors.keep_busy()
+                if self.interrupted():  # the rest of the credit is kept
+                    break
         if self._gate:
             with self.metrics.log_time((TIMERS, "gate")):
                 self._hold_match(self._gate)
@@ -105,8 +107,9 @@ class AlphaZero(NetworkAlgorithm):
             counters["credit"] = stored.epoch_rows
         else:
             backlog = MAX_BACKLOG * self._iteration_positions
-            most = math.inf if settings.games_per_iteration else backlog
-            counters["credit"] += round(min(stored.added, most) * settings.reuse)
+            most = (math.inf if settings.games_per_iteration else backlog) * settings.reuse
+            new = round(min(stored.added * settings.reuse, most))
+            counters["credit"] = int(min(counters["credit"] + new, most + self._step_rows))
         self._count_stored(stored.added)
         self.latest |= fresh.staleness()
 
