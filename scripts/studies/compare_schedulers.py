@@ -21,7 +21,7 @@ FILE = Path(__file__).parents[2] / "tune_configs" / "shared-pbt.yaml"
 APART = ["--set=shared_play=false", "--set=settings.num_env_runners=0"]
 # ASHA stops most trials early, so in the same time it can start this many times as many.
 ASHA_FACTOR = 2
-RANKING_GAMES = 256  # for a trial in each round
+RANKING = ["--set=strength_games=512", "--set=strength_sims=8"]  # a twentieth of the CPU time
 
 
 def command(*arguments: Any) -> Any:
@@ -73,7 +73,7 @@ def main(
             FILE,
             *(f"--set=settings.{change}" for change in (*changes, f"seed={seed}")),
             f"--set=seed={seed}",
-            f"--set=strength_games={RANKING_GAMES}",
+            *RANKING,
         ]
         pbt = out / f"pbt-{seed}"
         spent = cpu_seconds(pbt, *tune, f"--set=samples={samples}", f"--minutes={minutes}")
@@ -93,7 +93,7 @@ def main(
                 "--set=scheduler=asha",
                 "--set=rounds=4",
                 f"--set=samples={ASHA_FACTOR * samples}",
-                f"--minutes={1.6 * equal}",
+                f"--minutes={1.8 * equal}",
             ],
             "default": [
                 "train",
