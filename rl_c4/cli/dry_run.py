@@ -1,18 +1,18 @@
 """`--dry-run` of `train` and `tune`: the plan in a few lines."""
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import click
 
-from rl_c4.cli.terminal import noise_to, say
+from rl_c4.cli.terminal import say, silenced
 from rl_c4.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
 from rl_c4.cluster.plan import FOLLOWER, TRIAL, Plan, unusable_gpus
 from rl_c4.errors import InputError
-from rl_c4.files.uris import is_uri, local_copy
+from rl_c4.files.uris import Remote, is_uri, local_copy
+from rl_c4.runs.folder import CHECKPOINT
 from rl_c4.runs.storage import Storage
 
 
@@ -28,6 +28,11 @@ def peek(location: str, cluster_file: Path | None) -> Storage:
         return Storage(Path(tempfile.gettempdir(), "rl-c4-no-such-run"))
     storage = Storage(local_copy(location, "config.yaml", "experiment.json"))
     storage.name = location
+    if is_uri(location) and storage.local.is_dir():
+        with (remote := Remote(location)).complaining():
+            if remote.info(CHECKPOINT).is_file:  # it is large, and need only exist
+                (storage.local / CHECKPOINT).parent.mkdir(exist_ok=True)
+                (storage.local / CHECKPOINT).touch()
     return storage
 
 
@@ -36,7 +41,7 @@ def find_cluster(cluster_file: Path | None, address: str | None) -> Cluster:
         return read_cluster_file(cluster_file)
     if not cluster_address(address):
         return this_machine()
-    with tempfile.TemporaryDirectory() as folder, noise_to(Path(folder, "log"), sys.stderr):
+    with silenced():
         from rl_c4.cluster.connection import connected  # slow, and already noisy
 
         with connected(address) as cluster:

@@ -267,7 +267,7 @@ def report() -> None:
 @click.argument("player", required=False)
 @game
 @click.option("--seconds", type=click.FloatRange(0.01, 3600), default=10.0, show_default=True)
-@click.option("--games", type=click.IntRange(1, 65_536), default=512, show_default=True)
+@click.option("--games", type=click.IntRange(1, 65_536), default=128, show_default=True)
 @as_json
 def bench() -> None:
     """Measure the speed of self-play on one core.

@@ -69,6 +69,13 @@ def noise_to(log: Path, keep: TextIO) -> Iterator[TextIO]:
         yield screen
 
 
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Discards all output meanwhile, for a command that starts Ray but keeps no log."""
+    with noise_to(Path(os.devnull), sys.stderr):
+        yield
+
+
 def _put_back(stream: TextIO, original: int) -> None:
     try:
         stream.flush()

@@ -17,7 +17,8 @@ from rl_c4.players.player import Player, SearchPlayer
 
 COLOURS = ("red", "yellow", "green", "magenta")  # by seat
 MOVES_SHOWN = 60
-HELP = "Type a move, or: hint, undo, level 1 to 6, swap (sides), new, quit"
+SWAP = "swap (sides), "
+HELP = f"Type a move, or: hint, undo, level 1 to 6, {SWAP}new, quit"
 
 
 def painted(position: Position, seat: int = 0) -> str:
@@ -53,7 +54,7 @@ class TerminalGame:
             with contextlib.suppress(ImportError):
                 import readline  # noqa: F401  (it gives `input` its line editing)
         if self.position.game.players == 1:
-            say(f"You play alone, with hints from {self.name}. {HELP.replace('swap, ', '')}")
+            say(f"You play alone, with hints from {self.name}. {HELP.replace(SWAP, '')}")
         else:
             say(f"You are {MARKS[self.seat]}, against {self.name}. {HELP}")
         for words in filter(None, (self.position.game.help, self.position.game.remark)):

@@ -45,18 +45,21 @@ def closing_test_for(settings: TrainingSettings) -> ClosingTest:
     return ClosingTest(10, _count_errors, _tell_errors)
 
 
+def _trained_player(settings: TrainingSettings, folder: RunFolder, **search: int) -> SearchPlayer:
+    """The run's model, with its selector if it has trained one."""
+    network = load_model(folder.model)
+    hardware = settings.model_dump(include={"device", "precision"})
+    has_selector = settings.selector_architecture() and search.get("sims") != 0
+    rule = load_selector(folder.path).rule(network.game) if has_selector else None
+    return SearchPlayer(network, PlayerSettings.parse(search | hardware), rule)
+
+
 def _count_errors(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
     """The solver error without and with search. A slow network is tested on a random sample."""
-    network = load_model(folder.model)
-    positions = shipped_positions(network.game)
+    alone, searching = _trained_player(settings, folder, sims=0), _trained_player(settings, folder)
+    positions = shipped_positions(alone.game)
     assert positions is not None
     deadline = time.monotonic() + seconds
-    hardware = settings.model_dump(include={"device", "precision"})
-    alone = SearchPlayer(network, PlayerSettings(sims=0, **hardware))
-    rule = (
-        load_selector(folder.path).rule(network.game) if settings.selector_architecture() else None
-    )
-    searching = SearchPlayer(network, PlayerSettings(**hardware), rule)
     rates = [{"sims": 0, **error_rate(find_errors(alone, positions))}]
 
     waiting = np.random.default_rng(0).permutation(len(positions.states))
@@ -77,14 +80,8 @@ def _tell_errors(settings: TrainingSettings, folder: RunFolder, verdict: Verdict
     suggest("analyse", folder.name, "4453")
 
 
-def _trained_player(settings: TrainingSettings, folder: RunFolder) -> SearchPlayer:
-    hardware = settings.model_dump(include={"device", "precision"})
-    search = PlayerSettings(sims=settings.playing_sims(), **hardware)
-    return SearchPlayer(load_model(folder.model), search)
-
-
 def _play_alone(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
-    player = _trained_player(settings, folder)
+    player = _trained_player(settings, folder, sims=settings.playing_sims())
     game, openings = player.game, balanced_openings(player.game, BASELINE_GAMES)
     values = games_within(player, load_player("random", game), openings, seconds).values
     ratings = [
@@ -106,9 +103,11 @@ def _tell_scores(settings: TrainingSettings, folder: RunFolder, verdict: Verdict
 def _play_baselines(settings: TrainingSettings, folder: RunFolder, seconds: float) -> Verdict:
     """Plays the baselines from the start of the game. A slow network plays fewer games.
 
-    AlphaZero searches as it did in training: its network leaves the last moves to the proofs.
+    AlphaZero gets as many simulations as in training. Self-play ends a game once it is decided,
+    so the network alone has not learned to finish one.
     """
-    sims, player = settings.playing_sims(), _trained_player(settings, folder)
+    sims = settings.playing_sims()
+    player = _trained_player(settings, folder, sims=sims)
     game, matches = player.game, []
     openings = balanced_openings(game, BASELINE_GAMES // games_per_opening(game), most_moves=0)
     for name in BASELINES:

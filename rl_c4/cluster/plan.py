@@ -17,7 +17,7 @@ TOLERANCE = 1e-9
 Actors = Mapping[str, list[Resources]]  # what each actor needs, by kind
 
 
-class Seat(NamedTuple):
+class Assignment(NamedTuple):
     """One actor's place."""
 
     kind: str
@@ -31,8 +31,8 @@ class Plan(NamedTuple):
     """The settings, with every automatic choice of placement resolved."""
     at_once: int
     """The number of runs or trials that fit at once."""
-    seats: list[Seat]
-    """A seat for every actor of those runs. Ray may choose other nodes that suit as well."""
+    assignments: list[Assignment]
+    """A node for every actor of those runs. Ray may choose other nodes that suit as well."""
     blocked: str | None
     """Why not even one run fits."""
     learners_on_head: bool = False
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
     @property
     def cpus_used(self) -> float:
-        return sum(seat.need["CPU"] for seat in self.seats)
+        return sum(one.need["CPU"] for one in self.assignments)
 
     def require(self) -> "Plan":
         if self.blocked:
@@ -53,11 +53,11 @@ class Plan(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         """`count`, `cpus` and `gpus` of an actor's entry are for one run, and for one actor."""
         actors, sets = [], 1 if self.shares_actors else self.at_once
-        for kind in dict.fromkeys(seat.kind for seat in self.seats):
-            seats = [seat for seat in self.seats if seat.kind == kind]
-            need = {"cpus": seats[0].need["CPU"], "gpus": seats[0].need["GPU"]}
-            places = list(dict.fromkeys(seat.node.kind for seat in seats))
-            actors.append({"kind": kind, "count": len(seats) // sets, **need, "on": places})
+        for kind in dict.fromkeys(one.kind for one in self.assignments):
+            assignments = [one for one in self.assignments if one.kind == kind]
+            need = {"cpus": assignments[0].need["CPU"], "gpus": assignments[0].need["GPU"]}
+            places = list(dict.fromkeys(one.node.kind for one in assignments))
+            actors.append({"kind": kind, "count": len(assignments) // sets, **need, "on": places})
         nodes = Counter(self.cluster.nodes)
         return {
             "nodes": [node._asdict() | {"count": count} for node, count in nodes.items()],
@@ -78,7 +78,7 @@ def plan_run(settings: Placement, cluster: Cluster, learners_on_head: bool = Fal
     placed = settings.placed(cluster.resources)
     if placed.learns_on_own_gpu() and not cluster.driver_has_gpu:
         placed = settings.model_copy(update={"num_learners": 1}).placed(cluster.resources)
-    plan = _seated(placed, placed.actors(), cluster, 1, ("learner",) * learners_on_head)
+    plan = _assigned(placed, placed.actors(), cluster, 1, ("learner",) * learners_on_head)
     return plan._replace(learners_on_head=learners_on_head)
 
 
@@ -92,7 +92,7 @@ def plan_trials(settings: Placement, cluster: Cluster, wanted: int) -> Plan:
     elif settings.num_env_runners is None:
         share["CPU"] -= 1  # for the trial's own process
     placed = settings.placed(share)
-    return _seated(placed, {TRIAL: [placed.main_process()]} | placed.actors(), cluster, wanted)
+    return _assigned(placed, {TRIAL: [placed.main_process()]} | placed.actors(), cluster, wanted)
 
 
 def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
@@ -116,7 +116,7 @@ def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
         "GPU": placed.num_gpus_per_learner or 0,
     }
     actors = {FOLLOWER: [learner] * trials, LEADER: [learner]} | placed.actors()
-    plan = _seated(placed, actors, cluster, 1)
+    plan = _assigned(placed, actors, cluster, 1)
     return plan._replace(at_once=trials * plan.at_once, shares_actors=True)
 
 
@@ -142,10 +142,10 @@ def _without_gpus(settings: Placement, cluster: Cluster) -> Plan | None:
     return None
 
 
-def _seated(
+def _assigned(
     settings: Placement, actors: Actors, cluster: Cluster, most: int, on_head: tuple[str, ...] = ()
 ) -> Plan:
-    """Seats up to `most` runs: GPU actors first, and the others away from GPUs if they can be."""
+    """Assigns up to `most` runs: GPU actors first, and the others away from GPUs if they can be."""
     nodes = sorted(cluster.nodes, key=lambda node: node.gpus)
     cpus = [node.cpus for node in nodes]
     # A fractional GPU must fit on one device. The 0.0 entry serves actors that need no GPU.
@@ -168,16 +168,16 @@ def _seated(
 
     needs = [(kind, need) for kind, group in actors.items() for need in group]
     needs.sort(key=lambda entry: (-entry[1]["GPU"], entry[0] not in on_head, -entry[1]["CPU"]))
-    seats: list[Seat] = []
+    assignments: list[Assignment] = []
     for runs in range(most):
         more = []
         for kind, need in needs:
             if (node := take(kind, need)) is None:
                 blocked = None if runs else _shortage(actors, cluster, kind, need)
-                return Plan(cluster, settings, runs, seats, blocked)
-            more.append(Seat(kind, need, node))
-        seats += more
-    return Plan(cluster, settings, most, seats, None)
+                return Plan(cluster, settings, runs, assignments, blocked)
+            more.append(Assignment(kind, need, node))
+        assignments += more
+    return Plan(cluster, settings, most, assignments, None)
 
 
 def _shortage(actors: Actors, cluster: Cluster, kind: str, need: Resources) -> str:

@@ -164,8 +164,11 @@ def mend_trial_failures(tune_controller: Any) -> None:
     """Mends how Tune handles a reused actor that dies while it changes trials.
 
     Tune would wait for that change for ever, count the death twice and so give the trial up, and
-    then keep the other trials waiting for it.
+    then keep the other trials waiting for it. An actor that died while it was kept is no fault of
+    the trial that gets it, which may get those of a whole host in a row.
     """
+    from ray.exceptions import RayActorError
+
     controller = tune_controller._tune_controller
     if "_trial_task_failure" in vars(controller):
         return
@@ -174,6 +177,8 @@ def mend_trial_failures(tune_controller: Any) -> None:
     def handle_once(trial: Any, exception: Exception) -> None:
         if exception not in handled:
             handled.append(exception)
+            if trial in controller._resetting_trials and isinstance(exception, RayActorError):
+                trial.run_metadata.num_failures -= not exception.preempted  # Tune adds it again
             controller._resetting_trials.discard(trial)
             handle(trial, exception)
             if trial.status == trial.ERROR:

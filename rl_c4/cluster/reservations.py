@@ -16,7 +16,7 @@ RESERVE_SECONDS = 10
 
 def reserve_cpus_beside_gpus(plan: Plan) -> None:
     """Keeps runners off the cores that the trials' GPU actors use without asking Ray for them."""
-    wanted = sum(s.need["CPU"] for s in plan.seats if s.need["GPU"] and s.kind != "self-play")
+    wanted = sum(s.need["CPU"] for s in plan.assignments if s.need["GPU"] and s.kind != "self-play")
     gpus = Counter({node: has.get("GPU", 0) for node, has in live_nodes().items()})
     for node, count in (+gpus).items() if wanted else ():
         # Trials fill whole GPUs in turn, so this may be on the wrong node. It is only a courtesy.

@@ -1,1 +1,1 @@
-"""Measures players: against solved positions, and for speed."""
+"""Measures players: on solved positions, in matches, and for speed."""

@@ -38,13 +38,14 @@ class SavedGame(NamedTuple):
                 raise InputError(f"move {number}: {error}") from None
         return [step.state for step in line]
 
-    def outcome(self, game: Game) -> str:
+    def outcome(self, game: Game, names: Sequence[str] = ()) -> str:
+        """`names`, by seat, take the place of the players' own."""
         best = max(self.values)
         if len(self.values) == 1:
             return f"a score of {game.score(best):g}"
-        if min(self.values) == best:
+        if self.values.count(best) > 1:
             return "drawn"
-        return f"won by {self.players[self.values.index(best)]}"
+        return f"won by {(names or self.players)[self.values.index(best)]}"
 
 
 def _spelled(game: Game, opening: Opening, moves: list[int]) -> list[str]:

@@ -243,7 +243,7 @@ def _encode_to_floats(game: Game) -> Any:
 
 
 def _check_bytes(game: Game, state: Int64Array) -> None:
-    if game.source and game.feature_dtype is np.uint8 and (encode := _encode_to_floats(game)):
+    if game.source and game.has_bytes and (encode := _encode_to_floats(game)):
         encode(game.constants, state, meant := np.zeros(game.feature_size))
         for index in np.flatnonzero(meant != game.features(state[None])[0, : len(meant)]):
             raise InputError(

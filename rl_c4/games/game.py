@@ -41,7 +41,7 @@ class Game:
     """The rules of a game. `rl_c4.games.check_game` tests them.
 
     A state is `state_size` int64s and a move is one int64. The functions from `start` to
-    `points` are Numba functions, and each receives `constants` first.
+    `play_out` are Numba functions, and each receives `constants` first.
     """
 
     name: str
@@ -164,6 +164,12 @@ class Game:
         return self.key_size > 0
 
     @property
+    def starts_with_chance(self) -> bool:
+        """Whether the outcome of a first move involves chance."""
+        state, stream = self.first_state(), new_streams(1, 0)[0]
+        return bool(self.play(self.constants, state, self.legal_moves(state)[0], stream))
+
+    @property
     def is_usual_connect4(self) -> bool:
         """Whether it is the game that solvers and public data sets are about."""
         return self.name == "connect4" and not len(self.constants)
@@ -174,12 +180,17 @@ class Game:
         return self.key_size or self.state_size
 
     @property
+    def has_bytes(self) -> bool:
+        """Whether its features are bytes. Those of a Python game never are."""
+        return np.dtype(self.feature_dtype) == np.uint8
+
+    @property
     def feature_bytes(self) -> int:
         return self.feature_size * np.dtype(self.feature_dtype).itemsize
 
     @property
     def feature_range(self) -> tuple[float, float]:
-        return (0, 255) if self.feature_dtype is np.uint8 else (-np.inf, np.inf)
+        return (0, 255) if self.has_bytes else (-np.inf, np.inf)
 
     @property
     def max_edges(self) -> int:

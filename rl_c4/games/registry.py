@@ -38,7 +38,7 @@ _MODULES = {
     "pawns": "rl_c4.games.builtin.pawns",
     "scrabble": "rl_c4.games.builtin.scrabble.game",
 }
-_RESERVED = _MODULES.keys() - {"othello", "hex", "gomoku"}  # users' games had these names first
+_RESERVED = _MODULES.keys() - {"othello", "hex", "gomoku"}  # users' games may have these names
 ENTRY_POINTS = "rl_c4.games"
 GAMES_CHECKED = 3  # whenever a user's kernels are loaded; `rl-c4 check-game` plays more
 TRUST = "run rl-c4 check-game on it once"

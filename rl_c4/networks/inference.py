@@ -17,7 +17,7 @@ BATCH_STEP = 16
 
 
 class Inference:
-    """A frozen copy of a network, on the best device and in its fastest safe precision."""
+    """A copy of a network, on the best device and in its fastest safe precision."""
 
     def __init__(
         self,
@@ -37,10 +37,10 @@ class Inference:
             self.frozen = FrozenNetwork(self.game, network.settings, network.arrays(), is_rounded)
             return
         self._network = copy.deepcopy(network, {id(self.game): self.game})
-        frozen = self._network.eval().requires_grad_(False)
-        frozen.body = frozen.body.for_inference(self.device, self._input_dtype)
-        frozen.to(self.device, self.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        frozen.requires_grad_(False)
+        module = self._network.eval().requires_grad_(False)
+        module.body = module.body.for_inference(self.device, self._input_dtype)
+        module.to(self.device, self.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        module.requires_grad_(False)
         settings, self._induced_prior = network.settings, None
         if not settings.policy:
             self._induced_prior = InducedPrior(

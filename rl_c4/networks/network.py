@@ -14,6 +14,8 @@ from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.frozen.kernels import LEAST_WEIGHT
 from rl_c4.networks.hardware import Precision, pick_dtype
 
+LEAST_SAMPLE = 50  # distinct positions, to tell how often a unit is active
+
 
 class Network(nn.Module):
     """A network for one game: a `Body` of the chosen kind, and what all kinds do around it."""
@@ -64,7 +66,9 @@ def untrained(game: Game, settings: NetworkSettings, seed: int = 0, density: flo
         network = Network(game, settings)
         if density < 1 and network.body.takes_bytes:
             features = game.features(np.array(sample_states(game)[0]))[:, : game.feature_size]
-            network.body.thin_out(torch.from_numpy(features).float(), density)
+            # Every game has the first position, which would otherwise set most of the biases.
+            if len(distinct := np.unique(features, axis=0)) >= LEAST_SAMPLE:
+                network.body.thin_out(torch.from_numpy(distinct).float(), density)
     return network
 
 

@@ -8,7 +8,7 @@ from rl_c4.errors import InputError
 from rl_c4.games.notation import forced_pass
 from rl_c4.play.position import Position
 from rl_c4.play.thought import think
-from rl_c4.players.gtp import board_size, check_game
+from rl_c4.players.gtp import board_size, check_gtp_game
 from rl_c4.players.player import Player
 
 SEATS = {"b": 0, "black": 0, "w": 1, "white": 1}
@@ -18,7 +18,7 @@ class Session:
     """A forced pass may be sent or left out, as programs differ in that."""
 
     def __init__(self, player: Player) -> None:
-        check_game(player.game)
+        check_gtp_game(player.game)
         self._player, self._earlier = player, list[Position]()
         self._position = Position(game=player.game)
         self._commands: dict[str, tuple[Callable[..., str | None], range]] = {

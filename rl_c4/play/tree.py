@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rl_c4.games.game import Game
 from rl_c4.kernels.compiled import Int64Array
+from rl_c4.search.proofs import LOSS
 from rl_c4.search.tree import NONE, ROOT, Record, Records
 
 MOST_BRANCHES = 40
@@ -45,7 +46,7 @@ def principal_line(nodes: Records, edges: Records, first: int) -> list[int]:
         if node["proven"]:
             options = [n for n in _edges_of(node) if edges[n]["proven"] and own[n] == wanted]
         else:
-            lost = [n for n in _edges_of(node) if edges[n]["proven"] and own[n] <= -1]
+            lost = [n for n in _edges_of(node) if edges[n]["proven"] and own[n] <= LOSS]
             options = [n for n in _edges_of(node) if edges[n]["visits"] and n not in lost]
         if not options:
             break

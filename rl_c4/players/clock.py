@@ -49,7 +49,7 @@ class TimedAnalyser(Analyser):
             self._most = min(self._most, settings.most_sims or self._most)
         settings = settings.model_copy(update={self._key: self._most})
         super().__init__(game, settings, rule, cache, keeps_trees)
-        # A deadline alone would cut a rule's plan short.
+        # A rule that plans its simulations must know how many it will get before the deadline.
         self._plans = self._is_average or rule.plans_its_budget
         self._sims = self._taken = 0.0  # so far
 

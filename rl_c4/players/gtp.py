@@ -59,10 +59,8 @@ class GtpSettings(CommonSettings):
         return command
 
 
-def check_game(game: Game) -> None:
-    state, stream = game.first_state(), new_streams(1, 0)[0]
-    has_chance = game.play(game.constants, state, game.legal_moves(state)[0], stream)
-    if game.players != 2 or game.conceal or has_chance:
+def check_gtp_game(game: Game) -> None:
+    if game.players != 2 or game.conceal or game.starts_with_chance:
         raise InputError(f"GTP is for two players with no chance or secrets, which {game} is not")
 
 
@@ -130,7 +128,7 @@ class GtpPlayer(RatingPlayer):
     knows_values, needs_routes, openings_at_once = False, True, 4
 
     def __init__(self, game: Game, settings: GtpSettings) -> None:
-        check_game(game)
+        check_gtp_game(game)
         super().__init__(game, settings)
         self._engine: _Engine | None = None
 

@@ -2,16 +2,17 @@
 
 from rl_c4.errors import InputError, quote
 from rl_c4.games.game import Game
-from rl_c4.networks.formats.model_file import SELECTOR_NAME, model_path
+from rl_c4.games.user_code import is_python_file
+from rl_c4.networks.formats.model_file import SELECTOR_NAME, file_in, model_path
 from rl_c4.networks.formats.selector_file import SELECTOR_FORMAT, read_rule
 from rl_c4.search.rules.registry import RULES, Rule, find_rule
 
 
 def check_rule(name: str) -> bool:
     """Returns whether the name is a selector's folder or file. An unknown one is refused."""
-    if name and name.lower() not in RULES and not name.lower().endswith(".py"):
+    if name and name.lower() not in RULES and not is_python_file(name):
         if (path := model_path(name)).exists():
-            SELECTOR_FORMAT.read(path / SELECTOR_NAME if path.is_dir() else path)
+            SELECTOR_FORMAT.read(file_in(path, SELECTOR_NAME))
             return True
         if len(path.parts) > 1:
             raise InputError(f"there is no selector at {quote(name, 200)}")

@@ -61,7 +61,7 @@ class Runtime:
         frozen = None if device == "cuda" or precision == "bfloat16" else self._model.frozen
         if frozen and is_batch and not (frozen.is_compiled and (device == "cpu" or not has_gpu())):
             frozen = None
-        self._cache.version[0] = frozen is None  # the two round differently
+        self._cache.version[0] = frozen is None  # they round differently, so keep theirs apart
         return frozen or self._inference
 
     def _analyser(self, settings: PlayerSettings, rule: Rule) -> Analyser:

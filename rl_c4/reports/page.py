@@ -110,9 +110,8 @@ def _summary(run: RunHistory) -> dict[str, str]:
 
 
 def _sample(game: Game, saved: SavedGame) -> dict[str, Any]:
-    best = max(saved.values)
-    is_drawn = min(saved.values) == best
+    seats = [f"player {seat + 1}" for seat in range(game.players)]
     return saved._asdict() | {
         "board": game.draw(saved.states(game)[-1]),
-        "result": "Drawn" if is_drawn else f"Player {saved.values.index(best) + 1} wins",
+        "result": saved.outcome(game, seats).capitalize(),
     }

@@ -38,7 +38,6 @@ class Stage(NamedTuple):
 
 class RunHistory(NamedTuple):
     name: str
-    folder: Path
     progress: pd.DataFrame  # progress.csv, and `minutes`
     stages: list[Stage]  # oldest first; the last is the run's model
     selector: "Selector | None"
@@ -113,7 +112,7 @@ def _read_run(folder: Path, name: str) -> RunHistory:
     minutes = np.interp(list(paths), progress["training_iteration"], progress["minutes"])
     stages = [Stage(float(m), load_model(p)) for m, p in zip(minutes, paths.values(), strict=True)]
     selector = load_selector(folder) if (folder / SELECTOR_NAME).exists() else None
-    return RunHistory(name, folder, progress, stages, selector)
+    return RunHistory(name, progress, stages, selector)
 
 
 def _read_population(folder: Path, name: str) -> Population:

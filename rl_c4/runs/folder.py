@@ -27,6 +27,7 @@ from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.training.settings import PLACEMENT, STRUCTURAL, TrainingSettings
 
 FORMAT_VERSION = 1  # of the folder's layout, config.yaml, progress.csv and changes.csv
+CHECKPOINT = "checkpoints/latest.safetensors"
 
 
 def progress_row(settings: TrainingSettings, result: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,7 +62,7 @@ class RunFolder:
         self.config = path / "config.yaml"
         self.progress = path / "progress.csv"
         self.model = path / MODEL_NAME
-        self.checkpoint = path / "checkpoints" / "latest.safetensors"
+        self.checkpoint = path / CHECKPOINT
         self.tensorboard = path / "tensorboard"
         self.preset: str | None = None
         """The preset that the run began with, which `config.yaml` records."""

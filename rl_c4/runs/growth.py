@@ -17,13 +17,13 @@ from rl_c4.settings import merge
 from rl_c4.training.budget import DEFAULT_MINUTES
 
 USUAL_CORES = 2
-WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.1, 0.12, 0.22, 0.5
+WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.12, 0.12, 0.22, 0.5
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
 # Games at once, where layers that skip zeros gain little from larger batches. Fewer trees stay in
 # the processor's cache, and each gets further on one version of the weights.
 CACHED_GAMES = 128
-REPLAY_BYTES = 2 * 2**30
+MOST_REPLAY_BYTES = 2 * 2**30
 ITERATION_SECONDS, PUBLISH_SECONDS = 4, 1.5
 ABOUT_THE_NETWORK = {"network.width", "network.blocks", "init"}
 
@@ -85,7 +85,7 @@ def _by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
         "minibatch_size": max(2, int(settings.minibatch_size * 2.0**halvings)),
         "positions_per_iteration": max(1, int(settings.positions_per_iteration * 4.0**halvings)),
         "replay_capacity": max(
-            capacity, min(int(capacity * more**REPLAY_EXPONENT), REPLAY_BYTES // row)
+            capacity, min(int(capacity * more**REPLAY_EXPONENT), MOST_REPLAY_BYTES // row)
         ),
     }
 

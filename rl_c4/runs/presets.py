@@ -87,8 +87,8 @@ def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
 
 
 def _named_preset(values: Mapping[str, Any]) -> str | None:
-    """The preset that a file names. Its meaning must not drift, so there the default one still
-    gives way to the plain one for another game."""
+    """The preset that a file names. For another game, the default one stands for the plain one
+    here, and not for the general one: files from the first release rely on that."""
     if values.get("preset") is None:
         return None
     if (preset := str(values["preset"]).lower()) not in PRESETS:
@@ -197,7 +197,7 @@ def sized(
     if name is None:
         given = merge(read_config(_find(str(source))), changes)
         name = _named_preset(given)
-    if not (is_new and name in GROWING and isinstance(settings, AlphaZeroSettings)):
+    if not (is_new and name in GROWING and type(settings) is AlphaZeroSettings):
         return settings
     usual_minutes = read_config(PRESETS[name]).get("minutes", DEFAULT_MINUTES)
     return grown(settings, flatten(given).keys(), usual_minutes, find_cluster())

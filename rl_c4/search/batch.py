@@ -98,7 +98,7 @@ def tree_at(forest: Forest, index: int) -> Tree:
         forest.edges[index],
         forest.streams[index],
         forest.counters[index],
-        forest.slots[index],
+        forest.transpositions[index],
     )
 
 
@@ -109,7 +109,7 @@ def start_search(tree: Tree) -> None:
     tree.header.paused, tree.header.ending = NONE, GOES_ON
     tree.header.kept = tree.header.looks = tree.header.due = 0
     fill(tree.counters, 0)
-    fill(tree.slots, 0)
+    fill(tree.transpositions, 0)
     add_node(tree, NONE, NONE, NONE)
 
 
@@ -258,7 +258,7 @@ class Search:
         rule = rule or find_rule(settings.rule)
         budget = budget_of(settings, rule)
         check_size(game, budget.sims, len(streams))
-        if settings.widening and (rule.selector or rule.name == "gumbel"):
+        if settings.widening and (rule.selector or rule.is_gumbel):
             raise InputError(f"widening: the rule {rule.name} has its own way to narrow the moves")
         values = dict(settings) | budget._asdict()
         values |= {

@@ -20,7 +20,7 @@ OWN_VISITS = 2  # the weight, in visits, of the network's value in a node's mean
 @inlined
 def find_transposition(tree: Tree, state: Int64Array, depth: int) -> int:
     """Returns the node with `state` at this depth, or `NONE` after registering the next node."""
-    table = tree.slots
+    table = tree.transpositions
     slot = np.int64(slot_of(state, len(table)))
     while table[slot]:  # the root is nobody's child, so 0 is empty
         index = np.int64(table[slot])

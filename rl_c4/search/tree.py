@@ -122,7 +122,7 @@ class Forest(NamedTuple):
     edges: Records  # [tree, edge]: a pool, in which each node's edges are contiguous
     streams: NDArray[np.uint64]  # [tree, 1]
     counters: NDArray[np.int32]  # [tree, counter]: for the selection rule; zeroed for each search
-    slots: NDArray[np.int32]  # [tree, slot]: a graph's hash table of its nodes
+    transpositions: NDArray[np.int32]  # [tree, entry]: a graph's hash table of its nodes
 
 
 class Tree(NamedTuple):
@@ -134,7 +134,7 @@ class Tree(NamedTuple):
     edges: Records
     stream: NDArray[np.uint64]
     counters: NDArray[np.int32]
-    slots: NDArray[np.int32]
+    transpositions: NDArray[np.int32]
 
 
 @numba.njit(inline="always")  # a real call cannot return a new view
@@ -176,7 +176,7 @@ def new_forest(
         edges=np.zeros((trees, nodes * game.max_edges), EDGE),
         streams=streams,
         counters=np.zeros((trees, counters), np.int32),
-        slots=np.zeros((trees, graph * SLOTS_PER_NODE * nodes), np.int32),
+        transpositions=np.zeros((trees, graph * SLOTS_PER_NODE * nodes), np.int32),
     )
 
 

@@ -57,7 +57,7 @@ ROWS_PER_UPDATE = 2**16  # bounds the memory taken by encoded positions
 
 @refusing_methods
 class TrainingAlgorithm(AlgorithmInternals, Algorithm):
-    """A subclass adds `training_step`, `to_checkpoint`, `_restore`, `player` and `strength`."""
+    """A subclass adds `training_step`, and the methods here that raise `NotImplementedError`."""
 
     settings: TrainingSettings
     config_class: ClassVar[Any]

@@ -24,7 +24,7 @@ class Checkpoint(NamedTuple):
     elapsed: float  # seconds of the budget
     counters: dict[str, int]  # every random stream derives from the seed and these
     weights: Arrays  # by the network's names
-    optimizer: Arrays  # "<parameter name>/<slot>"
+    optimizer: Arrays  # "<parameter name>/<the optimiser's name for it>"
     replay: Examples
     champion: Arrays  # the weights that play, if a gate or an average keeps them apart
     selector: Arrays  # if the run trains one
@@ -64,12 +64,16 @@ class Checkpoint(NamedTuple):
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} is damaged, or of another algorithm: {error}") from None
 
+    @property
+    def playing_weights(self) -> Arrays:
+        """The champion's if there is one, else the learner's."""
+        return self.champion or self.weights
+
     def network(self) -> "Network":
-        """Builds the self-play network: the champion if there is one, else the learner's."""
+        """Builds the self-play network."""
         from rl_c4.networks.network import from_arrays  # torch
 
-        weights = self.champion or self.weights
-        return from_arrays(self.settings.make_game(), self.settings.network, weights)
+        return from_arrays(self.settings.make_game(), self.settings.network, self.playing_weights)
 
     def write_players(self, folder: Path) -> None:
         """Writes the model file, and the selector file if the run trains one."""

@@ -10,12 +10,16 @@ from rl_c4.cluster.placement import RUNNERS_PER_INFERENCE_ACTOR, Placement, Reso
 from rl_c4.cluster.throughput import Costs
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
-from rl_c4.files.uris import is_uri
 from rl_c4.games.game import Game
 from rl_c4.games.registry import full_name, make_game
 from rl_c4.games.user_code import trust_file
 from rl_c4.networks.architectures.settings import NetworkSettings
-from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, read_description
+from rl_c4.networks.formats.model_file import (
+    load_model,
+    model_path,
+    portable_name,
+    read_description,
+)
 from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import RULES, Rule
 from rl_c4.training.costs import costs_of
@@ -66,7 +70,7 @@ class TrainingSettings(Placement):
     final_lr_share: float = Field(default=0.02, ge=0, le=1)
     """The share of `lr` left when the budget ends. With 1 the rate is constant."""
     warm_up_steps: int = Field(default=30, ge=0)
-    """Gradient steps in which the rate rises to `lr`."""
+    """The rate starts at a third of `lr`, and reaches it after two thirds of this many steps."""
     weight_decay: float = Field(default=0.1, ge=0)
     """Decoupled weight decay, on weight matrices only."""
 
@@ -160,8 +164,7 @@ class TrainingSettings(Placement):
     @field_validator("init")
     @classmethod
     def _whole_init(cls, name: str | None) -> str | None:
-        is_portable = not name or name == SHIPPED or is_uri(name)
-        return name if is_portable else str(model_path(str(name)).resolve())
+        return name and portable_name(name)
 
     @model_validator(mode="after")
     def _network_fits(self) -> Self:

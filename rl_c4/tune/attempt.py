@@ -40,11 +40,11 @@ class Attempt(NamedTuple):
     strength_sims: int
     folder: str  # the experiment's, on the driver
     files: Any  # the file system through which trials reach it
-    first_round: int  # of this attempt
+    first_round: int  # that some trial has yet to finish, from 1
     strength_games: int | None = None
     league: str | None = None  # the name of that actor, if there is one
     leader: str | None = None  # likewise
-    learner: dict[str, float] | None = None  # what a trial reserves, if it follows the leader
+    follower_resources: dict[str, float] | None = None  # of a trial that learns from the leader
 
     def settings_for(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return merge(self.settings, {**values, "minutes": self.rounds * self.round_seconds / 60})

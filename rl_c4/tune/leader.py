@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import ray
 
 from rl_c4.algorithms.alphazero.algorithm import AlphaZero
-from rl_c4.algorithms.alphazero.shards import Fresh
+from rl_c4.algorithms.alphazero.shards import NewPositions
 from rl_c4.algorithms.registry import new_config
 from rl_c4.errors import DivergedError
 from rl_c4.tune.attempt import Attempt
@@ -23,7 +23,7 @@ GATHERING_SECONDS = 120  # that a round waits for trials to start, or the late o
 class Delivery(NamedTuple):
     """The positions of some iterations, and how far the leader has got."""
 
-    played: list[Fresh]
+    played: list[NewPositions]
     elapsed: float
     requests_sent: int
 
@@ -36,7 +36,7 @@ class Leader:
         self._algorithm: AlphaZero | None = None
         self._playing = threading.Lock()
         self._asked = self._round = self._ended = 0
-        self._played: list[Fresh] = []
+        self._played: list[NewPositions] = []
         self._followers: set[tuple[int, str]] = set()
 
     def lead(
@@ -62,7 +62,7 @@ class Leader:
         algorithm = self._prepared(values, start)
         elapsed, play = algorithm.budget.elapsed if start else 0, algorithm.source
 
-        def play_and_deliver() -> Fresh:
+        def play_and_deliver() -> NewPositions:
             fresh = play()
             with self._changed:
                 self._played.append(fresh)
@@ -116,7 +116,8 @@ class Leader:
             new, algorithm = self._played[taken:], self._algorithm
             if not (new and algorithm and self._round == round_number):
                 return None
-            return Delivery(new, algorithm.budget.elapsed, algorithm.actors.requests_sent)
+            elapsed = min(algorithm.budget.elapsed, round_number * self._attempt.round_seconds)
+            return Delivery(new, elapsed, algorithm.actors.requests_sent)
 
 
 def follow(leader: Any, algorithm: Any, round_number: int, name: str) -> Iterator[None]:
@@ -128,7 +129,7 @@ def follow(leader: Any, algorithm: Any, round_number: int, name: str) -> Iterato
     taken = 0
     while new := ray.get(leader.deliver.remote(round_number, name, taken)):
         taken += len(new.played)
-        fresh = Fresh.joined(new.played)
+        fresh = NewPositions.joined(new.played)
         algorithm.source = lambda fresh=fresh: fresh
         algorithm.budget.set_elapsed(new.elapsed)
         algorithm.actors.requests_sent = new.requests_sent

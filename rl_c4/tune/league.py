@@ -41,8 +41,9 @@ class Entry(NamedTuple):
 
     @classmethod
     def of(cls, checkpoint: Checkpoint) -> "Entry":
-        weights = checkpoint.champion or checkpoint.weights
-        return cls(checkpoint.settings.model_dump(), weights, checkpoint.selector)
+        return cls(
+            checkpoint.settings.model_dump(), checkpoint.playing_weights, checkpoint.selector
+        )
 
     def player(self, like: SearchPlayer) -> SearchPlayer:
         from rl_c4.networks.selector.network import make_selector  # torch

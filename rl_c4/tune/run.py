@@ -63,7 +63,7 @@ def run_trials(
         if is_spread:
             reserve_cpus_beside_gpus(plan)
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-        followers = [seat.need for seat in plan.seats if seat.kind == FOLLOWER]
+        followers = [one.need for one in plan.assignments if one.kind == FOLLOWER]
         attempt = Attempt(
             settings=plan.settings.model_dump(mode="json"),
             rounds=experiment.rounds,
@@ -75,7 +75,7 @@ def run_trials(
             strength_games=experiment.strength_games,
             league=f"league-{name}" if record.has_league else None,
             leader=f"leader-{name}" if followers else None,
-            learner=requested(followers[0]) if followers else None,
+            follower_resources=requested(followers[0]) if followers else None,
         )
         starts = [
             {"name": name, "values": trial.values, "start": trial.checkpoint}
@@ -153,7 +153,7 @@ def _start_league(record: Record, name: str, first_round: int) -> Any:
 
 
 def _start_leader(attempt: Attempt, trials: int) -> Any:
-    need = attempt.learner or {}
+    need = attempt.follower_resources or {}
     actor = ray.remote(
         num_cpus=need["CPU"],
         num_gpus=need["GPU"],

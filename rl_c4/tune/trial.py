@@ -140,8 +140,8 @@ class Trial(tune.Trainable):
 
     @classmethod
     def default_resource_request(cls, config: dict[str, Any]) -> tune.PlacementGroupFactory:
-        if learner := config["attempt"]["learner"]:
-            return tune.PlacementGroupFactory([learner])
+        if resources := config["attempt"]["follower_resources"]:
+            return tune.PlacementGroupFactory([resources])
         return resource_request(_settings(config))
 
 

@@ -40,7 +40,11 @@ CHOOSING_OPENINGS, CHOOSING_SIMS = 100, 8
 def trained(game: Game, kind: str, lr: float, seconds: float, out: Path) -> str:
     path = out / f"{game}-{seconds:g}s".replace(",", "-") / f"{kind}-{lr:g}.safetensors"
     if not path.exists():
-        changes = {"game": game.name, "game_options": dict(game.options), "minutes": seconds / 60}
+        changes = {
+            "game": game.source or game.name,
+            "game_options": dict(game.options),
+            "minutes": seconds / 60,
+        }
         changes |= {"network": NETWORKS[kind], "lr": lr, "num_env_runners": 0}
         config = new_config(merge(read_source(GENERAL_PRESET, changes), changes))
         warm_cache(config.to_settings())

@@ -3,12 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from rl_c4.evaluation.saved_games import read_games
+from rl_c4.evaluation.saved_games import SavedGame, read_games
 from rl_c4.games.registry import make_game
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.formats.model_file import earlier_model_path, save_model
 from rl_c4.networks.network import untrained
 from tests.support.command import run
+from tests.support.race import make_race
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "v1" / "games.jsonl"
 
@@ -162,3 +163,8 @@ def test_a_kept_tree_plays_the_same_games_with_fewer_simulations(arena):
 def test_a_budget_that_makes_no_sense_is_refused(rl_c4, player, cause):
     status, _, err = rl_c4("arena", player, "random")
     assert (status, cause in err) == (1, True), err
+
+
+@pytest.mark.parametrize(("values", "outcome"), [([0, 1, -1], "won by b"), ([1, 1, -1], "drawn")])
+def test_nobody_wins_a_shared_first_place(values, outcome):
+    assert SavedGame(["a", "b", "c"], "", [], [], 0, values).outcome(make_race()) == outcome

@@ -37,6 +37,16 @@ def test_every_command_that_takes_a_run_takes_its_uri(rl_c4, aws, bucket, tmp_pa
     ]
 
 
+def test_a_dry_run_at_a_uri_plans_the_run_that_is_there(rl_c4, aws, bucket):
+    aws.upload(V1 / "run", bucket, "run")
+    there, here = (
+        json.loads(rl_c4("train", "--out", out, "--dry-run", "--json")[1])["settings"]
+        for out in (f"s3://{bucket}/run", V1 / "run")
+    )
+    assert there == here
+    assert there["num_env_runners"] == 0
+
+
 def test_a_complaint_names_the_uri_and_not_its_copy(rl_c4, aws, bucket):
     aws.client("s3").put_object(Bucket=bucket, Key="run/model.safetensors", Body=b"junk")
     uri = f"s3://{bucket}"

@@ -30,6 +30,9 @@ from tests.support.tiny import tiny_config
         (Algorithm, ["self.config._dont_auto_sync_env_runner_states"]),
         (TuneController, ["on_error=self._trial_task_failure", "self._resetting_trials.add("]),
         (TuneController, ["self._live_trials.add(", "TrialRunnerWrapper(\n            self"]),
+        (TuneController, ["self._maybe_cache_trial_actor(", "self._actor_cache.increase_max("]),
+        (TuneController._maybe_cache_trial_actor, ["self._staged_trials"]),
+        (Trial._handle_ray_actor_error, ["not exc.preempted", "run_metadata.num_failures += 1"]),
         (PopulationBasedTraining.choose_trial_to_run, ["< self._next_perturbation_sync"]),
         (
             PopulationBasedTraining,

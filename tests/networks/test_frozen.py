@@ -1,20 +1,25 @@
 """The networks without torch, against the torch modules."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
 
 from rl_c4.errors import InputError
 from rl_c4.games.registry import parse_game
+from rl_c4.kernels.compiled import kernel
 from rl_c4.networks.architectures.settings import NetworkSettings
 from rl_c4.networks.fast.sparse import CHUNK
 from rl_c4.networks.formats.model_file import MODEL_FORMAT, read_model, save_model
 from rl_c4.networks.frozen.network import FrozenNetwork
+from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.search.analysis import analyse
 from rl_c4.search.settings import SearchSettings
 from tests.support.docs import ROOT
 from tests.support.predictors import random_states
+from tests.support.race import make_race
 
 KINDS = ["mlp", "patterns", "resnet", "twin", "transformer"]
 GAMES = ["connect4,inputs=threats", "othello,size=6", "hex,size=5", f"{ROOT}/examples/othello.py"]
@@ -61,6 +66,18 @@ def test_a_search_that_runs_it_in_compiled_code_finds_the_same(connect4):
     assert frozen.in_search
     assert np.array_equal(inside.edges["visits"], outside.edges["visits"])
     assert np.array_equal(inside.values, outside.values)
+
+
+def test_a_compiled_game_may_have_features_that_are_floats():
+    @kernel
+    def encode(constants, state, features):
+        features.view(np.float32)[state[0]] = -0.5
+
+    game = dataclasses.replace(make_race(), encode=encode, feature_dtype=np.float32)
+    network, states = shaken(game, width=64), np.array([game.parse(str(n)) for n in (3, 14)])
+    logits, _ = network(-0.5 * torch.eye(15)[[3, 14]])
+    for predict in FrozenNetwork(game, network.settings, network.arrays()), Inference(network):
+        assert predict(states)[:, :3] == pytest.approx(logits.numpy(), abs=0.02)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -42,7 +42,7 @@ def test_a_plan_uses_the_cores_and_its_learners_keep_up(plan, head, workers, gpu
     found = plan([("head", head, *gpu)] + [("spot", 32)] * workers)
     assert found.cpus_used >= 0.85 * (head + 32 * workers)
     assert found.settings.inference == "local"
-    assert {seat.node.kind for seat in found.seats if seat.kind == "learner"} <= {"head"}
+    assert {one.node.kind for one in found.assignments if one.kind == "learner"} <= {"head"}
     limits = found.forecast.limits
     assert found.forecast.positions_per_second >= 0.9 * limits["self-play"]
 

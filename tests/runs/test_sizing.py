@@ -66,6 +66,11 @@ def test_any_other_game_gets_the_one_preset_fitted_to_it(folder, game, kind, rul
     assert (folder.preset, settings.network.kind, settings.search.rule) == ("alphazero", kind, rule)
 
 
+def test_joint_training_may_start_from_a_preset_that_grows(folder):
+    settings = on_two_cores("connect4-strong", {"algorithm": "joint", "minutes": 1}, folder)
+    assert (settings.algorithm, settings.network.width) == ("joint", 256)
+
+
 def test_what_the_user_sets_is_never_overruled(folder):
     changes = {"game": "hex", "minutes": 1, "search": {"widening": 0.5}, "network": {"width": 64}}
     settings = on_two_cores(None, changes, folder)

@@ -79,6 +79,7 @@ def test_the_rule_in_the_docs_is_puct_without_its_square_root(connect4, tmp_path
     ("source", "cause"),
     [
         ("def select(:", "fails to run: SyntaxError"),
+        ("raise SystemExit(0)", "fails to run: SystemExit"),
         ("x = 1", "must define select"),
         ("def select(c, node, edges, s):\n    return node.visit", "there is no field 'visit'"),
         ("def select(c, node, edges, s):\n    return best", "'best' is not defined"),

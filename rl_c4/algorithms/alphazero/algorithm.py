@@ -13,7 +13,7 @@ from rl_c4.algorithms.alphazero.gate import Gate, start_evaluators
 from rl_c4.algorithms.alphazero.learner import AlphaZeroLearner
 from rl_c4.algorithms.alphazero.runner import SelfPlayRunner
 from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
-from rl_c4.algorithms.alphazero.shards import Fresh, Shards
+from rl_c4.algorithms.alphazero.shards import NewPositions, Shards
 from rl_c4.files.tensors import Arrays
 from rl_c4.search.rules.registry import Rule
 from rl_c4.training.algorithm import ROWS_PER_UPDATE, placed
@@ -51,7 +51,7 @@ class AlphaZero(NetworkAlgorithm):
 
     def setup(self, config: TrainingConfig) -> None:
         self._version = 0  # of the weights that play; it counts gradient steps, but never goes back
-        self.source: Callable[[], Fresh] = self._play
+        self.source: Callable[[], NewPositions] = self._play
         """Where an iteration's positions come from. A trial may take them from its leader."""
         self._evaluators = start_evaluators(placed(config))
         super().setup(config)
@@ -66,8 +66,8 @@ class AlphaZero(NetworkAlgorithm):
                 if not self._gate:
                     self._publish(self._averaged(steps), self.counters["gradient_steps"])
                 self.actors.keep_busy()
-                if self.interrupted():  # the rest of the credit is kept
-                    break
+                if self.source != self._play and self.interrupted():
+                    break  # those who share their positions must end a round together
         if self._gate:
             with self.metrics.log_time((TIMERS, "gate")):
                 self._hold_match(self._gate)
@@ -79,9 +79,11 @@ class AlphaZero(NetworkAlgorithm):
             )
         self._note_solver_error()
 
-    def _play(self) -> Fresh:
+    def _play(self) -> NewPositions:
         """Collects an iteration's positions, not counting those from weights that are too old."""
-        fresh = Fresh([], self._version, self._version - self.settings.max_staleness, Counter())
+        fresh = NewPositions(
+            [], self._version, self._version - self.settings.max_staleness, Counter()
+        )
         while not self._has_enough(fresh):
             for parcel, counts in self._collect():
                 fresh.parcels.append(parcel)
@@ -91,13 +93,13 @@ class AlphaZero(NetworkAlgorithm):
                 break
         return fresh
 
-    def _has_enough(self, fresh: Fresh) -> bool:
+    def _has_enough(self, fresh: NewPositions) -> bool:
         counts = fresh.counts
         if self.settings.games_per_iteration:
             return counts["games"] >= self.settings.games_per_iteration
         return counts["positions"] - counts["stale_positions"] >= self._iteration_positions
 
-    def _store(self, fresh: Fresh) -> None:
+    def _store(self, fresh: NewPositions) -> None:
         settings, counters = self.settings, self.counters
         passes = settings.passes(self.budget.used(self.iteration))
         earlier = counters["fresh_positions"]

@@ -91,8 +91,8 @@ class AlphaZeroSettings(TrainingSettings):
     l2: float = Field(default=0.0, ge=0)
     """The weight of the summed squares of all parameters in the loss."""
     density: float = Field(default=1.0, gt=0, le=1)
-    """Training keeps each `mlp` unit active on about this share of positions, as it is at the
-    start. A CPU skips units that are zero, so a lower share is faster."""
+    """Training keeps each unit of an `mlp` or `patterns` active on about this share of
+    positions. A CPU skips units that are zero, so a lower share is faster."""
     averaging: float = Field(default=0.0, ge=0, le=10**6)
     """The weights that play are the learner's, averaged over about this many gradient steps. A
     gate takes its place."""

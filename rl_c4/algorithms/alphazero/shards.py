@@ -1,7 +1,8 @@
 """The replay, of which each learner holds a shard.
 
-Positions go from a runner to a learner through Ray's object store. The main process only passes on
-references to them, and sees the positions themselves when it writes a checkpoint.
+With learner actors, positions go from a runner to a learner through Ray's object store. The main
+process passes on references, and sees the positions only when it writes a checkpoint. Without such
+actors, it is itself the one learner.
 """
 
 from collections import Counter
@@ -31,7 +32,7 @@ class Parcel(NamedTuple):
         return cls(ray.put(played) if by_reference else played, found)
 
 
-class Fresh(NamedTuple):
+class NewPositions(NamedTuple):
     """What self-play has brought in one iteration."""
 
     parcels: list[Parcel]
@@ -40,7 +41,7 @@ class Fresh(NamedTuple):
     counts: Counter[str]
 
     @classmethod
-    def joined(cls, parts: Sequence["Fresh"]) -> "Fresh":
+    def joined(cls, parts: Sequence["NewPositions"]) -> "NewPositions":
         parcels = [parcel for part in parts for parcel in part.parcels]
         counts = sum((part.counts for part in parts), Counter[str]())
         return cls(parcels, parts[-1].version, parts[0].oldest, counts)

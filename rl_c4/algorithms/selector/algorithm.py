@@ -13,9 +13,9 @@ from rl_c4.algorithms.selector import judging
 from rl_c4.algorithms.selector.experience import RecordedSteps
 from rl_c4.algorithms.selector.learner import (
     IMITATION,
-    LOOKS,
     PPO,
     ROOTS,
+    STOPPING,
     SelectorLearner,
     SelectorModule,
 )
@@ -80,7 +80,7 @@ class SelectorPpo(TrainingAlgorithm):
     def prepare(self) -> None:
         """Reads the base and tunes PUCT on it, unless a checkpoint has brought both."""
         if not self._base:
-            self.set_base(to_arrays(self.settings.load_base().state_dict()))
+            self.set_base(self.settings.load_base().arrays())
         if not self.selector.constants.any():
             settings = self.settings
             puct = self.player(rule="puct")
@@ -144,7 +144,7 @@ class SelectorPpo(TrainingAlgorithm):
             self._learn(steps, settings.minibatch_size, settings.epochs, PPO)
         if fragment.looks:
             self._learn(
-                fragment.looks, max(2, settings.minibatch_size // 4), settings.epochs, LOOKS
+                fragment.looks, max(2, settings.minibatch_size // 4), settings.epochs, STOPPING
             )
             self._call_learners("set_means", fragment.means)
 

@@ -19,7 +19,7 @@ from rl_c4.training.learning.learner import NetworkLearner
 
 IMITATION = ("imitation_loss",)
 PPO = ("ppo_loss", "entropy", "clipped_share")
-LOOKS = ("stopping_loss", "forecast_loss")
+STOPPING = ("stopping_loss", "forecast_loss")
 ROOTS = ("critic_loss", "choice_regret")
 
 NEW_MEANS_SHARE = 0.3

@@ -8,8 +8,12 @@ from pydantic import Field, model_validator
 
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays
-from rl_c4.files.uris import is_uri
-from rl_c4.networks.formats.model_file import SHIPPED, load_model, model_path, settings_of
+from rl_c4.networks.formats.model_file import (
+    load_model,
+    model_path,
+    portable_name,
+    settings_of,
+)
 from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.selector.state import Inputs
 from rl_c4.search.settings import MAX_SIMULATIONS, SearchSettings
@@ -165,8 +169,7 @@ class SelectorSettings(TrainingSettings):
         if values.get("base") in (None, ""):
             raise ValueError("a selector needs a trained model to steer: add --set base=DIR")
         base = str(values["base"])
-        is_portable = base in (JOINT, SHIPPED) or is_uri(base)
-        values = {**values, "base": base if is_portable else str(model_path(base).resolve())}
+        values = {**values, "base": base if base == JOINT else portable_name(base)}
         given = {name: values[name] for name in FROM_BASE if values.get(name)}
         if "network" in given and "game" in given:
             return values

@@ -4,8 +4,6 @@ import contextlib
 import json
 import math
 import os
-import sys
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -15,7 +13,7 @@ from typing import Any
 import click
 
 from rl_c4.cli.progress import progress_bar
-from rl_c4.cli.terminal import describe_elo, describe_score, noise_to, say, suggest
+from rl_c4.cli.terminal import describe_elo, describe_score, say, silenced, suggest
 from rl_c4.errors import InputError, printable, quote
 from rl_c4.evaluation.arena import HERE, Arena, MatchPlayer
 from rl_c4.evaluation.equal_time import fit_to_time, warm_up
@@ -119,7 +117,7 @@ def _match_player(use_ray: bool, address: str | None) -> Iterator[MatchPlayer]:
     if not (use_ray or address):
         yield HERE
         return
-    with tempfile.TemporaryDirectory() as folder, noise_to(Path(folder, "log"), sys.stderr):
+    with silenced():
         from rl_c4.cluster.remote_matches import ray_match_player  # slow, and already noisy
 
         with ray_match_player(address) as match_player:

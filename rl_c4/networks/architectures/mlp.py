@@ -23,7 +23,7 @@ class Mlp(Body):
         self.first = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.second = nn.ModuleList(nn.Linear(width, width) for _ in range(settings.blocks))
         self.head = nn.Linear(width, settings.logits(game) + game.players)
-        self.takes_bytes = game.feature_unit == 1 and not (width % LANES or game.is_interpreted)
+        self.takes_bytes = game.has_bytes and game.feature_unit == 1 and not width % LANES
 
     def trunk(self) -> list[Tensor]:
         """The weight and bias of each layer before the head."""

@@ -8,7 +8,6 @@ from rl_c4.errors import InputError
 from rl_c4.files.text import user_path
 from rl_c4.games.game import Game
 from rl_c4.games.user_code import is_python_file
-from rl_c4.kernels.randomness import new_streams
 from rl_c4.networks.architectures.registry import ARCHITECTURES, architecture_of
 from rl_c4.networks.induced_prior import NEEDS_ACT
 from rl_c4.settings import Settings
@@ -58,10 +57,8 @@ class NetworkSettings(Settings):
             )
         if not self.policy and game.weigh:
             raise InputError("network.policy=false: weighting multiplies a policy, so it needs one")
-        if not (self.policy or game.act):
-            state, stream = game.first_state(), new_streams(1, 0)[0]
-            if game.play(game.constants, state, game.legal_moves(state)[0], stream):
-                raise InputError(NEEDS_ACT)
+        if not (self.policy or game.act) and game.starts_with_chance:
+            raise InputError(NEEDS_ACT)
         least = max(parameters, architecture_of(self.kind).block_size * self.blocks * self.width**2)
         if least > MAX_PARAMETERS:
             raise InputError(

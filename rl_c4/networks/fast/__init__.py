@@ -1,1 +1,1 @@
-"""Faster ways to run a network: layers that skip zeros, and Fourier convolutions."""
+"""Faster networks: layers that skip zeros, table look-ups, and Fourier convolutions."""

@@ -51,8 +51,8 @@ def write_channels(
                 entry = load_quarter(table, rows[cell * DIRECTIONS + direction] * CHANNELS)
                 total = add_scaled(total, entry, 1)
             for layout in range(len(outputs)):
-                slot = (layout * outputs.shape[1] + position) * cells + lookups.places[layout, cell]
-                store(outputs, slot * CHANNELS, gated(total, total))
+                row = (layout * outputs.shape[1] + position) * cells + lookups.places[layout, cell]
+                store(outputs, row * CHANNELS, gated(total, total))
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from rl_c4.errors import InputError
 from rl_c4.files.tensors import Arrays, TensorFormat
-from rl_c4.files.uris import local_copy
+from rl_c4.files.uris import is_uri, local_copy
 from rl_c4.games.game import Game
 from rl_c4.games.registry import describe_game, stored_game
 from rl_c4.games.user_code import digest_of, is_python_file, trusted_file
@@ -39,6 +39,16 @@ def model_path(name: str, *also: str) -> Path:
     if name == SHIPPED:
         return Path(__file__).parents[1] / SHIPPED
     return local_copy(name, MODEL_NAME, SELECTOR_NAME, *also)
+
+
+def portable_name(name: str) -> str:
+    """A user's name for a run or a model, such that it means the same in any working folder."""
+    return name if name == SHIPPED or is_uri(name) else str(model_path(name).resolve())
+
+
+def file_in(path: Path, name: str) -> Path:
+    """`path` is the file itself, or a run folder that holds it as `name`."""
+    return path / name if path.is_dir() else path
 
 
 def write_module(
@@ -81,7 +91,7 @@ def read_description(path: Path) -> tuple[Game, NetworkSettings]:
     def describe(game: Game, architecture: Any, _: Arrays) -> tuple[Game, NetworkSettings]:
         return game, NetworkSettings.parse(architecture, prefix="architecture.")
 
-    return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, describe)
+    return read_module(MODEL_FORMAT, file_in(path, MODEL_NAME), describe)
 
 
 def settings_of(path: Path) -> dict[str, Any]:
@@ -105,7 +115,7 @@ def read_model(path: Path) -> Model:
         _ = model.frozen or model.network  # building one checks that the weights fit
         return model
 
-    return read_module(MODEL_FORMAT, path / MODEL_NAME if path.is_dir() else path, build)
+    return read_module(MODEL_FORMAT, file_in(path, MODEL_NAME), build)
 
 
 def load_model(path: Path) -> "Network":

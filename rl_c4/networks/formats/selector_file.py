@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rl_c4.files.tensors import Arrays, TensorFormat
 from rl_c4.games.game import Game
-from rl_c4.networks.formats.model_file import SELECTOR_NAME, read_module, write_module
+from rl_c4.networks.formats.model_file import SELECTOR_NAME, file_in, read_module, write_module
 from rl_c4.networks.selector.frozen import freeze, rule_for
 from rl_c4.networks.selector.settings import SelectorArchitecture
 from rl_c4.search.rules.registry import Rule
@@ -34,7 +34,7 @@ def read_rule(path: Path, game: Game, name: str) -> Rule:
 
         return freeze(own, architecture, weights, batched), own, architecture.kind
 
-    file = path / SELECTOR_NAME if path.is_dir() else path
+    file = file_in(path, SELECTOR_NAME)
     return rule_for(game, name, *read_module(SELECTOR_FORMAT, file, build))
 
 
@@ -46,4 +46,4 @@ def load_selector(path: Path) -> "Selector":
 
         return make_selector(game, SelectorArchitecture.parse(values, "architecture."), weights)
 
-    return read_module(SELECTOR_FORMAT, path / SELECTOR_NAME if path.is_dir() else path, build)
+    return read_module(SELECTOR_FORMAT, file_in(path, SELECTOR_NAME), build)

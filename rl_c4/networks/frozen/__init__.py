@@ -1,1 +1,1 @@
-"""The built-in networks without torch, for playing: it takes longer to import than to search."""
+"""The built-in networks without torch: faster in self-play, and quicker to load for playing."""

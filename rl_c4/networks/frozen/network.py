@@ -43,7 +43,7 @@ class FrozenNetwork:
     @property
     def in_search(self) -> CompiledPredictor | None:
         """Itself in a form that compiled code can call, if it has one."""
-        is_whole = self.is_compiled and self.settings.policy and not self.game.is_interpreted
+        is_whole = self.is_compiled and self.settings.policy and self.game.has_bytes
         return CompiledPredictor(kernels.predict, self._body) if is_whole else None
 
     @cached_property

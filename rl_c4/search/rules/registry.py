@@ -10,6 +10,7 @@ import numba
 from rl_c4.errors import InputError
 from rl_c4.files.text import read_lines, user_path
 from rl_c4.games.game import Game
+from rl_c4.games.user_code import is_python_file
 from rl_c4.kernels.compiled import address_of, summarise_error
 from rl_c4.search.parts import SELECT, Parts
 from rl_c4.search.rules import formulas, gumbel, novelty
@@ -46,9 +47,13 @@ class Rule:
         return bool(self.selector and self.selector.stopper)
 
     @property
+    def is_gumbel(self) -> bool:
+        return self.parts is gumbel.PARTS
+
+    @property
     def plans_its_budget(self) -> bool:
         """Whether its choices depend on how many simulations are to come."""
-        return self.parts is gumbel.PARTS or bool(self.selector and not self.can_stop)
+        return self.is_gumbel or bool(self.selector and not self.can_stop)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.selector:
@@ -81,7 +86,7 @@ def find_rule(name: str) -> Rule:
     """A built-in rule, or the function `select` in a Python file."""
     if name.lower() in RULES:
         return RULES[name.lower()]
-    if name.lower().endswith(".py"):
+    if is_python_file(name):
         return _compile(name, "\n".join(read_lines(user_path(name))))
     raise InputError(unknown("rule", name, RULES))
 
@@ -91,7 +96,7 @@ def _compile(name: str, source: str) -> Rule:
     namespace: dict[str, Any] = {"__name__": "rule", "__file__": name}
     try:
         exec(compile(source, name, "exec"), namespace)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{name} fails to run: {type(error).__name__}: {error}") from None
     select = namespace.get("select")
     if not callable(select):

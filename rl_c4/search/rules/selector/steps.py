@@ -144,11 +144,11 @@ def _pick(
 
 @inlined
 def _record(
-    selector: SelectorState, tree: Tree, node: Record, edges: tuple[int, int], chance: float
+    selector: SelectorState, tree: Tree, node: Record, edges: tuple[int, int], probability: float
 ) -> None:
     """Adds this step to the log, if it is sampled. `edges` is (the chosen edge, PUCT's edge)."""
     log, options = selector.log, selector.options[0]
-    share = share_kept(chance) if options.mode == SAMPLE else 1.0
+    share = share_kept(probability) if options.mode == SAMPLE else 1.0
     index = claim(log, share)
     if index == NONE:
         return
@@ -157,7 +157,7 @@ def _record(
     step.search = tree.header.search + log.counts[FIRST_SEARCH]
     step.simulation, step.player, step.depth = tree.nodes[ROOT].visits - 1, node.player, node.depth
     step.choice, step.puct = selector.slots[edges[0]], selector.slots[edges[1]]
-    step.log_probability, step.weight = math.log(chance), 1 / share
+    step.log_probability, step.weight = math.log(probability), 1 / share
     for side in range(2):
         edge, move = tree.edges[node.first_edge + edges[side]], step.moves[side]
         move[0], move[1] = edge.prior, edge.visits
@@ -214,7 +214,7 @@ def select(
         _mask_unpromising(edges, row)
     if options.selects and _has_alternatives(row[: len(edges)]):
         _describe(constants, compiled, scratch, selector, tree, index)
-        chance, odds = 1.0, scratch.weights[: len(edges)]
+        probability, odds = 1.0, scratch.weights[: len(edges)]
         if options.mode != IMITATE:
             if len(selector.policy):
                 copy(row, scores)
@@ -229,8 +229,8 @@ def select(
                 return NONE
             for edge in range(len(edges)):
                 odds[edge] = row[selector.slots[edge]] > MASKED
-            choice, chance = _pick(selector, scores, odds, puct, tree.stream)
-        _record(selector, tree, node, (choice, puct), chance)
+            choice, probability = _pick(selector, scores, odds, puct, tree.stream)
+        _record(selector, tree, node, (choice, puct), probability)
     if index == ROOT:
         header.note = inputs.root_margin(options, node, edges, choice)
     return choice
