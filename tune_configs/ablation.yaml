@@ -7,7 +7,10 @@ samples: 3 # seeds
 scheduler: none
 settings:
   num_env_runners: 0
-  positions_per_iteration: 10000 # for short runs, as are the next line and the simulations
+  # For short runs, as are the simulations:
+  network: {width: 192, blocks: 2}
+  lr: 8e-3
+  positions_per_iteration: 10000
   minibatch_size: 2048
   # Three more that connect4-strong has, so that they can be switched off too:
   search: {sims: 32, graph: true, greed: 3}

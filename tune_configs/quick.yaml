@@ -9,7 +9,7 @@ scheduler: pbt
 
 settings:
   num_env_runners: 0 # one process, and so one core, for each trial
-  network: {width: 128} # a small network learns the most in so short a time
+  network: {width: 128, blocks: 2} # a small network learns the most in so short a time
   minibatch_size: 1024
   positions_per_iteration: 5000
 

@@ -10,6 +10,7 @@ shared_play: true
 pbt: {quantile: 0.5, factor: 1.5} # so small a population must move fast
 
 settings:
+  network: {width: 192, blocks: 2} # for fewer games than a plain run gets
   num_envs_per_env_runner: 128
   positions_per_iteration: 8000 # the trials trail the leader by one iteration
 

@@ -17,7 +17,7 @@ from rl_c4.settings import merge
 from rl_c4.training.budget import DEFAULT_MINUTES
 
 USUAL_CORES = 2
-WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.12, 0.12, 0.22, 0.5
+WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.15, 0.12, 0.22, 0.5
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
 # Games at once, where layers that skip zeros gain little from larger batches. Fewer trees stay in

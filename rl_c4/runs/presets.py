@@ -27,7 +27,13 @@ PLAIN_PRESET, GENERAL_PRESET = "connect4-plain", "alphazero"
 SELECTOR_PRESET, STEERING_PRESET = "selector", "selector-steering"
 GROWING = (DEFAULT_PRESET, GENERAL_PRESET, "connect4-strong")  # whose sizes follow the work
 # What has changed in the presets since the first release, whose runs do not record their preset.
-RETUNED: Any = {"minibatch_size": True, "search": {"sims"}}
+RETUNED: Any = {
+    "network": {"width", "blocks"},
+    "search": {"sims"},
+    "self_play": {"decided"},
+    "minibatch_size": True,
+    "lr": True,
+}
 
 
 def default_out(source: str | None, changes: Mapping[str, Any]) -> str:

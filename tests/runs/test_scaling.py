@@ -77,7 +77,7 @@ def test_what_is_given_holds_on_any_cluster(plan):
     found = plan([("one", 64)], **given)
     settings = found.settings
     assert (settings.search.sims, settings.num_learners, settings.reuse) == (20, 0, 3)
-    assert (settings.network.width, settings.network.blocks) == (192, 1)
+    assert (settings.network.width, settings.network.blocks) == (256, 1)
     assert found.forecast.bottleneck == "learning"
     assert found.cpus_used < 32  # more runners would only make positions that nobody sees
     assert plan([("one", 64)], minibatch_size=512).settings.num_learners == 0
@@ -88,7 +88,7 @@ def test_a_file_grows_only_if_it_names_a_recipe_that_does(plan, tmp_path):
     for text, grows in ("preset: connect4-alphazero\nreuse: 3", True), ("reuse: 3", False):
         (file := tmp_path / "mine.yaml").write_text(text)
         settings = plan([("one", 64)], source=str(file)).settings
-        assert (settings.network.width > 192, settings.num_learners > 0) == (grows, grows)
+        assert (settings.network.width > 256, settings.num_learners > 0) == (grows, grows)
         assert settings.reuse == 3
 
 

@@ -3,6 +3,7 @@
 algorithm: alphazero
 game: connect4
 game_options: {inputs: threats}
+network: {width: 256, blocks: 3}
 density: 0.2
 
 search: {sims: 40, c: 0.8, noise: 0.15, cache: 1048576}
@@ -11,13 +12,13 @@ self_play:
   sampled_share: 0.3
   td_lambda: 0.85
   blunder: 0.15
-  decided: 0.85
+  decided: 0.9
   played_out: 0.1
   softness: 2.5
   q_weight: 5
 
 minibatch_size: 4096
-lr: 8e-3
+lr: 6e-3
 weight_decay: 0.2
 reuse: 4
 replay_share: 0.2

@@ -3,7 +3,7 @@
 # from the empty board.
 preset: connect4-alphazero
 minutes: 60
-network: {width: 256, blocks: 3}
+network: {width: 320, blocks: 4}
 
 search: {sims: 48, graph: true, greed: 3}
 self_play:
@@ -11,7 +11,6 @@ self_play:
     - {least: 0, most: 0, share: 0.1}
     - {least: 1, most: 11, share: 0.82}
     - {least: 12, most: 23, share: 0.08}
-  decided: 0.9
 
 lr: 5e-3
 weight_decay: 0.15
