@@ -139,12 +139,18 @@ def progress_bar(label: str, as_lines: bool = False) -> Iterator[Callable[[float
 
     Without a terminal, or `as_lines`, long work gets a line now and then in place of a bar.
     """
-    started = printed_at = time.monotonic()
+    printed_at = time.monotonic()
+    first: tuple[float, float] | None = None
 
     def print_line(share: float) -> None:
-        nonlocal printed_at
-        if 0 < share < 1 and (now := time.monotonic()) - printed_at >= LINE_SECONDS:
-            left, printed_at = clock((now - started) * (1 / share - 1)), now
+        nonlocal printed_at, first
+        if not 0 < share < 1:
+            return
+        now = time.monotonic()
+        # The pace is taken from the first share on, because that one may include compiling.
+        first_at, first_share = first = first or (now, share)
+        if now - printed_at >= LINE_SECONDS and share > first_share:
+            left, printed_at = clock((now - first_at) * (1 - share) / (share - first_share)), now
             print(f"{label}: {share:.0%} done, about {left} left", file=screen, flush=True)
 
     with os.fdopen(os.dup(2), "w") as screen:  # Ray's noise may be redirected

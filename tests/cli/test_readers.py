@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,11 +62,20 @@ def test_a_long_file_shows_its_progress_beside_the_json(tmp_path, monkeypatch, c
     from rl_c4.cli.commands import analyse
 
     monkeypatch.setattr(progress, "LINE_SECONDS", 0)
-    (tmp_path / "long").write_text("4453\n" * 128)
+    (tmp_path / "long").write_text("4453\n" * 192)
     analyse.run("random", (), tmp_path / "long", None, as_json=True)
     out, err = capfd.readouterr()
-    assert [json.loads(line)["position"] for line in out.splitlines()] == ["4453"] * 128
-    assert err.startswith("Analysing: 50% done, about ")
+    assert [json.loads(line)["position"] for line in out.splitlines()] == ["4453"] * 192
+    assert err.startswith("Analysing: 67% done, about ")
+
+
+def test_a_slow_start_does_not_count_towards_the_time_left(monkeypatch, capfd):
+    seconds = iter([0, 30, 42])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(seconds)))
+    with progress.progress_bar("Evaluating") as show:
+        show(0.01)
+        show(0.25)
+    assert capfd.readouterr().err == "Evaluating: 25% done, about 0:38 left\n"
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1+1", "-2+3", "@SUM(1)", " =1", "\t=1", "a;=1", "\r=1"])
