@@ -3,7 +3,7 @@
 # A trial costs only its learner, so only the learner's settings vary.
 preset: connect4-alphazero
 minutes: 10
-rounds: 6
+rounds: 4
 samples: 4
 scheduler: pbt
 shared_play: true
@@ -11,8 +11,9 @@ pbt: {quantile: 0.5, factor: 1.5} # so small a population must move fast
 
 settings:
   network: {width: 192, blocks: 2} # for fewer games than a plain run gets
-  num_envs_per_env_runner: 128
-  positions_per_iteration: 8000 # the trials trail the leader by one iteration
+  # The trials trail the leader by the games in flight and one iteration, so both are small.
+  num_envs_per_env_runner: 64
+  positions_per_iteration: 2000
 
 space:
   lr: {low: 3e-4, high: 5e-2, log: true}

@@ -1,10 +1,12 @@
 """Starts or joins Ray, and asks it what it can offer."""
 
 import contextlib
+import gc
 import os
 import socket
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -44,8 +46,14 @@ def connected(address: str | None) -> Iterator[Cluster]:
         else:
             start_private_ray(cpus=local_cores())
             yield live_cluster()
-    except ray.exceptions.RayError as error:
-        raise TrainingError(f"Ray failed: {cause_of(error)}") from error
+    except BaseException as error:
+        # A half-built group of learners calls Ray when it is collected. After the shutdown, that
+        # would start a Ray with the defaults, which is not private.
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+        if isinstance(error, ray.exceptions.RayError):
+            raise TrainingError(f"Ray failed: {cause_of(error)}") from error
+        raise
     finally:
         ray.shutdown()
 

@@ -55,7 +55,7 @@ def self_play_speed(
     before, network_seconds = self_play.counts(), 0.0
     elapsed = play_for(seconds)
     counts = self_play.counts() - before
-    is_rounded = inference.frozen and inference.frozen.is_rounded
+    dtype = str(inference.dtype).removeprefix("torch.")
     rated = ("simulations", "evaluations", "positions", "games")
     return {
         **{f"{name}_per_second": counts[name] / elapsed for name in rated},
@@ -67,5 +67,5 @@ def self_play_speed(
         "games_at_once": games,
         "sims": search.sims,
         "device": inference.device.type,
-        "precision": "int16" if is_rounded else str(inference.dtype).removeprefix("torch."),
+        "precision": "int16" if inference.is_rounded else dtype,
     }

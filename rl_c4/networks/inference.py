@@ -29,31 +29,40 @@ class Inference:
         """`is_rounded` allows sums of 16-bit integers, whose errors of about 1% suit self-play."""
         self.game = network.game
         self.device = pick_device(device)
-        self._input_dtype = network.input_dtype(self.device, precision)
-        self.dtype = torch.float32 if self._input_dtype == torch.uint8 else self._input_dtype
-        self.frozen = None
-        """The network in compiled code, where that is its fastest form."""
-        if self._input_dtype == torch.uint8 and architecture_of(network.settings.kind).frozen:
-            self.frozen = FrozenNetwork(self.game, network.settings, network.arrays(), is_rounded)
-            return
-        self._network = copy.deepcopy(network, {id(self.game): self.game})
+        input_dtype = network.input_dtype(self.device, precision)
+        self.dtype = torch.float32 if input_dtype == torch.uint8 else input_dtype
+        self._predict: FrozenNetwork | _TorchPredictor
+        if input_dtype == torch.uint8 and architecture_of(network.settings.kind).frozen:
+            self._predict = FrozenNetwork(self.game, network.settings, network.arrays(), is_rounded)
+        else:
+            self._predict = _TorchPredictor(network, self.device, input_dtype, self.dtype)
+        self.is_rounded = isinstance(self._predict, FrozenNetwork) and self._predict.is_rounded
+
+    def __call__(self, states: Int64Array) -> Float32Array:
+        """Returns policy logits and values, as a `Predictor` does."""
+        return self._predict(states)
+
+
+class _TorchPredictor:
+    def __init__(
+        self, network: Network, device: torch.device, input_dtype: torch.dtype, dtype: torch.dtype
+    ) -> None:
+        self._game, self._device, self._input_dtype = network.game, device, input_dtype
+        self._network = copy.deepcopy(network, {id(self._game): self._game})
         module = self._network.eval().requires_grad_(False)
-        module.body = module.body.for_inference(self.device, self._input_dtype)
-        module.to(self.device, self.dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        module.body = module.body.for_inference(device, input_dtype)
+        module.to(device, dtype, memory_format=torch.channels_last)  # type: ignore[call-overload]
         module.requires_grad_(False)
         settings, self._induced_prior = network.settings, None
         if not settings.policy:
             self._induced_prior = InducedPrior(
-                self.game, settings.temperature, settings.uniform_share
+                self._game, settings.temperature, settings.uniform_share
             )
 
     def __call__(self, states: Int64Array) -> Float32Array:
-        """Returns policy logits and values, as a `Predictor` does."""
-        if self.frozen:
-            return self.frozen(states)
         if self._induced_prior:
             return self._induced_prior.outputs(states, self._run)
-        return self._run(self.game.features(states))
+        return self._run(self._game.features(states))
 
     def _run(self, features: UInt8Array) -> Float32Array:
         """Runs the network, and returns [row, policy logits (if any) then values]."""
@@ -63,6 +72,6 @@ class Inference:
         if spare := -count % step:
             features = np.concatenate([features, features[:1].repeat(spare, axis=0)])
         with torch.inference_mode():
-            inputs = torch.from_numpy(features).to(self.device).to(self._input_dtype)
+            inputs = torch.from_numpy(features).to(self._device).to(self._input_dtype)
             logits, values = self._network(inputs)
             return torch.cat([logits, values.tanh()], dim=1)[:count].cpu().numpy()

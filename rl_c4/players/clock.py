@@ -23,8 +23,8 @@ MOST_RATE = 1_500_000  # simulations a second, for which the trees have room
 FIRST_SIMS = 8
 
 
-class TimedAnalyser(Analyser):
-    """If `is_capped`, the budget in `settings` is a limit too."""
+class TimedAnalyser:
+    """Sets an `Analyser`'s budget by the clock. If `is_capped`, that of `settings` is a limit."""
 
     def __init__(
         self,
@@ -48,14 +48,14 @@ class TimedAnalyser(Analyser):
         elif self._key == "sims":
             self._most = min(self._most, settings.most_sims or self._most)
         settings = settings.model_copy(update={self._key: self._most})
-        super().__init__(game, settings, rule, cache, keeps_trees)
+        self._analyser = Analyser(game, settings, rule, cache, keeps_trees)
         # A rule that plans its simulations must know how many it will get before the deadline.
         self._plans = self._is_average or rule.plans_its_budget
         self._sims = self._taken = 0.0  # so far
 
     @property
     def is_serial(self) -> bool:
-        return super().is_serial or not self._is_average
+        return self._analyser.is_serial or not self._is_average
 
     def analyse(
         self,
@@ -63,11 +63,10 @@ class TimedAnalyser(Analyser):
         states: Int64Array,
         streams: NDArray[np.uint64],
         on_tree: TreeCallback | None = None,
-        seconds: float = 0,
     ) -> Analysis:
         if not self._taken and len(states):
             self._allow(1)
-            super().analyse(predictor, states, streams)  # which may have to compile
+            self._analyser.analyse(predictor, states, streams)  # which may have to compile
             sims: float = min(FIRST_SIMS, self._most)
             self._measured(sims, predictor, states, streams, None)
             while (
@@ -80,7 +79,8 @@ class TimedAnalyser(Analyser):
 
     def _allow(self, sims: float) -> None:
         update = {self._key: round(sims) if self._key == "sims" else sims}
-        self.budget = budget_of(self.settings.model_copy(update=update), self.rule)
+        analyser = self._analyser
+        analyser.budget = budget_of(analyser.settings.model_copy(update=update), analyser.rule)
 
     def _measured(
         self,
@@ -92,7 +92,7 @@ class TimedAnalyser(Analyser):
     ) -> Analysis:
         self._allow(sims)
         began, limit = now(), 0 if self._is_average else self._seconds
-        found = super().analyse(predictor, states, streams, on_tree, limit)
+        found = self._analyser.analyse(predictor, states, streams, on_tree, limit)
         self._taken += now() - began
         # In an average, the searches that end early leave their time to the others.
         self._sims += sims * len(states) if self._is_average else found.roots["spent"].sum() + 1

@@ -35,7 +35,7 @@ class Runtime:
     def __init__(self, game: Game, model: Model | None, settings: PlayerSettings) -> None:
         self._game, self._model, self._settings = game, model, settings
         self._lock = model.lock if model else threading.RLock()
-        self._analysers: dict[Any, Analyser] = {}
+        self._analysers: dict[Any, Analyser | TimedAnalyser] = {}
         self.is_batched = False
         """Whether it serves batches. It then runs small ones the same way, so that they agree."""
 
@@ -64,7 +64,7 @@ class Runtime:
         self._cache.version[0] = frozen is None  # they round differently, so keep theirs apart
         return frozen or self._inference
 
-    def _analyser(self, settings: PlayerSettings, rule: Rule) -> Analyser:
+    def _analyser(self, settings: PlayerSettings, rule: Rule) -> Analyser | TimedAnalyser:
         is_capped = settings.budget().keys() != {"seconds"}
         if (analyser := self._analysers.get(key := (settings, rule, is_capped))) is None:
             shared = (self._game, settings, rule, self._cache, settings.keep_tree)

@@ -17,7 +17,9 @@ from rl_c4.settings import merge
 from rl_c4.training.budget import DEFAULT_MINUTES
 
 USUAL_CORES = 2
-WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.15, 0.12, 0.22, 0.5
+WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.06, 0.12, 0.22, 0.5
+NARROWING_EXPONENT = 0.15  # below a preset's own work, where the cheapest network wins
+AMPLE_REUSE = 2  # down to which new positions are taken in place of a longer search
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
 # Games at once, where layers that skip zeros gain little from larger batches. Fewer trees stay in
@@ -63,8 +65,8 @@ def grown(
 
 
 def _network_by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
-    usual = settings.network.width
-    width = LANES * round(usual / LANES * work**WIDTH_EXPONENT)
+    usual, exponent = settings.network.width, WIDTH_EXPONENT if work > 1 else NARROWING_EXPONENT
+    width = LANES * round(usual / LANES * work**exponent)
     width = min(max(LEAST_WIDTH, width), MOST_WIDTH)
     return {
         "network.width": width,
@@ -95,13 +97,16 @@ def _by_speed(
 ) -> dict[str, Any]:
     """Makes use of self-play that the learners could not keep up with.
 
-    Half of it, by ratio, replaces reused positions with new ones. The rest buys a longer search.
+    It first replaces reused positions with new ones. Once `reuse` is down to `AMPLE_REUSE`, half
+    of the rest, by ratio, buys a longer search.
     """
     played = min(speed for part, speed in limits.items() if part != "learning")
     surplus = max(1, played / limits["learning"])
     reuse = settings.reuse
     if "reuse" not in given:
-        reuse = round(max(min(1, reuse), reuse / math.sqrt(surplus)), 1)
+        least = reuse / surplus  # at which the learners would take every position
+        balanced = max(least, math.sqrt(least * min(reuse, AMPLE_REUSE)))
+        reuse = min(reuse, math.floor(10 * max(1, balanced)) / 10)
     longer = 1 if "search.sims" in given else max(1, surplus * reuse / settings.reuse)
     positions = played / longer
     steps = limits["learning"] * settings.reuse / (settings.minibatch_size * settings.learners)

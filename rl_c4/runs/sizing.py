@@ -32,11 +32,6 @@ IN_PYTHON = {  # its positions cost more, so each is used sooner and more often
 }
 
 
-def _row_bytes(game: Game) -> int:
-    """Of a position with its policy and values, as the cache and the replay hold it."""
-    return 8 * game.stored_size + 4 * game.output_size
-
-
 def _has_stones(game: Game, states: list[Any]) -> bool:
     """Whether the inputs begin with a plane for each side's stones, or with one of 1, -1 and 0."""
     planes, cells = game.planes[0], game.planes[1] * game.planes[2]
@@ -59,7 +54,7 @@ def shaped(
     is_one_game = not any(key.startswith("game") for key in varied)
     states, count = sample_states(game)
     plies, moves = len(states) // count, np.mean([len(game.legal_moves(s)) for s in states])
-    short, row = min(10, plies // 2), _row_bytes(game)
+    short = min(10, plies // 2)
     openings = [{"least": 0, "most": short, "share": 0.9}]
     openings += [{"least": short, "most": min(1000, max(plies // 2, 2 * short)), "share": 0.1}]
     measured = {
@@ -67,8 +62,6 @@ def shaped(
         "network.policy": game.policy_size > 0,
         "self_play.openings": openings,
         "search.noise_alpha": round(float(np.clip(NOISY_MOVES / moves, 0.03, 1)), 2),
-        "search.cache": min(2**20, CACHE_BYTES // row),
-        "replay_capacity": min(2_000_000, max(2000, REPLAY_BYTES // row)),
         "num_envs_per_env_runner": int(np.clip(PLIES_IN_FLIGHT // plies, 16, MOST_GAMES)),
     }
     is_wide = moves > MANY_MOVES and game.policy_size and not named & ABOUT_PUCT
@@ -81,16 +74,16 @@ def shaped(
 
 
 def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:
-    """Lowers the sizes in a preset's `values`, or their defaults, to suit a game in Python."""
-    kind = settings_class(merge(values, changes))
-    defaults = {name: field.default for name, field in kind.model_fields.items()}
-    row = _row_bytes(game)
-    each_game = tree_bytes(game, 100) + game.max_plies * (row + 24 * game.state_size)
-    games = min(MOST_PYTHON_GAMES, GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
-    limits = {
-        "num_envs_per_env_runner": max(4, games),
-        "replay_capacity": max(2000, REPLAY_BYTES // (row + 8 * game.stored_size)),
-    }
+    """Lowers the sizes in a preset's `values`, or their defaults, to what the game has room for."""
+    fields = settings_class(merge(values, changes)).model_fields
+    defaults = {name: field.default for name, field in fields.items()}
+    state = 8 * game.stored_size
+    row = state + 4 * game.output_size  # a position with its policy and values
+    limits = {"replay_capacity": max(2000, REPLAY_BYTES // (row + state))}  # DQN keeps two states
+    if game.is_interpreted:
+        each_game = tree_bytes(game, 100) + game.max_plies * (row + 24 * game.state_size)
+        games = min(GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
+        limits["num_envs_per_env_runner"] = min(max(4, games), MOST_PYTHON_GAMES)
     for key in limits.keys() & defaults.keys():
         values = values | {key: min(values.get(key, defaults[key]), limits[key])}
     if "search" in defaults:

@@ -87,7 +87,7 @@ class Analyser:
         # A tree is not kept for Gumbel, whose plan assumes a root with no visits, or with noise,
         # which is only added to a new root.
         # Nor for a search that a stopper stretches, which would count the kept simulations too.
-        can_keep = self.rule.name != "gumbel" and not settings.noise and self.budget.stretch == 1
+        can_keep = not self.rule.is_gumbel and not settings.noise and self.budget.stretch == 1
         can_keep &= settings.depth == MAX_DEPTH and KEPT_TREES * self._bytes <= MAX_FOREST_BYTES
         self._kept = list(range(KEPT_TREES * (keeps_trees and can_keep)))  # oldest first
 

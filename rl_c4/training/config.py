@@ -38,7 +38,12 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         self.env_runner_cls = self.runner_class
         self.num_env_runners = 1  # with the learner, a Tune trial then fits two cores
         self.num_gpus_per_learner = 0
-        self.torch_ddp_kwargs = {"gradient_as_bucket_view": True}  # which saves a copy a step
+        self.torch_ddp_kwargs = {
+            "gradient_as_bucket_view": True,  # which saves a copy a step
+            # Buffers are constants, or batch norm's statistics, of which the first learner's play.
+            # Sending them each step would cost time, and fail for some types, such as int16.
+            "broadcast_buffers": False,
+        }
         self.create_local_env_runner = True
         self.create_env_on_local_worker = True
         self.max_requests_in_flight_per_env_runner = 2  # one running, one ready to start

@@ -1,5 +1,6 @@
 """The driver's side of an experiment: it keeps the record, and starts the leader's rounds."""
 
+import statistics
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,22 @@ from rl_c4.cluster.connection import cause_of
 from rl_c4.errors import TrainingError
 from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.tune.record import Record, Row
+
+FEWEST_STEPS = 30  # in the first round, for PBT to tell a good learning rate from a high one
+
+
+def short_round_warning(record: Record) -> str | None:
+    """Once all trials have had their first round: whether it was too short for PBT to go by."""
+    firsts = [trial.rows[0] for trial in record.trials.values() if trial.rows]
+    if record.experiment.scheduler != "pbt" or len(firsts) < len(record.trials):
+        return None
+    steps = statistics.median_low(row.get("gradient_steps", 0) for row in firsts)
+    if "lr" not in record.experiment.space or steps >= FEWEST_STEPS:
+        return None
+    return (
+        f"Half the trials took at most {steps} gradient steps in the first round. So few favour "
+        "the highest lr, however harmful later: give more minutes or fewer rounds."
+    )
 
 
 class Keeper(tune.Callback):
@@ -44,6 +61,8 @@ class Keeper(tune.Callback):
         if self._record.has_league:  # the scheduler rated it without its row, or never saw it
             self._record.rate(name, row["round"], result["scores"])
         self._untold.append(row)
+        if row["round"] == 1 and (warning := short_round_warning(self._record)):
+            self._tell(warning)
         self._report_rated()
         self._changed = True
 

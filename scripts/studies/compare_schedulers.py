@@ -1,11 +1,12 @@
 """Compares the winners of PBT, random search and ASHA, and one plain run, at equal CPU time.
 
-    python scripts/studies/compare_schedulers.py runs/schedulers --set game=gomoku
+    python scripts/studies/compare_schedulers.py runs/schedulers --set game=openspiel:mancala
 
 All search the space of tune_configs/shared-pbt.yaml, on a machine that does nothing else. PBT goes
 first, and the others are given the time that it took. Its winner then plays each of theirs.
 """
 
+import csv
 import json
 import subprocess
 import sys
@@ -21,7 +22,8 @@ FILE = Path(__file__).parents[2] / "tune_configs" / "shared-pbt.yaml"
 APART = ["--set=shared_play=false", "--set=settings.num_env_runners=0"]
 # ASHA stops most trials early, so in the same time it can start this many times as many.
 ASHA_FACTOR = 2
-RANKING = ["--set=strength_games=512", "--set=strength_sims=8"]  # a twentieth of the CPU time
+ASHA_STRETCH = 1.3  # `minutes` plans for trials that all finish, so ASHA is given more
+RANKING = ["--set=strength_games=512", "--set=strength_sims=4"]  # to keep the matches cheap
 
 
 def command(*arguments: Any) -> Any:
@@ -42,6 +44,12 @@ def cpu_seconds(out: Path, *arguments: Any) -> float:
         command(*arguments, "--out", out)
         note.write_text(str(busy_seconds() - before))
     return float(note.read_text())
+
+
+def describe(run: Path, seconds: float) -> str:
+    with (run / "progress.csv").open(encoding="utf-8-sig") as table:
+        games = int(list(csv.DictReader(table))[-1]["games"])
+    return f"{seconds:.0f} CPU s, {games:,} games"
 
 
 @click.command(help=__doc__)
@@ -91,9 +99,8 @@ def main(
                 *tune,
                 *APART,
                 "--set=scheduler=asha",
-                "--set=rounds=4",
                 f"--set=samples={ASHA_FACTOR * samples}",
-                f"--minutes={1.8 * equal}",
+                f"--minutes={ASHA_STRETCH * equal}",
             ],
             "default": [
                 "train",
@@ -108,10 +115,8 @@ def main(
             players = f"{pbt / 'best'},sims=32", f"{winner},sims=32"
             [match] = command("arena", *players, "--games", games)["matches"]
             lead = f"{match['elo']:+.0f} Elo [{match['low']:+.0f}, {match['high']:+.0f}]"
-            print(
-                f"seed {seed}: PBT ({spent:.0f} CPU s) against {name} ({theirs:.0f}): {lead}",
-                flush=True,
-            )
+            sides = f"PBT ({describe(pbt / 'best', spent)})", f"{name} ({describe(winner, theirs)})"
+            print(f"seed {seed}: {' against '.join(sides)}: {lead}", flush=True)
 
 
 if __name__ == "__main__":

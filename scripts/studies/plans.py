@@ -10,7 +10,7 @@ import click
 
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import resolve, sized
+from rl_c4.runs.resolving import resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage
 

@@ -59,6 +59,7 @@ def main(arguments: tuple[str, ...], cores: int, minutes: float, out: Path) -> N
         sys.exit(process.returncode)
 
     print("Actors:", ", ".join(f"{one['count']} × {one['kind']}" for one in plan["actors"]))
+    print(f"All threads: {sum(one for one, _ in threads) / (60 * minutes):.1f} pretend cores")
     for seconds, name in threads[:SHOWN]:
         print(f"{seconds / (60 * minutes):5.0%} of a pretend core: {name}")
     with (out / "progress.csv").open(encoding="utf-8-sig") as table:

@@ -136,3 +136,18 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     (tmp_path / "config.yaml").write_text("mine: 1")
     assert "holds other files" in run("train", "--out", tmp_path).stderr
     assert contents(tmp_path) == {tmp_path / "config.yaml": b"mine: 1"}
+
+
+@pytest.mark.slow
+def test_a_learner_that_fails_to_start_gives_one_line_and_no_second_ray(tmp_path):
+    (network := tmp_path / "alone.py").write_text(
+        "import torch\n"
+        "def make(game, settings):\n"
+        "    assert not torch.distributed.is_initialized(), 'not in company'\n"
+        "    return torch.nn.Linear(game.feature_size, game.policy_size + game.players)\n"
+    )
+    flags = tiny_flags(iterations=1, num_learners=2, network={"kind": network})
+    finished = run("train", "--out", tmp_path / "run", *flags, env=environment(RL_C4_CORES="2"))
+    assert finished.returncode == 1
+    [line] = finished.stderr.splitlines()
+    assert "not in company" in line

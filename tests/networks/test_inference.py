@@ -55,7 +55,7 @@ def test_spectral_blocks_equal_the_convolutions(board):
 def test_a_wide_resnet_runs_on_spectra_and_gives_the_same(connect4):
     network = sharpened(connect4, NetworkSettings(kind="resnet", width=128, blocks=1))
     states, inference = random_states(connect4, 5, range(30)), Inference(network, "cpu", "float32")
-    assert isinstance(inference._network.body.blocks, SpectralBlocks)
+    assert isinstance(inference._predict._network.body.blocks, SpectralBlocks)
     logits, _ = network(torch.from_numpy(connect4.features(states)).float())
     assert inference(states)[:, :7] == pytest.approx(logits.numpy(), abs=1e-4)
 

@@ -14,7 +14,8 @@ from rl_c4.cli.main import cli
 from rl_c4.games.registry import game_names
 from rl_c4.players.player import PlayerSettings
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import PRESETS, resolve
+from rl_c4.runs.presets import PRESETS
+from rl_c4.runs.resolving import resolve
 from rl_c4.runs.storage import Storage
 from rl_c4.search.rules.registry import RULES
 from rl_c4.tune.experiment import Experiment

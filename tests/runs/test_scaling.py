@@ -6,7 +6,9 @@ from rl_c4.algorithms.alphazero.settings import AlphaZeroSettings
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.cluster.throughput import Costs
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import default_settings, resolve, sized
+from rl_c4.runs.growth import _by_speed
+from rl_c4.runs.presets import default_settings
+from rl_c4.runs.resolving import resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage
 
@@ -65,6 +67,16 @@ def test_the_learners_follow_the_measured_speeds(plan):
     usual, slow_rules = (plan([("one", 16)], COSTS._replace(search=s)) for s in (1.5e-6, 1e-3))
     assert usual.settings.num_learners >= 3
     assert (slow_rules.settings.num_learners, slow_rules.settings.num_env_runners) == (0, 15)
+
+
+@pytest.mark.parametrize(
+    ("surplus", "reuse", "sims"), [(1, 4, 40), (1.6, 2.5, 40), (8, 1, 80), (32, 1, 320)]
+)
+def test_spare_self_play_replaces_reused_positions_before_it_lengthens_the_search(
+    surplus, reuse, sims
+):
+    sizes = _by_speed(default_settings(), {"self-play": 1000 * surplus, "learning": 1000}, set())
+    assert (sizes["reuse"], sizes["search.sims"]) == (reuse, sims)
 
 
 def test_inference_is_remote_only_where_that_is_faster(plan):

@@ -9,7 +9,7 @@ from rl_c4.errors import InputError
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import default_out, resolve, sized
+from rl_c4.runs.resolving import default_out, resolve, sized
 from rl_c4.runs.storage import Storage
 from rl_c4.training.checkpoint import Checkpoint
 from rl_c4.tune.experiment import read_experiment

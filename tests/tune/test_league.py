@@ -7,6 +7,7 @@ import pytest
 from rl_c4.errors import InputError
 from rl_c4.runs.storage import Storage
 from rl_c4.tune.experiment import Experiment, read_experiment
+from rl_c4.tune.keeper import short_round_warning
 from rl_c4.tune.league import PANEL, League, strengths
 from rl_c4.tune.record import Record
 from rl_c4.tune.schedulers import make_scheduler
@@ -37,6 +38,23 @@ def test_late_trials_all_meet_the_same_panel_and_nobody_meets_itself():
 def test_only_a_game_without_solved_positions_has_a_league(tmp_path, game, has_league):
     experiment = Experiment(settings={"game": game}, space=SPACE, samples=2)
     assert Record(Storage(tmp_path), experiment).has_league == has_league
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "steps", "told"),
+    [
+        ("pbt", [5, 12, 400], "12"),
+        ("pbt", [5, 40, 400], ""),
+        ("pbt", [5, 12], ""),
+        ("none", [1] * 3, ""),
+    ],
+)
+def test_pbt_warns_of_a_first_round_too_short_to_judge_lr_by(tmp_path, scheduler, steps, told):
+    record = Record(Storage(tmp_path), Experiment(space=SPACE, samples=3, scheduler=scheduler))
+    for trial, count in zip(record.trials.values(), steps, strict=False):
+        trial.rows.append({"round": 1, "gradient_steps": count})
+    warning = short_round_warning(record)
+    assert f"at most {told} gradient steps" in warning if told else warning is None
 
 
 def test_asha_judges_by_the_ratings_as_they_now_stand(tmp_path):

@@ -66,8 +66,8 @@ class AlphaZero(NetworkAlgorithm):
                 if not self._gate:
                     self._publish(self._averaged(steps), self.counters["gradient_steps"])
                 self.actors.keep_busy()
-                if self.source != self._play and self.interrupted():
-                    break  # those who share their positions must end a round together
+                if self.interrupted():
+                    break  # the steps that it is owed stay in its credit
         if self._gate:
             with self.metrics.log_time((TIMERS, "gate")):
                 self._hold_match(self._gate)

@@ -20,7 +20,8 @@ from rl_c4.networks.formats.model_file import MODEL_NAME
 from rl_c4.networks.hardware import pick_device
 from rl_c4.runs import compiling
 from rl_c4.runs.folder import RunFolder
-from rl_c4.runs.presets import DEFAULT_PRESET, default_out, preset_or_file, resolve, sized
+from rl_c4.runs.presets import DEFAULT_PRESET, preset_or_file
+from rl_c4.runs.resolving import default_out, resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage, open_storage
 from rl_c4.training.budget import Budget

@@ -1,9 +1,8 @@
 # The default recipe for an hour on two cores, which trained the shipped player.
-# It has a larger network, a longer search on a graph, averaged weights, and more games
+# It has a longer search on a graph, averaged weights, smaller minibatches, and more games
 # from the empty board.
 preset: connect4-alphazero
 minutes: 60
-network: {width: 320, blocks: 4}
 
 search: {sims: 48, graph: true, greed: 3}
 self_play:
@@ -12,6 +11,7 @@ self_play:
     - {least: 1, most: 11, share: 0.82}
     - {least: 12, most: 23, share: 0.08}
 
+minibatch_size: 2048
 lr: 5e-3
 weight_decay: 0.15
 averaging: 100

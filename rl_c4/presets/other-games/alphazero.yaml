@@ -5,7 +5,7 @@ game: connect4
 game_options: {inputs: stones}
 density: 0.2
 
-search: {sims: 32, c: 0.8, noise: 0.15}
+search: {sims: 32, c: 0.8, noise: 0.15, cache: 1048576}
 self_play:
   sampled_share: 0.3
   td_lambda: 0.85

@@ -141,7 +141,8 @@ def test_training_goes_on_when_a_runner_or_an_inference_actor_is_killed(build):
 
 
 def test_two_learners_hold_half_the_replay_each_and_keep_the_same_weights(build):
-    algorithm = build(num_learners=2)
+    patterns = {"network": {"kind": "patterns"}}  # which has buffers that learners cannot exchange
+    algorithm = build(num_learners=2, **patterns)
     before = algorithm.to_checkpoint()
     result = algorithm.train()
     assert result["gradient_steps"] == 2 * result["positions"] // 128
@@ -155,7 +156,7 @@ def test_two_learners_hold_half_the_replay_each_and_keep_the_same_weights(build)
     assert abs(len(shards[0].states) - len(shards[1].states)) <= 1
     assert not np.array_equal(shards[0].states[:100], shards[1].states[:100])
 
-    saved, alone = algorithm.to_checkpoint(), build()
+    saved, alone = algorithm.to_checkpoint(), build(**patterns)
     assert len(saved.replay.states) == result["replay_size"] == result["positions"]
     for other in algorithm, alone:
         other.resume(saved)
