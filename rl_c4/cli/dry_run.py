@@ -9,7 +9,7 @@ import click
 
 from rl_c4.cli.terminal import say, silenced
 from rl_c4.cluster.nodes import Cluster, cluster_address, read_cluster_file, this_machine
-from rl_c4.cluster.plan import FOLLOWER, TRIAL, Plan, unusable_gpus
+from rl_c4.cluster.plan import FOLLOWER, TRIAL, Plan, gpu_left_out
 from rl_c4.errors import InputError
 from rl_c4.files.uris import Remote, is_uri, local_copy
 from rl_c4.runs.folder import CHECKPOINT
@@ -60,7 +60,7 @@ def show_plan(plan: Plan, heading: str, facts: dict[str, Any], as_json: bool) ->
     if plan.cluster.remark:
         say(plan.cluster.remark)
     if plan.cluster.unusable_gpus:
-        say(f"{unusable_gpus()}, so it is left out.")
+        say(gpu_left_out())
     plan.require()
     kinds = {actor["kind"] for actor in summary["actors"]}
     is_trial = TRIAL in kinds

@@ -120,7 +120,11 @@ def plan_population(settings: Placement, cluster: Cluster, trials: int) -> Plan:
     return plan._replace(at_once=trials * plan.at_once, shares_actors=True)
 
 
-def unusable_gpus() -> str:
+def gpu_left_out() -> str:
+    return f"{_unusable_gpus()}, so it is left out."
+
+
+def _unusable_gpus() -> str:
     return f"Ray counts a GPU that torch {version('torch')} cannot use through CUDA"
 
 
@@ -135,7 +139,7 @@ def _without_gpus(settings: Placement, cluster: Cluster) -> Plan | None:
         and settings.num_gpus_per_env_runner,
         "remote_inference.gpus": settings.inference == "remote" and settings.remote_inference.gpus,
     }
-    lack = unusable_gpus() if cluster.unusable_gpus else "Ray finds no GPU"
+    lack = _unusable_gpus() if cluster.unusable_gpus else "Ray finds no GPU"
     for key, value in shares.items():
         if value:
             return Plan(cluster, settings, 0, [], f"{key}={value}, but {lack}")

@@ -164,8 +164,8 @@ def mend_trial_failures(tune_controller: Any) -> None:
     """Mends how Tune handles a reused actor that dies while it changes trials.
 
     Tune would wait for that change for ever, count the death twice and so give the trial up, and
-    then keep the other trials waiting for it. An actor that died while it was kept is no fault of
-    the trial that gets it, which may get those of a whole host in a row.
+    then keep the other trials waiting for it. The death of an idle, cached actor does not count
+    against the trial that receives it: after a host is lost, it may receive several in a row.
     """
     from ray.exceptions import RayActorError
 

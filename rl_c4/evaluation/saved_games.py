@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from rl_c4.errors import InputError, quote
+from rl_c4.errors import InputError
 from rl_c4.evaluation.arena import Arena
 from rl_c4.evaluation.openings import Opening, begin, extend, seatings
-from rl_c4.files.text import read_lines, write_text
+from rl_c4.files.text import check_format, read_lines, write_text
 from rl_c4.games.game import Game
 from rl_c4.games.notation import find_move
 from rl_c4.games.registry import describe_game, stored_game
@@ -93,8 +93,7 @@ def read_games(path: Path) -> tuple[Game, list[SavedGame]]:
         version, *_ = (header[key] for key in ("format_version", "game", "game_options"))
     except (IndexError, ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is not a file of games from rl-c4 arena") from None
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has format {quote(version)}: upgrade rl-c4")
+    check_format(path, version, FORMAT_VERSION)
     game, games, check = stored_game(header), [], TypeAdapter(SavedGame)
     for number, line in lines[1:]:
         try:

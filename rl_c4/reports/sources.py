@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rl_c4.errors import InputError
-from rl_c4.files.text import read_table
+from rl_c4.files.text import check_format, read_table
 from rl_c4.networks.formats.model_file import (
     MODEL_NAME,
     SELECTOR_NAME,
@@ -118,8 +118,7 @@ def _read_run(folder: Path, name: str) -> RunHistory:
 def _read_population(folder: Path, name: str) -> Population:
     try:
         stored = json.loads((folder / record.NAME).read_bytes())
-        if stored["format_version"] != record.FORMAT_VERSION:
-            raise InputError(f"{folder} has a newer format: upgrade rl-c4")
+        check_format(folder / record.NAME, stored["format_version"], record.FORMAT_VERSION)
         varied = list(next(iter(stored["trials"].values()))["values"])
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, StopIteration, AttributeError):
         raise InputError(f"{folder / record.NAME} is damaged") from None

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rl_c4.algorithms.registry import read_checkpoint
-from rl_c4.errors import InputError, quote
-from rl_c4.files.text import csv_line, read_table, write_text
+from rl_c4.errors import InputError
+from rl_c4.files.text import check_format, csv_line, read_table, write_text
 from rl_c4.files.yaml_text import to_yaml
 from rl_c4.games.registry import describe_game
 from rl_c4.networks.formats.model_file import (
@@ -39,12 +39,7 @@ def read_config(path: Path) -> dict[str, Any]:
     """The settings in a preset, a user's file or a run's `config.yaml`."""
     if not (values := read_yaml(path)):
         raise InputError(f"{path} sets nothing: add a line such as 'lr: 0.004', or leave it out")
-    version = values.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path} has format {quote(version)}, and this rl-c4 reads format {FORMAT_VERSION}: "
-            "upgrade rl-c4"
-        )
+    check_format(path, values.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     return values
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rl_c4.errors import InputError
-from rl_c4.files.text import read_lines, write_text
+from rl_c4.files.text import check_format, read_lines, write_text
 from rl_c4.games.game import Game
 from rl_c4.kernels.randomness import below, new_streams
 
@@ -49,8 +49,7 @@ def _read(path: Path) -> dict[str, Any]:
         version, *_ = (record[key] for key in ("format_version", "shape", "games"))
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged: remove it") from None
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has a newer format: upgrade rl-c4")
+    check_format(path, version, FORMAT_VERSION)
     return dict(record)
 
 

@@ -14,16 +14,16 @@ from rl_c4.kernels.lanes import LANES
 from rl_c4.runs.scaling import plan_learners
 from rl_c4.self_play.examples import new_examples
 from rl_c4.settings import merge
-from rl_c4.training.budget import DEFAULT_MINUTES
+from rl_c4.training.budget import Budget
 
 USUAL_CORES = 2
 WIDTH_EXPONENT, SIMS_EXPONENT, MINIBATCH_EXPONENT, REPLAY_EXPONENT = 0.06, 0.12, 0.22, 0.5
 NARROWING_EXPONENT = 0.15  # below a preset's own work, where the cheapest network wins
-AMPLE_REUSE = 2  # down to which new positions are taken in place of a longer search
+AMPLE_REUSE = 2  # spare self-play lowers `reuse` to this before it lengthens the search
 LEAST_WIDTH, MOST_WIDTH, MOST_BLOCKS = 128, 1024, 4
 LEAST_SHARE, MOST_SIMS, FEWEST_GAMES = 0.25, 4000, 32
-# Games at once, where layers that skip zeros gain little from larger batches. Fewer trees stay in
-# the processor's cache, and each gets further on one version of the weights.
+# The most games at once for a sparse network on a CPU. Larger batches gain it little, and fewer
+# trees fit the processor's cache and finish on fresher weights.
 CACHED_GAMES = 128
 MOST_REPLAY_BYTES = 2 * 2**30
 ITERATION_SECONDS, PUBLISH_SECONDS = 4, 1.5
@@ -42,7 +42,7 @@ def grown(
         open_sizes = {key: size for key, size in sizes.items() if key not in given}
         return AlphaZeroSettings.parse(merge(settings.model_dump(exclude_unset=True), open_sizes))
 
-    minutes = settings.minutes or (0 if settings.iterations else DEFAULT_MINUTES)
+    minutes = (Budget(settings.minutes, settings.iterations).seconds or 0) / 60
     if not minutes or settings.network.kind not in ("mlp", "patterns") or settings.epochs:
         return settings
     cores = cluster.resources["CPU"]
@@ -62,6 +62,13 @@ def grown(
     sizes = _by_speed(cast(AlphaZeroSettings, plan.settings), plan.forecast.limits, given)
     sizes |= {"num_learners": plan.settings.num_learners} if plan.settings.learners > 1 else {}
     return changed(sizes)
+
+
+def with_learners(settings: AlphaZeroSettings, cluster: Cluster) -> AlphaZeroSettings:
+    """The same sizes, with the learners that suit them on this cluster."""
+    planned = plan_learners(settings, cluster, is_free=True).settings
+    count = planned.num_learners if planned.learners > 1 else settings.num_learners
+    return settings.model_copy(update={"num_learners": count})
 
 
 def _network_by_work(settings: AlphaZeroSettings, work: float) -> dict[str, Any]:
@@ -110,12 +117,18 @@ def _by_speed(
     longer = 1 if "search.sims" in given else max(1, surplus * reuse / settings.reuse)
     positions = played / longer
     steps = limits["learning"] * settings.reuse / (settings.minibatch_size * settings.learners)
+    # With a longer search, as many games at once would take too long to end.
     games = settings.num_envs_per_env_runner
+    games = max(min(games, FEWEST_GAMES), int(games / longer))
+    # A position waits for its game to end, while all runners' games feed the learners.
+    game = settings.make_game()
+    in_flight = (settings.num_env_runners or 1) * games * (game.usual_plies or game.max_plies / 2)
+    waited_steps = in_flight * reuse / (settings.minibatch_size * settings.learners)
     return {
         "reuse": reuse,
         "search.sims": min(MOST_SIMS, math.ceil(settings.search.sims * longer - 1e-6)),
-        # With a longer search, as many games at once would take too long to end.
-        "num_envs_per_env_runner": max(min(games, FEWEST_GAMES), int(games / longer)),
+        "num_envs_per_env_runner": games,
+        "max_staleness": max(settings.max_staleness, math.ceil(2 * waited_steps)),
         "positions_per_iteration": max(
             settings.positions_per_iteration,
             min(10**7, int(round(ITERATION_SECONDS * positions, -3))),

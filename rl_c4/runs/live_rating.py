@@ -17,7 +17,7 @@ from rl_c4.players.player import Player, SearchPlayer
 TIME_SHARE = 0.04  # of the run so far; a match that would overrun it is abandoned
 ROUNDS = 20  # in a whole budget, at most
 LONGEST_GAP = 300  # seconds; a long run has more rounds
-FEWEST_OPENINGS, MOST_OPENINGS = 4, 32  # each finished round doubles them; in Python, up to half
+FEWEST_OPENINGS, MOST_OPENINGS = 4, 32  # doubled after each round; a Python game gets half the most
 KEPT = 8  # earlier players
 CACHE = 4096
 PYTHON_SIMS, PYTHON_ROLLOUTS = 8, "rollout,sims=20"  # as rules in Python are slow

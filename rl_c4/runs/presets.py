@@ -65,8 +65,8 @@ def preset_of(source: str | None, changes: Mapping[str, Any]) -> str | None:
 
 
 def named_preset(values: Mapping[str, Any]) -> str | None:
-    """The preset that a file names. For another game, the default one stands for the plain one
-    here, and not for the general one: files from the first release rely on that."""
+    """The preset that a file names. With another game, the default preset means the plain one,
+    as it did in the first release. On the command line it would mean the general one."""
     if values.get("preset") is None:
         return None
     if (preset := str(values["preset"]).lower()) not in PRESETS:
@@ -80,8 +80,9 @@ def read_source(
 ) -> dict[str, Any]:
     """A preset's or a file's settings, over those of any `preset` that it names.
 
-    `changes` are not laid over them, but what their `init` implies is. `varied` has the keys that
-    an experiment varies.
+    The caller merges `changes` in afterwards. Here they choose the preset, fit it to the game, and
+    supply the game and network of the model that `init` names. `varied` has the keys that an
+    experiment varies.
     """
     changes = changes or {}
     name = preset_of(source, changes)
@@ -92,8 +93,9 @@ def read_source(
         values = for_game(read_source(preset, above, varied), own)
     values = merge(values, own) if name else values
     if name == GENERAL_PRESET:
-        values = for_game(values, wanted)
-        if game := _named_game(merge(values, wanted)):
+        given = _inherited(wanted)  # the game of an `init` counts before the preset's
+        values = for_game(values, given)
+        if game := _named_game(merge(values, given)):
             values = fitted(shaped(values, wanted, game, varied), wanted, game)
     elif (game := _named_game(wanted)) and game.is_interpreted:
         values = fitted(values, wanted, game)

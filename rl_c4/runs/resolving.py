@@ -10,7 +10,7 @@ from rl_c4.algorithms.selector.settings import FROM_BASE
 from rl_c4.cluster.nodes import Cluster
 from rl_c4.errors import InputError
 from rl_c4.runs.folder import RunFolder, read_config
-from rl_c4.runs.growth import grown
+from rl_c4.runs.growth import grown, with_learners
 from rl_c4.runs.presets import (
     DEFAULT_PRESET,
     GENERAL_PRESET,
@@ -38,6 +38,8 @@ RETUNED: Any = {
     "lr": True,
 }
 
+ACTORS = PLACEMENT - {"num_envs_per_env_runner"}  # that one is sized for the game
+
 Values = dict[str, Any]
 
 
@@ -62,7 +64,7 @@ def resolve(source: str | None, changes: Mapping[str, Any], folder: RunFolder) -
         recorded = stored.pop("preset", None)
         if source is None:
             # A run that never got going may have lacked its actors, so it is placed afresh.
-            preset, values = recorded, stored if has_begun else _without(stored, PLACEMENT)
+            preset, values = recorded, stored if has_begun else _without(stored, ACTORS)
         elif has_begun and preset is None:
             preset, values = recorded, _resumed_from_file(source, values, stored)
         elif has_begun:
@@ -126,12 +128,17 @@ def sized(
     find_cluster: Callable[[], Cluster],
 ) -> TrainingSettings:
     """Fits what `resolve` gave to the cluster, if the run is new and its preset grows."""
-    is_new = folder.stored_settings() is None or (source and not folder.checkpoint.exists())
+    stored = folder.stored_settings()
+    if folder.checkpoint.exists() or type(settings) is not AlphaZeroSettings:
+        return settings
+    if stored is not None and source is None:  # it was sized, but never got going
+        had_several = stored.get("num_learners", 0) > 1 and "num_learners" not in changes
+        return with_learners(settings, find_cluster()) if had_several else settings
     name, given = preset_of(source, changes), changes
     if name is None:
         given = merge(read_config(find_source(str(source))), changes)
         name = named_preset(given)
-    if not (is_new and name in GROWING and type(settings) is AlphaZeroSettings):
+    if name not in GROWING:
         return settings
     usual_minutes = read_config(PRESETS[name]).get("minutes", DEFAULT_MINUTES)
     return grown(settings, flatten(given).keys(), usual_minutes, find_cluster())

@@ -11,16 +11,16 @@ from rl_c4.runs import compiling
 from rl_c4.self_play.loop import FRAGMENT_POSITIONS
 from rl_c4.training.settings import TrainingSettings
 
-FEW_CORES = 2  # all of which play, beside a learner that needs less than one
-# At most cores to this power learn. More would make a step's batch too large for the steps that fit
-# into a run.
+FEW_CORES = 2  # up to this many, each core gets a runner and the main process learns beside them
+# There are at most cores ** this many learners. Each adds a minibatch to a step, so more would
+# leave too few gradient steps.
 LEARNERS_EXPONENT = 0.6
 SPARE = 1.25  # for the model's error
 CORES_THAT_NEED_A_MANAGER = 16  # from here on, the main process has a core to itself
 
 
 def forecast(settings: AlphaZeroSettings, cores: float) -> Forecast:
-    """For placed settings."""
+    """Predicts each part's positions a second. The numbers of actors must be decided already."""
     costs, runners = settings.costs(), max(1, settings.num_env_runners or 0)
     sims = max(1, settings.search.mean_sims or settings.search.sims)
     servers, batch = settings.remote_inference, settings.num_envs_per_env_runner / 2
@@ -40,7 +40,7 @@ def forecast(settings: AlphaZeroSettings, cores: float) -> Forecast:
     return Forecast(limits | {"the main process": fragment / REQUEST_SECONDS})
 
 
-def is_open(settings: TrainingSettings) -> bool:
+def has_automatic_runners(settings: TrainingSettings) -> bool:
     """Whether it is AlphaZero, with the number of its runners left to us."""
     has_cores = settings.num_cpus_per_env_runner > 0 and not settings.num_gpus_per_env_runner
     return settings.algorithm == "alphazero" and settings.num_env_runners is None and has_cores
@@ -85,7 +85,9 @@ def _room_on_head(settings: Placement, cluster: Cluster) -> int:
 def _with_all_cores(settings: TrainingSettings, cluster: Cluster) -> Plan:
     cores = cluster.resources["CPU"]
     is_small = cores <= FEW_CORES and not cluster.resources["GPU"]
-    if is_small or not (isinstance(settings, AlphaZeroSettings) and is_open(settings)):
+    if is_small or not (
+        isinstance(settings, AlphaZeroSettings) and has_automatic_runners(settings)
+    ):
         return plan_run(settings, cluster)
     compiling.wait()  # or the speeds would be measured on a busy machine
     if (plain := plan_run(settings, cluster)).blocked:

@@ -74,7 +74,8 @@ def shaped(
 
 
 def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> dict[str, Any]:
-    """Lowers the sizes in a preset's `values`, or their defaults, to what the game has room for."""
+    """Lowers the replay, the cache and the games at once to what fits in memory, and adds random
+    openings if `values` has none."""
     fields = settings_class(merge(values, changes)).model_fields
     defaults = {name: field.default for name, field in fields.items()}
     state = 8 * game.stored_size

@@ -12,7 +12,7 @@ from rl_c4.algorithms.registry import new_config
 from rl_c4.cluster.connection import connected, cpus_up, telling_of_shortage, wait_for_cpus
 from rl_c4.cluster.cores import local_cores
 from rl_c4.cluster.nodes import cluster_address
-from rl_c4.cluster.plan import Plan, unusable_gpus
+from rl_c4.cluster.plan import Plan, gpu_left_out
 from rl_c4.cluster.ray_internals import HEAD_RESOURCE
 from rl_c4.errors import DivergedError, TrainingError
 from rl_c4.networks.inference import Inference
@@ -21,7 +21,7 @@ from rl_c4.networks.selector.network import make_selector
 from rl_c4.runs import compiling
 from rl_c4.runs.folder import RunFolder, progress_row
 from rl_c4.runs.live_rating import LiveRating
-from rl_c4.runs.scaling import is_open, plan_scaled_run
+from rl_c4.runs.scaling import has_automatic_runners, plan_scaled_run
 from rl_c4.runs.tensorboard import TensorBoard
 from rl_c4.training.algorithm import TrainingAlgorithm
 from rl_c4.training.checkpoint import Checkpoint
@@ -52,7 +52,7 @@ def train(
             settings = settings.model_copy(update={"init": None})
         plan = plan_scaled_run(settings, cluster).require()
         if cluster.unusable_gpus:
-            tell(f"{unusable_gpus()}, so it is left out.")
+            tell(gpu_left_out())
         warm_cache(settings)
         is_elastic = bool(cluster_address(address)) and _takes_any_core(settings, plan)
         must_grow, asked_at = cpus_up() < plan.cpus_used, time.monotonic()
@@ -99,6 +99,8 @@ def train(
                 saved_at, kept = time.monotonic(), stage
             board.log(algorithm.iteration, row)
             report(row)
+            if result["done"] and settings.minutes and not result["gradient_steps"]:
+                tell("The time ran out before the first gradient step: give a larger --minutes.")
             if ending:
                 return bool(result["done"])
 
@@ -106,7 +108,7 @@ def train(
 def _takes_any_core(settings: TrainingSettings, plan: Plan) -> bool:
     """Whether runners come and go with the cluster's workers."""
     return (
-        is_open(settings)
+        has_automatic_runners(settings)
         and plan.settings.inference == "local"
         and bool(plan.settings.num_env_runners)
     )

@@ -111,9 +111,9 @@ class TrainingAlgorithm(AlgorithmInternals, Algorithm):
         TensorBoard and W&B, a metric's name must also be in its settings' `columns`."""
         self.actors.restart(settings, self.counters.pop("orders", 0))  # sample requests sent
         self.budget = Budget(settings.minutes, settings.iterations)
-        self.budget.set_elapsed(checkpoint.elapsed)
+        self.budget.set_elapsed(checkpoint.elapsed)  # the learning rate is restored from this
         self._restore(checkpoint)
-        self.budget.set_elapsed(checkpoint.elapsed)
+        self.budget.set_elapsed(checkpoint.elapsed)  # again, so that restoring costs no budget
 
     def _checkpoint(self, **parts: Any) -> Checkpoint:
         counters = {**self.counters, "orders": self.actors.requests_sent}  # a file format key

@@ -40,7 +40,7 @@ class TrainingConfig(ConfigInternals, AlgorithmConfig):
         self.num_gpus_per_learner = 0
         self.torch_ddp_kwargs = {
             "gradient_as_bucket_view": True,  # which saves a copy a step
-            # Buffers are constants, or batch norm's statistics, of which the first learner's play.
+            # Buffers are constants or batch norm's statistics; self-play uses the first learner's.
             # Sending them each step would cost time, and fail for some types, such as int16.
             "broadcast_buffers": False,
         }

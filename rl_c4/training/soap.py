@@ -46,7 +46,7 @@ class Soap(torch.optim.Optimizer):
             gradient = gradient.flatten(1).to(self.dtype)
         if not state:
             _start(state, gradient)
-        sides = [side for side in (0, 1) if f"basis{side}" in state]  # the rows, the columns
+        sides = [side for side in (0, 1) if f"basis{side}" in state]  # outputs, inputs
         step = int(state["step"].add_(1))
         for side in sides:
             if step % 2 or step < EARLY_REFRESHES[-1]:

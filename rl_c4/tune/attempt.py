@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ray import tune
 
 from rl_c4.algorithms.registry import read_checkpoint
-from rl_c4.errors import InputError
+from rl_c4.files.text import check_format
 from rl_c4.settings import merge
 from rl_c4.training.checkpoint import CHECKPOINT_NAME, Checkpoint
 from rl_c4.tune.record import FORMAT_VERSION, Row
@@ -25,8 +25,7 @@ class Lineage(NamedTuple):
 
 def read_saved(folder: Path) -> tuple[Checkpoint, Lineage]:
     stored = json.loads((folder / LINEAGE_NAME).read_bytes())
-    if stored["format_version"] != FORMAT_VERSION:
-        raise InputError(f"{folder / LINEAGE_NAME} has a newer format: upgrade rl-c4")
+    check_format(folder / LINEAGE_NAME, stored["format_version"], FORMAT_VERSION)
     lineage = Lineage(stored["rounds"], stored["iterations"])
     return read_checkpoint(folder / CHECKPOINT_NAME), lineage
 

@@ -7,8 +7,8 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from rl_c4.errors import InputError, quote
-from rl_c4.files.text import csv_line, write_text
+from rl_c4.errors import InputError
+from rl_c4.files.text import check_format, csv_line, write_text
 from rl_c4.runs.presets import PRESETS
 from rl_c4.runs.storage import Storage
 from rl_c4.settings import first_difference
@@ -54,9 +54,7 @@ class Record:
         path = f"{self.storage.name}/{NAME}"
         try:
             stored = json.loads((self.storage.local / NAME).read_bytes())
-            if stored["format_version"] != FORMAT_VERSION:
-                version = quote(stored["format_version"])
-                raise InputError(f"{path} has format {version}: upgrade rl-c4")
+            check_format(path, stored["format_version"], FORMAT_VERSION)
             trials = {name: TrialRecord(**trial) for name, trial in stored["trials"].items()}
             theirs, seconds = Experiment.parse(stored["experiment"]), stored["round_seconds"]
         except InputError:
@@ -67,7 +65,8 @@ class Record:
             return  # nothing was done, so there is nothing to protect
         is_alike = stored.get("given", self.experiment.given) == self.experiment.given
         if is_alike and theirs.preset == self.experiment.preset and theirs.preset in PRESETS:
-            self.experiment = self.experiment.spelled_out(theirs.settings)  # presets improve
+            # It keeps its stored values, even if a release has changed the preset.
+            self.experiment = self.experiment.spelled_out(theirs.settings)
         if difference := first_difference(_identity(theirs), _identity(self.experiment)):
             name = self.storage.name
             raise InputError(f"the experiment in {name} has {difference}: choose another --out")

@@ -16,7 +16,7 @@ from ray import tune
 from rl_c4.cluster.connection import cause_of, connected, telling_of_shortage
 from rl_c4.cluster.driver_files import driver_files
 from rl_c4.cluster.placement import requested
-from rl_c4.cluster.plan import FOLLOWER, unusable_gpus
+from rl_c4.cluster.plan import FOLLOWER, gpu_left_out
 from rl_c4.cluster.reservations import reserve_cpus_beside_gpus
 from rl_c4.errors import TrainingError, UserError
 from rl_c4.runs import compiling
@@ -51,7 +51,7 @@ def run_trials(
     with connected(address) as cluster, contextlib.ExitStack() as stack:
         plan = experiment.plan(cluster).require()
         if cluster.unusable_gpus:
-            tell(f"{unusable_gpus()}, so it is left out.")
+            tell(gpu_left_out())
         record.round_seconds = record.round_seconds or experiment.round_seconds(plan.at_once)
         record.save()
         for trial in record.unfinished().values():

@@ -103,7 +103,8 @@ class Trial(tune.Trainable):
         return True
 
     def _judge(self, round_number: int) -> tuple[float, Scores | None]:
-        """Its strength, and its scores if it is in a league. The driver then rates it afresh."""
+        """Returns its strength, and its scores against rivals. In a league the strength is a
+        placeholder, which the driver replaces once it has fitted the round's ratings."""
         attempt, algorithm = self._attempt, self.algorithm
         if not attempt.league:
             return algorithm.strength(attempt.strength_sims), None

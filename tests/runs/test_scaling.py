@@ -115,3 +115,18 @@ def test_the_model_agrees_with_a_case_worked_by_hand():
     assert costs.simulation == pytest.approx(2e-6)
     # A step of 1,000 rows takes 10 ms, the optimiser 8.5 ms and RLlib 1.5 ms.
     assert costs.rows_per_second(1, 1000, on_gpu=False) == pytest.approx(0.85 * 50_000)
+
+
+def test_a_run_that_never_got_going_keeps_its_sizes_and_its_learners(plan, tmp_path):
+    first = plan([("one", 16)]).settings
+    RunFolder(Storage(tmp_path)).open(first)
+    assert first.num_learners > 1
+    assert plan([("one", 16)]).settings == first
+    assert plan([("one", 2)]).settings.num_learners == 0
+
+
+def test_the_first_moves_of_slow_games_on_many_cores_do_not_go_stale(plan):
+    found = plan([("one", 64)], COSTS._replace(search=1e-3), game="othello").settings
+    positions_during_a_game = found.num_env_runners * found.num_envs_per_env_runner * 60
+    steps = positions_during_a_game * found.reuse / (found.minibatch_size * found.learners)
+    assert found.max_staleness > steps > default_settings().max_staleness

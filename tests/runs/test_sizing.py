@@ -6,6 +6,7 @@ import pytest
 from rl_c4.cluster import cores
 from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.errors import InputError
+from rl_c4.networks.formats.model_file import save_model
 from rl_c4.networks.inference import Inference
 from rl_c4.networks.network import untrained
 from rl_c4.runs.folder import RunFolder
@@ -160,3 +161,10 @@ def test_patterns_are_chosen_only_where_they_lose_nothing(folder, tmp_path, enco
     answer = Inference(untrained(game, settings.network), "cpu")
     first, second = answer(np.array([game.parse("0 1"), game.parse("1 0")]))
     assert abs(first - second).max() > 1e-4
+
+
+@pytest.mark.parametrize("game", ["hex", str(EXAMPLES / "dice_nim.py")])
+def test_a_run_from_a_model_is_fitted_to_that_models_game(folder, tmp_path, game):
+    first = resolve(None, {"game": game}, folder)
+    save_model(untrained(first.make_game(), first.network), model := tmp_path / "model.safetensors")
+    assert resolve(None, {"init": str(model)}, folder).model_copy(update={"init": None}) == first

@@ -69,7 +69,7 @@ class AlphaZeroSettings(TrainingSettings):
     games_per_iteration: int | None = Field(default=None, ge=1, le=10**6)
     """If set, an iteration is at least this many games instead."""
     publish_steps: int = Field(default=10, ge=1)
-    """The learner publishes its weights after this many gradient steps."""
+    """The learner publishes its weights after at most this many gradient steps."""
     max_staleness: int = Field(default=1000, ge=1)
     """A position is dropped if its search began with weights more gradient steps old than this."""
     replay_share: float = Field(default=0.25, gt=0, le=1)
