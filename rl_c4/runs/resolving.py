@@ -26,7 +26,7 @@ from rl_c4.runs.presets import (
 )
 from rl_c4.settings import first_difference, flatten, merge
 from rl_c4.training.budget import DEFAULT_MINUTES
-from rl_c4.training.settings import ADJUSTABLE, PLACEMENT, TrainingSettings
+from rl_c4.training.settings import ACTORS, ADJUSTABLE, TrainingSettings
 
 GROWING = (DEFAULT_PRESET, GENERAL_PRESET, "connect4-strong")  # whose sizes follow the work
 # What has changed in the presets since the first release, whose runs do not record their preset.
@@ -37,8 +37,6 @@ RETUNED: Any = {
     "minibatch_size": True,
     "lr": True,
 }
-
-ACTORS = PLACEMENT - {"num_envs_per_env_runner"}  # that one is sized for the game
 
 Values = dict[str, Any]
 

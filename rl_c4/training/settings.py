@@ -28,6 +28,8 @@ from rl_c4.training.costs import costs_of
 STRUCTURAL = {"algorithm", "game", "game_options", "network", "optimizer_kind", "selector", "base"}
 STRUCTURAL |= {"duelling"}
 PLACEMENT = set(Placement.model_fields)
+# What suits only one machine or cluster. The number of games at once suits the game.
+ACTORS = PLACEMENT - {"num_envs_per_env_runner"}
 # These say how long and where, not what is learned. A resumed run keeps them unless they are given.
 ADJUSTABLE = {"minutes", "iterations", "checkpoint_seconds", "models_kept"} | PLACEMENT
 

@@ -6,7 +6,7 @@ from rl_c4.algorithms.registry import parse_settings
 from rl_c4.files.text import write_text
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.storage import Storage
-from rl_c4.training.settings import PLACEMENT
+from rl_c4.training.settings import ACTORS
 from rl_c4.tune.attempt import read_saved
 from rl_c4.tune.record import Record
 
@@ -19,7 +19,7 @@ def export_winner(record: Record, name: str) -> RunFolder:
     if not best.exists():
         record.storage.fetch(saved := str(record.trials[name].checkpoint))
         checkpoint, lineage = read_saved(record.storage.local / saved)
-        portable = checkpoint.settings.model_dump(exclude=PLACEMENT)
+        portable = checkpoint.settings.model_dump(exclude=ACTORS)
         settings = parse_settings(portable | {"minutes": checkpoint.elapsed / 60})
         scratch = RunFolder(Storage(best.with_name(".best.partial")))
         shutil.rmtree(scratch.path, ignore_errors=True)

@@ -2,12 +2,14 @@
 
     python scripts/studies/compare_schedulers.py runs/schedulers --set game=openspiel:mancala
 
-All search the space of tune_configs/shared-pbt.yaml, on a machine that does nothing else. PBT goes
-first, and the others are given the time that it took. Its winner then plays each of theirs.
+All search the space of tune_configs/shared-pbt.yaml, on cores that do nothing else; `taskset` can
+choose them. PBT goes first, and the others are given the time that it took. Its winner then plays
+each of theirs. Linux only.
 """
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -32,9 +34,9 @@ def command(*arguments: Any) -> Any:
 
 
 def busy_seconds() -> float:
-    """Of the whole machine. Ray's workers run at a low priority, which counts as `nice`."""
-    times = psutil.cpu_times()
-    return float(times.user + times.nice + times.system)
+    """Of the cores that this process may use. The time of Ray's workers counts as `nice`."""
+    cores, own = psutil.cpu_times(percpu=True), os.sched_getaffinity(0)
+    return float(sum(cores[n].user + cores[n].nice + cores[n].system for n in own))
 
 
 def cpu_seconds(out: Path, *arguments: Any) -> float:
