@@ -25,6 +25,7 @@ APART = ["--set=shared_play=false", "--set=settings.num_env_runners=0"]
 # ASHA stops most trials early, so in the same time it can start this many times as many.
 ASHA_FACTOR = 2
 ASHA_STRETCH = 1.3  # `minutes` plans for trials that all finish, so ASHA is given more
+LEAST_SHARE = 0.9  # of PBT's CPU time; a rival that used less runs again for longer
 RANKING = ["--set=strength_games=512", "--set=strength_sims=4"]  # to keep the matches cheap
 
 
@@ -87,7 +88,6 @@ def main(
         ]
         pbt = out / f"pbt-{seed}"
         spent = cpu_seconds(pbt, *tune, f"--set=samples={samples}", f"--minutes={minutes}")
-        equal = spent / 60 / local_cores()
         rivals: dict[str, list[Any]] = {
             "random": [
                 *tune,
@@ -95,24 +95,26 @@ def main(
                 "--set=scheduler=none",
                 "--set=rounds=1",
                 f"--set=samples={samples}",
-                f"--minutes={equal}",
             ],
             "asha": [
                 *tune,
                 *APART,
                 "--set=scheduler=asha",
                 f"--set=samples={ASHA_FACTOR * samples}",
-                f"--minutes={ASHA_STRETCH * equal}",
             ],
             "default": [
                 "train",
                 *(f"--set={change}" for change in changes),
                 f"--seed={seed}",
-                f"--minutes={equal}",
             ],
         }
         for name in against:
-            theirs = cpu_seconds(folder := out / f"{name}-{seed}", *rivals[name])
+            equal = spent / 60 / local_cores() * (ASHA_STRETCH if name == "asha" else 1)
+            folder = out / f"{name}-{seed}"
+            theirs = cpu_seconds(folder, *rivals[name], f"--minutes={equal}")
+            if theirs < LEAST_SHARE * spent:  # ASHA's time depends on how many trials it stops
+                folder, longer = out / f"{name}-{seed}-longer", equal * spent / theirs
+                theirs = cpu_seconds(folder, *rivals[name], f"--minutes={longer}")
             winner = folder if name == "default" else folder / "best"
             players = f"{pbt / 'best'},sims=32", f"{winner},sims=32"
             [match] = command("arena", *players, "--games", games)["matches"]
