@@ -62,6 +62,7 @@ def test_a_long_file_shows_its_progress_beside_the_json(tmp_path, monkeypatch, c
     from rl_c4.cli.commands import analyse
 
     monkeypatch.setattr(progress, "LINE_SECONDS", 0)
+    monkeypatch.setattr("rl_c4.players.player.LARGEST_PART", 64)
     (tmp_path / "long").write_text("4453\n" * 192)
     analyse.run("random", (), tmp_path / "long", None, as_json=True)
     out, err = capfd.readouterr()

@@ -72,7 +72,7 @@ class NetworkLearner(TorchLearner):
             self.metrics.log_value((DEFAULT_MODULE_ID, name), mean, window=1)
 
     def export_weights(self) -> Arrays:
-        return self._network().arrays()
+        return to_arrays(self._network().state_dict())  # it may be a selector
 
     def export_arrays(self) -> tuple[Arrays, Arrays]:
         """Copies of the weights and of the optimiser's state, by the network's own names."""
