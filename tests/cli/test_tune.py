@@ -85,8 +85,9 @@ def test_wandb_keeps_every_row_of_every_trial_across_exploits_and_a_killed_actor
 @pytest.mark.slow
 def test_asha_ranks_architectures_on_a_game_without_solved_positions(tmp_path):
     space = {"network.width": {"grid": [32, 24, 2, 1]}}
-    experiment = {"base": "tictactoe-alphazero", "settings": TINY, "space": space, "rounds": 2}
-    experiment |= {"scheduler": "asha", "minutes": 0.4, "strength_sims": 0, "concurrent": 1}
+    experiment = {"base": "tictactoe-alphazero", "space": space, "rounds": 2}
+    experiment |= {"scheduler": "asha", "minutes": 1.2, "strength_sims": 0, "concurrent": 1}
+    experiment["settings"] = TINY | {"lr": 0.02}  # so that a few seconds tell the widths apart
     finished = run("tune", write(tmp_path, experiment), "--out", tmp_path / "out")
     assert finished.returncode == 0, finished.stderr
     trials = table(tmp_path / "out/trials.csv")
