@@ -128,8 +128,9 @@ def train() -> None:
 @accept_edit
 @as_json
 def tune() -> None:
-    """Search hyperparameters with Ray Tune, or resume the experiment in DIR.
+    """Search hyperparameters with Ray Tune.
 
+    It resumes the experiment in DIR, if there is one.
     Try tune_configs/quick.yaml. The winner becomes the run folder DIR/best.
     """
 
@@ -160,7 +161,10 @@ def play() -> None:
 @click.argument("player")
 @game
 def gtp() -> None:
-    """Serve a player as an engine, in the Go Text Protocol on standard input and output."""
+    """Serve a player as an engine.
+
+    It speaks the Go Text Protocol on standard input and output.
+    """
 
 
 @command()
@@ -288,7 +292,7 @@ def bench() -> None:
 )
 @click.option("--network", metavar="FILE", help="Also check this network of your own on it.")
 def check_game() -> None:
-    """Check that a game keeps the promises that the search relies on.
+    """Check a game's rules for what the search relies on.
 
     GAME is a name, a Python file, openspiel:NAME or module:Class, with optional settings:
     my_game.py,players=3

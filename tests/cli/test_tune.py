@@ -92,7 +92,8 @@ def test_asha_ranks_architectures_on_a_game_without_solved_positions(tmp_path):
     assert finished.returncode == 0, finished.stderr
     trials = table(tmp_path / "out/trials.csv")
     assert {row["status"] for row in trials} == {"finished", "stopped"}
-    assert float(trials[0]["strength"]) > 0.5  # which is that of an average trial
+    first_round = table(tmp_path / "out/best/schedule.csv")[0]  # later it may have had no rival
+    assert float(first_round["strength"]) > 0.5  # which is that of an average trial
     assert load_model(tmp_path / "out/best").settings.width == int(trials[0]["network.width"]) > 2
 
 
