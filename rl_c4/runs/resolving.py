@@ -130,8 +130,9 @@ def sized(
     if folder.checkpoint.exists() or type(settings) is not AlphaZeroSettings:
         return settings
     if stored is not None and source is None:  # it was sized, but never got going
-        had_several = stored.get("num_learners", 0) > 1 and "num_learners" not in changes
-        return with_learners(settings, find_cluster()) if had_several else settings
+        had_several = folder.preset in GROWING and stored.get("num_learners", 0) > 1
+        is_open = had_several and "num_learners" not in changes
+        return with_learners(settings, find_cluster()) if is_open else settings
     name, given = preset_of(source, changes), changes
     if name is None:
         given = merge(read_config(find_source(str(source))), changes)

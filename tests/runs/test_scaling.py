@@ -7,7 +7,7 @@ from rl_c4.cluster.nodes import Cluster, Node
 from rl_c4.cluster.throughput import Costs
 from rl_c4.runs.folder import RunFolder
 from rl_c4.runs.growth import _by_speed
-from rl_c4.runs.presets import default_settings
+from rl_c4.runs.presets import DEFAULT_PRESET, default_settings
 from rl_c4.runs.resolving import resolve, sized
 from rl_c4.runs.scaling import plan_scaled_run
 from rl_c4.runs.storage import Storage
@@ -119,7 +119,9 @@ def test_the_model_agrees_with_a_case_worked_by_hand():
 
 def test_a_run_that_never_got_going_keeps_its_sizes_and_its_learners(plan, tmp_path):
     first = plan([("one", 16)]).settings
-    RunFolder(Storage(tmp_path)).open(first)
+    folder = RunFolder(Storage(tmp_path))
+    folder.preset = DEFAULT_PRESET
+    folder.open(first)
     assert first.num_learners > 1
     assert plan([("one", 16)]).settings == first
     assert plan([("one", 2)]).settings.num_learners == 0
