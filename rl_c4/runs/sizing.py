@@ -80,7 +80,8 @@ def fitted(values: dict[str, Any], changes: Mapping[str, Any], game: Game) -> di
     defaults = {name: field.default for name, field in fields.items()}
     state = 8 * game.stored_size
     row = state + 4 * game.output_size  # a position with its policy and values
-    limits = {"replay_capacity": max(2000, REPLAY_BYTES // (row + state))}  # DQN keeps two states
+    # A game in Python is fitted under any algorithm, and DQN keeps two states in a row.
+    limits = {"replay_capacity": max(2000, REPLAY_BYTES // (row + state * game.is_interpreted))}
     if game.is_interpreted:
         each_game = tree_bytes(game, 100) + game.max_plies * (row + 24 * game.state_size)
         games = min(GAMES_BYTES // each_game, PLIES_IN_FLIGHT // game.usual_plies)
